@@ -1,0 +1,1 @@
+"""Replaying the ledger into levels, journals and checkpoints; back-tests; verification."""

@@ -1,0 +1,96 @@
+"""An index calculated from files, with no database. This module and all that it imports stay clear of Django."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+from apps.calculation import tables
+from apps.console.output import Table, progress
+from apps.engine.errors import CalculationStopped, InvalidMethodology, MissingData, Refusal
+from apps.engine.market import History, Market
+from apps.engine.methodology import Methodology, Overlay
+from apps.engine.replay import last_data_date, replay
+from apps.engine.results import Replay
+from apps.indices import documents
+from apps.marketdata import assembly, batch, holidays, versions
+from apps.marketdata.files.options import Options
+from apps.marketdata.files.paths import read_paths
+from apps.marketdata.kinds import KINDS
+
+Warn = Callable[[str], None]
+
+
+def read_market(paths: Sequence[Path], options: Options, warn: Warn) -> Market:
+    files, warnings = read_paths(paths, options)
+    applied = batch.apply(files)
+    for warning in (*warnings, *applied.warnings):
+        warn(warning)
+    found = {name: applied.tables.get(name, versions.no_versions(kind)) for name, kind in KINDS.items()}
+    return assembly.assemble({name: versions.unrecorded(table) for name, table in found.items()})
+
+
+def backtest(
+    methodology: Methodology,
+    market: Market,
+    through: date | None,
+    warn: Warn,
+    underlying_overrides: Sequence[str] = (),
+    dependents: Sequence[str] = (),
+) -> Replay:
+    """Replay an index from its start, and before it any underlying that is not among the market's series."""
+    code = methodology.code
+    if isinstance(methodology, Overlay) and methodology.underlying not in market.series:
+        name, chain = methodology.underlying, (*dependents, code)
+        if name in chain:
+            raise InvalidMethodology(f"{chain[0]}: underlying: the indices form a cycle: {' → '.join((*chain, name))}")
+        if name not in documents.shipped_codes():
+            raise MissingData(f"{code}: underlying: {name} is neither a series in the data nor a shipped methodology")
+        underlying = documents.load(name, underlying_overrides)
+        levels = backtest(underlying, market, through, warn, underlying_overrides, chain).levels
+        market = market.with_series(name, History(level[:2] for level in levels))
+    try:
+        through = through or last_data_date(methodology, market)
+        market = replace(market, calendars=holidays.library_calendars(methodology, market, through))
+    except Refusal as refusal:
+        raise CalculationStopped(code, methodology.start_date, refusal) from refusal
+    result = replay(methodology, market, through=through, progress=lambda days: progress(days, code, "days"))
+    for warning in tables.warnings(code, result.problems):
+        warn(warning)
+    return result
+
+
+def backtest_table(
+    name: str,
+    overrides: Sequence[str],
+    data: Sequence[Path],
+    options: Options,
+    through: date | None,
+    show: str,
+    on: date | None,
+    warn: Warn,
+) -> Table:
+    """What the `backtest` command prints."""
+    tables.check_day(show, on)
+    methodology = documents.load(name, overrides)
+    code = methodology.code
+    if on and through and on > through:
+        raise Refusal(f"--on {on} is after --through {through}")
+    if on:
+        through = max(on, methodology.start_date) if show != "constituents" else on
+    start = [override for override in overrides if override.partition("=")[0].strip() == "start_date"]
+    result = backtest(methodology, read_market(data, options, warn), through, warn, start)
+    match show:
+        case "constituents":
+            if on and result.levels[-1].date != on:
+                raise Refusal(f"{code} has no level on {on}; the last before it is on {result.levels[-1].date}")
+            return tables.constituents(result.constituents)
+        case "selections":
+            return tables.selections(result.selections)
+        case "report":
+            return tables.report(tables.selection_on(code, result.selections, on))
+        case "journal":
+            return tables.journal(result.journal)
+        case "problems":
+            return tables.problems(result.problems)
+    return tables.levels(result.levels)

@@ -1,0 +1,92 @@
+"""The tables that `backtest` and `export` print, so that the two agree to the character."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
+from decimal import Decimal
+from itertools import groupby
+
+from apps.console.arguments import NEEDS_A_DAY
+from apps.console.output import Table, counted
+from apps.engine.arithmetic import plain, round_half_up
+from apps.engine.errors import Refusal
+from apps.engine.results import Constituent, JournalEntry, Level, Problem, Selection
+
+_WEIGHT_PLACES = 12
+_MOST_WARNINGS = 5  # of each kind
+
+
+def check_day(show: str, on: date | None) -> None:
+    if on and show not in NEEDS_A_DAY:
+        raise Refusal(f"--on goes with --show {' or '.join(NEEDS_A_DAY)}")
+
+
+def number(value: Decimal | None) -> str | None:
+    return None if value is None else plain(value, _WEIGHT_PLACES)
+
+
+def weight(value: Decimal) -> Decimal:
+    return round_half_up(value, _WEIGHT_PLACES)
+
+
+def levels(rows: Iterable[Level]) -> Table:
+    columns = ("date", "level", "divisor", "stale")
+    return Table(columns, ((row.date, row.level, row.divisor, " ".join(row.stale)) for row in rows))
+
+
+def constituents(rows: Iterable[Constituent]) -> Table:
+    return Table(
+        ("security", "shares", "price", "weight", "currency", "fx", "stale", "bucket"),
+        (
+            (c.security, number(c.shares), number(c.price), weight(c.weight), c.currency, number(c.fx), c.stale, c.bucket)
+            for c in rows
+        ),
+    )
+
+
+def selections(made: Iterable[Selection]) -> Table:
+    return Table(
+        ("selection_date", "rebalance_date", "security", "weight", "bucket"),
+        (
+            (each.selection_date, each.rebalance_date, security, weight(target), each.buckets.get(security))
+            for each in made
+            for security, target in sorted(each.weights.items())
+        ),
+    )
+
+
+def selection_on(code: str, made: Sequence[Selection], day: date | None) -> Selection:
+    """The selection of a day, or the last one."""
+    earlier = [each for each in made if day is None or each.selection_date <= day]
+    if earlier and day in (None, earlier[-1].selection_date):
+        return earlier[-1]
+    nearest = earlier[-1:] or made[:1]
+    hint = f"; there is one on {nearest[0].selection_date}" if nearest else ""
+    raise Refusal(f"{code} has no selection{f' on {day}' if day else ''}{hint}")
+
+
+def report(selection: Selection) -> Table:
+    tested = {check.security for check in selection.checks}
+    lines = [(*check, check.security in selection.weights) for check in selection.checks]
+    lines += [(security, None, None, None, None, True) for security in selection.weights if security not in tested]
+    return Table(("security", "rule", "value", "limit", "passed", "selected"), sorted(lines, key=lambda line: line[0]))
+
+
+def journal(entries: Iterable[JournalEntry]) -> Table:
+    return Table(
+        JournalEntry._fields,
+        ((*e[:5], number(e.before), number(e.after), e.cause, number(e.value_change), e.event) for e in entries),
+    )
+
+
+def problems(found: Iterable[Problem]) -> Table:
+    return Table(Problem._fields, found)
+
+
+def warnings(code: str, found: Iterable[Problem]) -> Iterator[str]:
+    """The first few problems of each kind, and a count of the rest."""
+    for kind, group in groupby(sorted(found, key=lambda problem: problem.kind), key=lambda problem: problem.kind):
+        own = list(group)
+        for problem in own[:_MOST_WARNINGS]:
+            yield f"{code} on {problem.date}: {kind}: {problem.message}"
+        if len(own) > _MOST_WARNINGS:
+            yield f"{code}: {kind}: {counted(len(own) - _MOST_WARNINGS, 'more warning')}; --show problems lists them"

@@ -1,0 +1,1 @@
+"""What commands share, with no Django: argument types, CSV output, progress bars."""

@@ -1,0 +1,78 @@
+"""level = Σ shares × price × FX / divisor. Whatever would move the level without a trade moves the divisor instead."""
+
+from datetime import date
+from decimal import Decimal
+
+from apps.engine.adjustments import Adjustment
+from apps.engine.arithmetic import ZERO, plain, round_estimate, round_half_up, unit
+from apps.engine.errors import BadData
+from apps.engine.formulas.equity import EquityFormula
+from apps.engine.formulas.opening import Opening, Removal
+from apps.engine.results import JournalEntry, Problem
+from apps.engine.state import Pending
+
+
+class DivisorFormula(EquityFormula):
+    def share_factor(self, adjustment: Adjustment) -> Decimal:
+        return adjustment.ratio
+
+    def rounded(self, shares: Decimal) -> Decimal:
+        return shares
+
+    def shown_divisor(self) -> Decimal:
+        return self.divisor
+
+    def absorb(self, opening: Opening, adjusted: list[tuple[Adjustment, Decimal]], removals: list[Removal]) -> None:
+        causes = [
+            (adjustment.action, shares * opening.converted(cash, adjustment.currency))
+            for adjustment, shares in adjusted
+            if (cash := adjustment.paid_in - self.reinvested(adjustment))
+        ]
+        causes += [(removal.action, -removal.freed) for removal in removals if removal.freed]
+        if not causes:
+            return
+        before = self.divisor
+        change = sum((change for _, change in causes), ZERO)
+        self.divisor = self._moved(change, sum((removal.loss for removal in removals), ZERO), opening.previous)
+        opening.journal.extend(
+            JournalEntry(opening.day, "open", a.type, "divisor", a.security, before, self.divisor, str(a), part, a.event)
+            for a, part in causes
+        )
+
+    def _moved(self, change: Decimal, loss: Decimal, previous: date) -> Decimal:
+        """D × (M + change) / M, rounded, where M is the previous market value less the loss on removals."""
+        places, holdings = self.methodology.rounding.divisor, self.holdings
+        step = None
+        if not loss and (estimate := holdings.estimate(previous)):
+            # The divisor is a whole number of units already, so only its step needs rounding; floats can do that.
+            step = round_estimate(float(self.divisor) * float(change) / estimate, len(holdings.shares), places)
+        if step is not None:
+            divisor = self.divisor + step
+        elif (value := holdings.value(previous) - loss) > 0:
+            divisor = round_half_up(self.divisor * (value + change) / value, places)
+        else:
+            divisor = ZERO
+        if divisor <= 0:
+            raise BadData("the day's actions take the divisor to zero; if the shares are supplied, scale them up")
+        return divisor
+
+    def take_on(self, pending: Pending, level: Decimal, day: date) -> None:
+        rounding = self.methodology.rounding
+        self.holdings.replace(pending.shares)
+        value = self.holdings.value(day)
+        self.divisor = round_half_up(value / level, rounding.divisor)
+        published = round_half_up(level, rounding.level)
+        advice = "scale the shares up" if pending.supplied_in_shares else "give the divisor more places"
+        # A level that sits on a tie can be tipped by the rounding of any divisor, however large; that is not refused.
+        if not self.divisor or (
+            round_half_up(value / self.divisor, rounding.level) != published
+            and abs(value / self.divisor - level) >= unit(rounding.level + 4)
+            and pending.supplied_in_shares
+        ):
+            raise BadData(
+                f"the shares are so few that rounding the divisor, {plain(value / level, 12)}, to {rounding.divisor} "
+                f"places would change the level of {published}; {advice}, say by 1,000,000"
+            )
+        if level * unit(rounding.divisor) / self.divisor > unit(rounding.level):
+            message = f"the divisor, {self.divisor}, is so small that its rounding can show in the level; {advice}"
+            self.result.problems.append(Problem(day, "small divisor", message))

@@ -1,0 +1,77 @@
+"""An underlying index with its foreign currency sold one month forward, at each month's last calculation day.
+
+Rates are units of the hedged currency for one of the index's: about 0.75 for US dollars in a Canadian index.
+"""
+
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+
+from apps.engine.arithmetic import plain
+from apps.engine.calendars import month_end
+from apps.engine.errors import BadData, MissingData
+from apps.engine.formulas.overlay import OverlayFormula
+from apps.engine.methodology import Hedged
+from apps.engine.results import JournalEntry, Problem
+from apps.engine.run import Run
+from apps.engine.state import Hedge, HedgedState
+
+
+class HedgedFormula(OverlayFormula):
+    def __init__(self, methodology: Hedged, run: Run, checkpoint: HedgedState | None) -> None:
+        super().__init__(methodology, run)
+        self.methodology = methodology
+        self._pair = methodology.currency, methodology.hedged_currency
+        if checkpoint:
+            self._state = checkpoint
+
+    def start(self, day: date) -> None:
+        level, underlying = self.methodology.base_level, self.starting_underlying(day)
+        spot, forward = self._rates(day)
+        if spot is None or forward is None:
+            raise MissingData(f"the start date needs a {'/'.join(self._pair)} spot and forward_1m of its own")
+        self._state = HedgedState(day, level, spot, self._sell(day, level, underlying, spot, forward, None))
+        self.publish(day, level)
+
+    def advance(self, previous: date, day: date) -> None:
+        state, hedge = self._state, self._state.hedge
+        underlying, (spot, forward) = self.underlying(day), self._rates(day)
+        if underlying is None or spot is None or forward is None:
+            inputs = {"underlying level": underlying, "spot": spot, "forward": forward}
+            self._disrupted(day, [name for name, value in inputs.items() if value is None])
+            return
+        days_left = max((hedge.end_date - day).days, 0)
+        interpolated = spot + (forward - spot) * days_left / (hedge.end_date - hedge.start_date).days
+        impact = hedge.notional * (1 / hedge.forward - 1 / interpolated)
+        level = hedge.level * (underlying / hedge.underlying + impact)
+        if level <= 0 or not underlying:
+            raise BadData("the index or its underlying has fallen to zero, for which the hedge has no rule")
+        self.publish(day, level)
+        if not days_left:
+            # The amount to sell was set on the last day with a level, at that day's level and spot.
+            hedge = self._sell(day, level, underlying, state.level / level * state.spot, forward, hedge)
+        self._state = HedgedState(day, level, spot, hedge)
+
+    def state(self, day: date) -> HedgedState:
+        return self._state
+
+    def _rates(self, day: date) -> tuple[Decimal | None, Decimal | None]:
+        return self.run.market.spot.on(*self._pair, day), self.run.market.forward.on(*self._pair, day)
+
+    def _sell(
+        self, day: date, level: Decimal, underlying: Decimal, notional: Decimal, forward: Decimal, old: Hedge | None
+    ) -> Hedge:
+        calendar = self.run.calendar
+        end_date = calendar.on_or_before(month_end(calendar.after(day)))
+        cause = f"{plain(notional * level, 6)} {self._pair[1]} sold forward to {end_date}"
+        rule, before = ("hedge_roll", old.forward) if old else ("start", None)
+        self.result.journal.append(JournalEntry(day, "after_close", rule, "forward", None, before, forward, cause))
+        return Hedge(day, end_date, level, underlying, notional, forward)
+
+    def _disrupted(self, day: date, missing: list[str]) -> None:
+        days = self._state.days_disrupted + 1
+        self._state = replace(self._state, date=day, days_disrupted=days)
+        self.result.problems.append(Problem(day, "no level", f"there is no {' or '.join(missing)} of that day"))
+        if days == self.methodology.disruption_days:
+            message = f"{days} days in a row have had no level; this is for the committee"
+            self.result.problems.append(Problem(day, "disruption", message))

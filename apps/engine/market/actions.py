@@ -1,0 +1,137 @@
+"""Corporate actions as facts about securities. What an index does about one is in its formula."""
+
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
+from decimal import Decimal
+from operator import attrgetter
+from typing import NamedTuple
+
+from apps.engine.arithmetic import ONE
+
+
+class Terms(NamedTuple):
+    required: tuple[str, ...] = ()
+    optional: tuple[str, ...] = ()
+
+
+# The types of action, in the order in which one security's actions of one ex-date run. Each works on the shares and
+# price that the one before left:
+# - payouts come first, because they are declared per share held before that day's changes;
+# - then what is offered to holders at a price, which is worth taking or not at the price after the payouts;
+# - then pure changes in the number of shares, which move no value;
+# - a removal is last, so that it takes out what the others left.
+TERMS = {
+    "cash_dividend": Terms(("amount",)),
+    "special_dividend": Terms(("amount",)),
+    "other_stock_dividend": Terms(("ratio", "other_security")),
+    "spin_off": Terms(("ratio", "other_security"), ("price",)),
+    "rights_issue": Terms(("ratio", "price"), ("amount",)),
+    "buyback": Terms(("ratio", "price")),
+    "stock_dividend": Terms(("ratio",)),
+    "split": Terms(("ratio",)),
+    "merger": Terms((), ("other_security", "ratio", "amount", "price")),
+    "delisting": Terms((), ("price",)),
+    "nationalisation": Terms((), ("price",)),
+    "insolvency": Terms((), ("price",)),
+    "redemption": Terms((), ("price", "ratio")),
+}
+REMOVALS = frozenset({"merger", "delisting", "nationalisation", "insolvency", "redemption"})
+_ORDER = {name: position for position, name in enumerate(TERMS)}
+_ex_date = attrgetter("ex_date")
+
+
+class Action(NamedTuple):
+    ex_date: date
+    security: str
+    type: str
+    amount: Decimal | None = None
+    currency: str | None = None  # of `amount` and `price`; by default the security's
+    ratio: Decimal | None = None
+    price: Decimal | None = None
+    other_security: str | None = None
+    action_id: str | None = None
+    event: int | None = None  # the position of the event that recorded these terms
+
+    def __str__(self) -> str:
+        terms = ", ".join(
+            f"{name} {value}"
+            for name in ("amount", "ratio", "price", "currency", "other_security", "action_id")
+            if (value := getattr(self, name)) is not None
+        )
+        return f"{self.type} of {self.security}, ex {self.ex_date}" + (f" ({terms})" if terms else "")
+
+    @property
+    def removes(self) -> bool:
+        return self.type in REMOVALS
+
+    @property
+    def share_ratio(self) -> Decimal:
+        """New shares for each old one in a split or stock dividend; otherwise 1."""
+        if self.ratio is None:
+            return ONE
+        return {"split": self.ratio, "stock_dividend": 1 + self.ratio}.get(self.type, ONE)
+
+    def faults(self) -> Iterator[tuple[str, str]]:
+        """Each term that makes the action impossible to process, with the cause."""
+        if self.type not in TERMS:
+            yield "type", f"{self.type!r} is not a type of action; the types are {', '.join(TERMS)}"
+            return
+        for name in TERMS[self.type].required:
+            if getattr(self, name) is None:
+                yield name, f"a {self.type} needs its {name}"
+        if self.ratio is not None and self.ratio <= 0:
+            yield "ratio", f"the ratio must be above zero, not {self.ratio}"
+        if self.type == "buyback" and self.ratio is not None and self.ratio >= 1:
+            yield "ratio", f"a buyback's ratio is a fraction of the shares, below 1, not {self.ratio}"
+        if self.type == "merger" and self.ratio is not None and self.other_security is None:
+            yield "other_security", "a merger with a ratio needs its other_security"
+        if self.other_security == self.security:
+            yield "other_security", "the other_security is the security itself"
+        for name, value in (("amount", self.amount), ("price", self.price)):
+            if value is not None and value < 0:
+                yield name, f"the {name} cannot be below zero, as {value} is"
+
+
+class Actions:
+    """All actions, in the order in which they run."""
+
+    def __init__(self, actions: Iterable[Action] = ()) -> None:
+        self._all = sorted(actions, key=lambda a: (a.ex_date, a.security, _ORDER.get(a.type, -1), a.action_id or ""))
+        self._dates = [action.ex_date for action in self._all]
+        self._by_security: dict[str, list[Action]] = {}
+        self._removals: dict[str, Action] = {}
+        self._spin_offs: dict[str | None, Action] = {}
+        for action in self._all:
+            self._by_security.setdefault(action.security, []).append(action)
+            if action.removes:
+                self._removals.setdefault(action.security, action)
+            elif action.type == "spin_off":
+                self._spin_offs.setdefault(action.other_security, action)
+
+    def __iter__(self) -> Iterator[Action]:
+        return iter(self._all)
+
+    def between(self, after: date, through: date) -> Sequence[Action]:
+        return self._all[bisect_right(self._dates, after) : bisect_right(self._dates, through)]
+
+    def of(self, security: str, after: date, through: date) -> Sequence[Action]:
+        own = self._by_security.get(security, [])
+        return own[bisect_right(own, after, key=_ex_date) : bisect_right(own, through, key=_ex_date)]
+
+    def removal(self, security: str, day: date) -> Action | None:
+        """The action that removed a security on or before a day."""
+        action = self._removals.get(security)
+        return action if action and action.ex_date <= day else None
+
+    def spin_off(self, child: str, day: date) -> Action | None:
+        """The action that created a security on or before a day."""
+        action = self._spin_offs.get(child)
+        return action if action and action.ex_date <= day else None
+
+    def share_ratio(self, security: str, after: date, through: date) -> Decimal:
+        """What one share has become through splits and stock dividends."""
+        ratio = ONE
+        for action in self.of(security, after, through):
+            ratio *= action.share_ratio
+        return ratio

@@ -1,0 +1,207 @@
+"""A methodology is data: a document of named rules, checked here."""
+
+from collections.abc import Iterator, Mapping
+from decimal import Decimal
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, StrictStr, ValidationError, model_validator
+from pydantic_core import ErrorDetails
+
+from apps.engine.errors import InvalidMethodology
+from apps.engine.rules import Count, Currency, Day, Number, Places, Positive, Rule, Text, Texts
+from apps.engine.schedule import Schedule
+from apps.engine.selection.ladder import Ladder
+from apps.engine.selection.ranking import Ranking
+from apps.engine.selection.screens import Screen, ValueTraded
+from apps.engine.selection.weighting import Weighting
+
+ReturnType = Literal["PR", "NTR", "GTR"]
+Country = Annotated[StrictStr, Field(pattern=r"^[A-Z]{2}$")]
+SHIPPED_WITHHOLDING = {"CA": Decimal("0.25"), "US": Decimal("0.30")}
+
+
+class Rounding(Rule):
+    """Decimal places. Only the share-count formula rounds shares."""
+
+    level: Places = 2
+    divisor: Places = 6
+    shares: Places = 6
+
+
+class Methodology(Rule):
+    """What every index has."""
+
+    code: Annotated[StrictStr, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.\-]{0,39}$")]
+    name: Text
+    description: Annotated[StrictStr, Field(max_length=2000, pattern=r"^[^\x00]*$")] = ""
+    currency: Currency
+    start_date: Day
+    base_level: Positive
+    calendar: Texts
+    formula: str
+    return_type: ReturnType | None = None
+    rounding: Rounding = Field(default_factory=Rounding)
+
+    def calendars(self) -> set[str]:
+        """The calendars that the document names."""
+        return set(self.calendar)
+
+    def reads_exchange_sessions(self) -> bool:
+        """Whether the calendars of the securities' own exchanges are needed too."""
+        return False
+
+    def document(self) -> dict[str, Any]:
+        """As JSON values with every default written out, so that a stored index never depends on a later default."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+
+class Basket(Methodology):
+    """An index that holds securities."""
+
+    return_type: ReturnType
+    composition: Literal["rules", "supplied"] = "rules"
+    schedule: Schedule | None = None
+    screens: tuple[Screen, ...] = ()
+    ranking: Ranking | None = None
+    buckets: Ladder | None = None
+    weighting: Weighting | None = None
+
+    @model_validator(mode="after")
+    def _one_source_of_composition(self) -> Self:
+        if self.composition == "supplied":
+            for key in ("schedule", "screens", "ranking", "buckets", "weighting"):
+                if getattr(self, key):
+                    raise ValueError(f'{key}: has no use with composition = "supplied"')
+        else:
+            for key in ("schedule", "weighting"):
+                if not getattr(self, key):
+                    raise ValueError(f'{key}: is needed, unless composition = "supplied"')
+        return self
+
+    def calendars(self) -> set[str]:
+        return {*self.calendar, *(self.schedule.calendars() if self.schedule else ())}
+
+    def reads_exchange_sessions(self) -> bool:
+        return any(isinstance(screen, ValueTraded) for screen in self.screens)
+
+
+class Treatments(Rule):
+    """Where indices differ in what they do about an action."""
+
+    removal: Literal["to_index", "to_bucket"] = "to_index"  # where the value that it frees goes
+    insolvency: Literal["remove", "keep"] = "remove"  # kept, it stays to the next rebalance, at zero with no close
+
+
+class Equity(Basket):
+    formula: Literal["divisor", "share_count"]
+    treatments: Treatments = Field(default_factory=Treatments)
+    withholding: dict[Country, Annotated[Number, Field(ge=0, le=1)]] = SHIPPED_WITHHOLDING
+
+    @model_validator(mode="after")
+    def _buckets_for_removals(self) -> Self:
+        if self.treatments.removal == "to_bucket" and not (self.buckets and self.formula == "share_count"):
+            raise ValueError('treatments.removal: "to_bucket" needs buckets and formula = "share_count"')
+        return self
+
+
+class Overlay(Methodology):
+    """An index on the levels of another."""
+
+    underlying: Text
+
+
+class Hedged(Overlay):
+    formula: Literal["hedged"]
+    hedged_currency: Currency
+    disruption_days: Count = 8  # so many days in a row with no level go to the committee
+
+    @model_validator(mode="after")
+    def _two_currencies(self) -> Self:
+        if self.hedged_currency == self.currency:
+            raise ValueError("hedged_currency: must differ from the index's currency")
+        return self
+
+
+class Decrement(Overlay):
+    formula: Literal["decrement"]
+    points_per_year: Annotated[Number, Field(ge=0)] | None = None
+    percent_per_year: Annotated[Number, Field(ge=0, le=100)] | None = None
+    days_per_year: Literal[360, 365] = 360
+
+    @model_validator(mode="after")
+    def _one_decrement(self) -> Self:
+        if (self.points_per_year is None) == (self.percent_per_year is None):
+            raise ValueError("give one of points_per_year and percent_per_year")
+        return self
+
+
+DOCUMENTS: dict[str, type[Methodology]] = {
+    "divisor": Equity,
+    "share_count": Equity,
+    "hedged": Hedged,
+    "decrement": Decrement,
+}
+
+
+def parse_methodology(document: Mapping[str, Any], source: str = "methodology") -> Methodology:
+    """Check a document. The refusal names every unknown key and bad value."""
+    formula = document.get("formula")
+    if not isinstance(formula, str) or formula not in DOCUMENTS:
+        found = "is missing" if formula is None else f"is {formula!r}"
+        raise InvalidMethodology(f"{source}: formula: {found}, and should be one of {', '.join(DOCUMENTS)}")
+    try:
+        return DOCUMENTS[formula].model_validate(document)
+    except ValidationError as error:
+        raise InvalidMethodology("\n".join(f"{source}: {fault}" for fault in _faults(error, document))) from None
+
+
+_PATTERN_HINTS = {
+    "code": "should be up to 40 letters, digits, dots, hyphens or underscores",
+    "currency": "should be three capital letters, such as CAD",
+    "hedged_currency": "should be three capital letters, such as USD",
+    "[key]": "should be two capital letters, such as CA",
+}
+
+
+def _faults(error: ValidationError, document: Mapping[str, Any]) -> Iterator[str]:
+    details = error.errors(include_url=False)
+    for detail in details:
+        if detail["type"] == "too_short" and detail["input"]:
+            continue  # a list that is short only because its items were refused, each with its own line
+        key = _key(detail["loc"], document)
+        yield f"{key}: {_cause(detail)}" if key else _cause(detail)
+
+
+def _key(location: tuple[int | str, ...], document: Any) -> str:
+    """The dotted key as the user wrote it; pydantic puts the name of the chosen rule into the path."""
+    parts = []
+    for part in location:
+        if isinstance(document, Mapping) and part not in document and part == document.get("rule"):
+            continue
+        if part == "[key]" or (isinstance(part, int) and not isinstance(document, list | tuple)):
+            continue
+        parts.append(str(part))
+        document = document.get(part) if isinstance(document, Mapping) else document and document[part]
+    return ".".join(parts)
+
+
+def _cause(detail: ErrorDetails) -> str:
+    value, context = detail["input"], detail.get("ctx", {})
+    match detail["type"]:
+        case "extra_forbidden":
+            return "unknown key"
+        case "missing":
+            return "is missing"
+        case "too_short":
+            return "cannot be empty"
+        case "union_tag_not_found":
+            return "needs a rule"
+        case "union_tag_invalid":
+            return f"rule {context['tag']!r} is not one of {context['expected_tags']}"
+        case "string_pattern_mismatch":
+            message = _PATTERN_HINTS.get(str(detail["loc"][-1]), "should have no control characters")
+        case _:
+            message = detail["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    if isinstance(value, Mapping):
+        return message
+    return f"{message}, not {value!r}" if isinstance(value, str) else f"{message}, not {value}"

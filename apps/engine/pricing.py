@@ -1,0 +1,82 @@
+"""The price at which one index values a share on a day."""
+
+from collections.abc import Sequence
+from datetime import date
+from decimal import Decimal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apps.engine.adjustments import adjust
+from apps.engine.arithmetic import ZERO
+from apps.engine.calendars import Calendar
+from apps.engine.errors import BadData, MissingData
+from apps.engine.market import Market
+from apps.engine.market.prices import MILLIONTH, MISSING, SCALE
+
+
+class Pricer:
+    """Answers from the market alone, so that a checkpoint need hold no prices."""
+
+    def __init__(self, market: Market, calendar: Calendar, currency: str, *, zero_if_insolvent: bool = False) -> None:
+        self.market = market
+        self.calendar = calendar
+        self.currency = currency
+        self._zero_if_insolvent = zero_if_insolvent
+        redenominated = {security for security, name in market.reference if name == "currency"}
+        self._currencies = {
+            security: terms.get("currency")
+            for security, terms in market.securities.items()
+            if security not in redenominated
+        }
+
+    def price(self, security: str, day: date) -> Decimal:
+        """In its own currency: the day's close, else the last one, adjusted for the actions since."""
+        close = self.market.prices.close(security, day)
+        return self._carried(security, day) if close is None else close
+
+    def rate(self, security: str, day: date) -> Decimal:
+        """From its own currency to the index's."""
+        currency = self._currencies.get(security) or self.market.currency(security, day)
+        return self.market.spot.rate(currency, self.currency, day)
+
+    def value(self, security: str, day: date) -> Decimal:
+        """One share, in the index's currency."""
+        return self.price(security, day) * self.rate(security, day)
+
+    def values(self, securities: Sequence[str], day: date) -> list[Decimal]:
+        """`value` for many securities at once."""
+        closes = self.market.prices.grid("close", securities, [day])[0].tolist()
+        currencies, home = self._currencies, self.currency
+        return [
+            MILLIONTH * close if close != MISSING and currencies.get(security) == home else self.value(security, day)
+            for security, close in zip(securities, closes, strict=True)
+        ]
+
+    def estimates(self, securities: Sequence[str], days: Sequence[date]) -> NDArray[np.float64]:
+        """`value` as floats, by day and security. It is NaN unless there is both a close and a rate of that day."""
+        closes = self.market.prices.grid("close", securities, days)
+        values = np.where(closes == MISSING, np.nan, closes / SCALE)
+        currencies = [self._currencies.get(security) for security in securities]
+        for currency in set(currencies) - {self.currency}:
+            rates = [self.market.spot.on(currency, self.currency, day) if currency else None for day in days]
+            values[:, [each == currency for each in currencies]] *= np.array(rates, dtype=float)[:, None]
+        return values
+
+    def _carried(self, security: str, day: date) -> Decimal:
+        market = self.market
+        removal = market.actions.removal(security, day)
+        if self._zero_if_insolvent and removal and removal.type == "insolvency":
+            return ZERO
+        if last := market.prices.last_close(security, day):
+            since, price = last
+        elif spin_off := market.actions.spin_off(security, day):
+            since, price = spin_off.ex_date, spin_off.price or ZERO
+        else:
+            raise MissingData(f"{security} has no close on or before {day}")
+        if market.currency(security, since) != market.currency(security, day):
+            raise BadData(f"{security} has changed currency since its last close, on {since}")
+        for action in market.actions.of(security, since, day):
+            if not action.removes:
+                price = adjust(action, price, self, self.calendar.before(action.ex_date)).after
+        return price

@@ -1,0 +1,82 @@
+"""The one function behind back-tests, daily runs and verification."""
+
+from collections.abc import Callable, Iterable, Sequence
+from datetime import date
+from typing import Any
+
+from apps.engine.arithmetic import exact
+from apps.engine.errors import CalculationStopped, InvalidMethodology, MissingData, Refusal
+from apps.engine.formulas.decrement import DecrementFormula
+from apps.engine.formulas.divisor import DivisorFormula
+from apps.engine.formulas.hedged import HedgedFormula
+from apps.engine.formulas.share_count import ShareCountFormula
+from apps.engine.market import Market
+from apps.engine.methodology import Methodology, Overlay
+from apps.engine.results import Replay
+from apps.engine.run import Decisions, Formula, Run
+from apps.engine.state import State
+
+FORMULAS: dict[str, Callable[[Any, Run, Any], Formula]] = {
+    "divisor": DivisorFormula,
+    "share_count": ShareCountFormula,
+    "hedged": HedgedFormula,
+    "decrement": DecrementFormula,
+}
+
+
+def replay(
+    methodology: Methodology,
+    market: Market,
+    decisions: Decisions | None = None,
+    checkpoint: State | None = None,
+    *,
+    through: date | None = None,
+    progress: Callable[[Sequence[date]], Iterable[date]] = iter,
+) -> Replay:
+    """Calculate an index from its start, or from the day after a checkpoint, through a date or the last with data."""
+    result = Replay()
+    day = checkpoint.date if checkpoint else methodology.start_date
+    try:
+        with exact():
+            calendar = market.calendar(methodology.calendar)
+            through = through or last_data_date(methodology, market)
+            if through < methodology.start_date:
+                raise MissingData(f"there is nothing to calculate through {through}, which is before the start date")
+            if not calendar.is_open(day):
+                raise InvalidMethodology(f"start_date: calendar {calendar.name} is closed that day")
+            run = Run(market, calendar, decisions or Decisions(), through, result)
+            formula = FORMULAS[methodology.formula](methodology, run, checkpoint)
+            if checkpoint is None:
+                formula.start(day)
+            calculated = checkpoint is None
+            for following in progress(calendar.between(day, through)):
+                if result.terminated_date:
+                    break
+                if calculated and not same_quarter(day, following):
+                    result.states.append(formula.state(day))
+                previous, day, calculated = day, following, True
+                formula.advance(previous, day)
+            if calculated:
+                result.states.append(formula.state(day))
+                result.constituents = formula.constituents(day)
+    except CalculationStopped:
+        raise
+    except Refusal as refusal:
+        raise CalculationStopped(methodology.code, day, refusal) from refusal
+    return result
+
+
+def same_quarter(first: date, second: date) -> bool:
+    return first.year == second.year and (first.month - 1) // 3 == (second.month - 1) // 3
+
+
+def last_data_date(methodology: Methodology, market: Market) -> date:
+    """The last day with a price or, for an index on an index, with a level of its underlying."""
+    if isinstance(methodology, Overlay):
+        series = market.series.get(methodology.underlying)
+        dates, wanted = series.dates if series else (), f"level of its underlying, {methodology.underlying},"
+    else:
+        dates, wanted = market.prices.dates, "price"
+    if not dates or dates[-1] < methodology.start_date:
+        raise MissingData(f"there is no {wanted} on or after the start date")
+    return dates[-1]

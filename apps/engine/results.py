@@ -1,0 +1,96 @@
+"""What a replay gives back."""
+
+import datetime
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Literal, NamedTuple
+
+from apps.engine.state import State
+
+
+class Level(NamedTuple):
+    date: datetime.date
+    level: Decimal  # as published
+    divisor: Decimal | None = None
+    stale: tuple[str, ...] = ()  # the components with no close of that day
+
+
+class Constituent(NamedTuple):
+    security: str
+    shares: Decimal
+    price: Decimal
+    currency: str
+    fx: Decimal
+    weight: Decimal
+    stale: bool = False
+    bucket: str | None = None
+
+
+class JournalEntry(NamedTuple):
+    """One change, and why. The divisor changes once a day, so each cause of that change shows the same two values."""
+
+    date: datetime.date
+    step: Literal["open", "after_close"]
+    rule: str
+    item: str  # what changed: "divisor", "shares", …
+    security: str | None
+    before: Decimal | None
+    after: Decimal
+    cause: str
+    value_change: Decimal | None = None  # this cause's part in a change of divisor, in the index currency
+    event: int | None = None  # the position of the event that recorded the cause
+
+
+class Problem(NamedTuple):
+    """Something that a person should know of, though the calculation went on."""
+
+    date: datetime.date
+    kind: str
+    message: str
+
+
+class Check(NamedTuple):
+    """One line of a selection's report."""
+
+    security: str
+    rule: str
+    value: str
+    limit: str
+    passed: bool
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The outcome of a selection day. It is recorded, and later replays read it back instead of selecting again."""
+
+    selection_date: datetime.date
+    rebalance_date: datetime.date
+    weights: dict[str, Decimal]
+    shares: dict[str, Decimal] | None = None  # only where the composition was supplied in shares
+    buckets: dict[str, str] = field(default_factory=dict)
+    checks: tuple[Check, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Rebalance:
+    """A selection taking effect."""
+
+    date: datetime.date
+    selection_date: datetime.date
+    shares: dict[str, Decimal]
+    divisor: Decimal | None
+    joined: tuple[str, ...]
+    left: tuple[str, ...]
+
+
+@dataclass
+class Replay:
+    levels: list[Level] = field(default_factory=list)
+    states: list[State] = field(default_factory=list)  # after each quarter's last day, and after the last day replayed
+    journal: list[JournalEntry] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+    selections: list[Selection] = field(default_factory=list)
+    rebalances: list[Rebalance] = field(default_factory=list)
+    constituents: list[Constituent] = field(default_factory=list)  # at the last close, before any rebalance after it
+    terminated_date: datetime.date | None = None

@@ -1,0 +1,50 @@
+"""What every part of a methodology is built from: a strict base class and the kinds of value."""
+
+from datetime import date, datetime
+from decimal import Decimal, InvalidOperation
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, StrictInt, StrictStr
+
+
+class Rule(BaseModel):
+    """A table of a methodology document. It is immutable, and an unknown key is an error."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+
+def _number(value: Any) -> Decimal:
+    try:
+        return Decimal(str(value))
+    except InvalidOperation:
+        raise ValueError("should be a number") from None
+
+
+def _day(value: Any) -> date:
+    if isinstance(value, date) and not isinstance(value, datetime):
+        return value
+    try:
+        return date.fromisoformat(value)
+    except (TypeError, ValueError):
+        raise ValueError("should be a date, such as 2024-03-15") from None
+
+
+def listed(value: Any) -> Any:
+    """Let a single value stand for a list of one."""
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Number = Annotated[
+    Decimal,
+    Field(allow_inf_nan=False, gt=-(10**18), lt=10**18),
+    BeforeValidator(_number),
+    PlainSerializer(lambda number: format(number, "f"), when_used="json"),
+]
+Positive = Annotated[Number, Field(gt=0)]
+Fraction = Annotated[Number, Field(gt=0, le=1)]
+Count = Annotated[StrictInt, Field(ge=1)]
+Places = Annotated[StrictInt, Field(ge=0, le=12)]
+Day = Annotated[date, Field(ge=date(1900, 1, 1), le=date(2199, 12, 31)), BeforeValidator(_day)]
+Text = Annotated[StrictStr, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")]
+Texts = Annotated[tuple[Text, ...], Field(min_length=1), BeforeValidator(listed)]
+Currency = Annotated[StrictStr, Field(pattern=r"^[A-Z]{3}$")]

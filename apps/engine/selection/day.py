@@ -1,0 +1,62 @@
+"""One selection in progress: what its rules may see, and what they write down."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from decimal import Decimal
+
+from apps.engine.calendars import add_months
+from apps.engine.errors import IncompleteSelection, MissingData
+from apps.engine.pricing import Pricer
+from apps.engine.results import Check
+
+CAPITALISATIONS = {"market_cap": "shares_outstanding", "free_float_market_cap": "free_float_shares"}
+
+
+@dataclass
+class SelectionDay:
+    """Rules read the market through this, and so see nothing dated after the selection day."""
+
+    pricer: Pricer
+    selection_date: date
+    rebalance_date: date
+    members: Collection[str]
+    left_dates: Mapping[str, date]
+    checks: list[Check] = field(default_factory=list)
+    buckets: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def report(self, security: str, rule: str, value: str, limit: str, passed: bool) -> bool:
+        self.checks.append(Check(security, rule, value, limit, passed))
+        return passed
+
+    def text(self, security: str, name: str) -> str | None:
+        return self.pricer.market.text(security, name, self.selection_date)
+
+    def date_field(self, security: str, name: str) -> date | None:
+        return self.pricer.market.day(security, name, self.selection_date)
+
+    def measure(self, security: str, name: str) -> Decimal | None:
+        """A capitalisation or the price, in the index currency; else the numeric field of that name."""
+        if name == "price":
+            return self.pricer.value(security, self.selection_date)
+        number = self.pricer.market.number(security, CAPITALISATIONS.get(name, name), self.selection_date)
+        if number is None or name not in CAPITALISATIONS:
+            return number
+        return number * self.pricer.value(security, self.selection_date)
+
+    def size(self, security: str, name: str) -> Decimal:
+        """A measure that the selection cannot do without."""
+        value = self.measure(security, name)
+        if value is None or value <= 0:
+            raise IncompleteSelection(f"{security} is selected, but has no {CAPITALISATIONS.get(name, name)} above zero")
+        return value
+
+    def value_traded(self, security: str, months: int) -> Decimal:
+        """The daily average over its exchange's sessions, in the index currency at the selection day's rate."""
+        market, day = self.pricer.market, self.selection_date
+        exchange = self.text(security, "exchange")
+        if exchange is None:
+            raise MissingData(f"{security} has no exchange, whose sessions its value traded is averaged over")
+        sessions = market.calendar([exchange]).between(add_months(day, -months), day)
+        return market.prices.mean_value_traded(security, sessions) * self.pricer.rate(security, day)

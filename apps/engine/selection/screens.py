@@ -1,0 +1,125 @@
+"""Tests that a security passes or fails by itself. Each writes its line in the report."""
+
+from decimal import Decimal
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, StrictInt, model_validator
+
+from apps.engine.arithmetic import plain
+from apps.engine.calendars import add_months
+from apps.engine.errors import BadData
+from apps.engine.rules import Number, Rule, Text, Texts, listed
+from apps.engine.selection.day import SelectionDay
+from apps.engine.selection.ratings import Agency, notches_from_best
+
+NO_VALUE = "no value"
+
+
+class Listed(Rule):
+    """A field is, or is not, one of some values."""
+
+    rule: Literal["one_of", "none_of"]
+    field: Text
+    values: Texts
+
+    def passes(self, day: SelectionDay, security: str) -> bool:
+        value = day.text(security, self.field)
+        limit = f"{self.rule.replace('_', ' ')} {', '.join(self.values)}"
+        passed = (value in self.values) == (self.rule == "one_of")
+        return day.report(security, self.field, value or NO_VALUE, limit, passed)
+
+
+class Threshold(Rule):
+    """A limit that includes the figure itself. A member may be held to an easier one."""
+
+    limit: Number
+    member_limit: Number | None = None
+
+    def _test(self, day: SelectionDay, security: str, name: str, value: Decimal | None, *, at_least: bool) -> bool:
+        limit, whose = self.limit, ""
+        if self.member_limit is not None and security in day.members:
+            limit, whose = self.member_limit, " (member)"
+        passed = value is not None and (value >= limit if at_least else value <= limit)
+        wording = f"at {'least' if at_least else 'most'} {plain(limit)}{whose}"
+        return day.report(security, name, NO_VALUE if value is None else plain(value, 6), wording, passed)
+
+
+class Bound(Threshold):
+    rule: Literal["minimum", "maximum"]
+    measure: Text
+
+    def passes(self, day: SelectionDay, security: str) -> bool:
+        value = day.measure(security, self.measure)
+        return self._test(day, security, self.measure, value, at_least=self.rule == "minimum")
+
+
+class ValueTraded(Threshold):
+    """The smallest of the average daily values traded over some periods reaches a limit."""
+
+    rule: Literal["value_traded"]
+    months: Annotated[
+        tuple[Annotated[StrictInt, Field(ge=1, le=24)], ...], Field(min_length=1), BeforeValidator(listed)
+    ]
+
+    def passes(self, day: SelectionDay, security: str) -> bool:
+        value, months = min((day.value_traded(security, months), months) for months in self.months)
+        return self._test(day, security, f"{months}-month value traded", value, at_least=True)
+
+
+class DateWithin(Rule):
+    """A date field is after the selection day, by no more than so many months."""
+
+    rule: Literal["date_within"]
+    field: Text
+    months: Annotated[StrictInt, Field(ge=1, le=1200)]
+
+    def passes(self, day: SelectionDay, security: str) -> bool:
+        value, last = day.date_field(security, self.field), add_months(day.selection_date, self.months)
+        passed = value is not None and day.selection_date < value <= last
+        return day.report(security, self.field, str(value or NO_VALUE), f"after {day.selection_date}, by {last}", passed)
+
+
+class Rating(Rule):
+    """Any one agency gives at least its minimum. An agency's rating is the field `rating_` + its name."""
+
+    rule: Literal["rating"]
+    minimum: Annotated[dict[Agency, Text], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _on_the_scales(self) -> Self:
+        for agency, rating in self.minimum.items():
+            if notches_from_best(agency, rating) is None:
+                raise ValueError(f"{rating!r} means unrated, and cannot be a minimum")
+        return self
+
+    def passes(self, day: SelectionDay, security: str) -> bool:
+        ratings, passed = [], False
+        for agency, minimum in sorted(self.minimum.items()):
+            rating = day.text(security, f"rating_{agency}") or ""
+            try:
+                place = notches_from_best(agency, rating)
+            except ValueError as error:
+                raise BadData(f"rating_{agency} of {security}: {error}") from None
+            if place is not None:
+                ratings.append(rating)
+                passed |= place <= (notches_from_best(agency, minimum) or 0)
+        limit = f"at least {' or '.join(rating for _, rating in sorted(self.minimum.items()))}"
+        return day.report(security, "rating", ", ".join(ratings) or "unrated", limit, passed)
+
+
+class ReEntry(Rule):
+    """A security that left at a rebalance stays out for so many months."""
+
+    rule: Literal["re_entry"]
+    months: Annotated[StrictInt, Field(ge=1, le=1200)]
+
+    def passes(self, day: SelectionDay, security: str) -> bool:
+        left = day.left_dates.get(security)
+        if left is None:
+            return True
+        allowed = add_months(left, self.months)
+        value = f"left on {left}, would return on {day.rebalance_date}"
+        return day.report(security, "re-entry", value, f"from {allowed}", day.rebalance_date >= allowed)
+
+
+Screen = Annotated[Listed | Bound | ValueTraded | DateWithin | Rating | ReEntry, Field(discriminator="rule")]

@@ -1,0 +1,66 @@
+"""Making a selection: by the methodology's rules, or from a supplied composition."""
+
+from collections import Counter
+
+from apps.engine.arithmetic import ZERO, plain, unit
+from apps.engine.errors import BadData, IncompleteSelection
+from apps.engine.market import Composition
+from apps.engine.methodology import Basket
+from apps.engine.results import Selection
+from apps.engine.selection.day import SelectionDay
+
+SUPPLIED_WEIGHTS_TOLERANCE = unit(6)
+
+
+def by_rules(methodology: Basket, day: SelectionDay) -> Selection:
+    assert methodology.weighting
+    chosen = [
+        security
+        for security in _candidates(day)
+        if all(screen.passes(day, security) for screen in methodology.screens)  # it is out at its first failure
+    ]
+    if methodology.ranking:
+        chosen = methodology.ranking.choose(day, chosen)
+    if not chosen:
+        failures = Counter(check.rule for check in day.checks if not check.passed)
+        reasons = ", ".join(f"{count} failed on {rule}" for rule, count in failures.items())
+        raise IncompleteSelection(f"no security is eligible: {reasons or 'none has a close on or before that day'}")
+    if methodology.buckets:
+        day.buckets = methodology.buckets.assign(day, chosen)
+    weights = methodology.weighting.weigh(day, chosen)
+    checks = tuple(sorted(day.checks, key=lambda check: check.security))
+    return Selection(day.selection_date, day.rebalance_date, weights, None, day.buckets, checks, tuple(day.warnings))
+
+
+def as_supplied(composition: Composition, day: SelectionDay) -> Selection:
+    amounts = {security: amount for security, amount in sorted(composition.amounts.items()) if amount}
+    if not amounts:
+        raise BadData("the supplied composition holds nothing")
+    for security in amounts:
+        if removal := day.pricer.market.actions.removal(security, day.selection_date):
+            raise BadData(f"the supplied composition holds {security}, which is gone: {removal}")
+    if not composition.in_shares:
+        total = sum(amounts.values(), ZERO)
+        if abs(total - 1) > SUPPLIED_WEIGHTS_TOLERANCE:
+            raise BadData(f"the supplied weights sum to {plain(total)}, not 1")
+        return Selection(day.selection_date, day.rebalance_date, amounts)
+    values = {security: shares * day.pricer.value(security, day.selection_date) for security, shares in amounts.items()}
+    total = sum(values.values(), ZERO)
+    if not total:
+        raise BadData("the supplied composition is worth nothing")
+    weights = {security: value / total for security, value in values.items()}
+    return Selection(day.selection_date, day.rebalance_date, weights, amounts)
+
+
+def _candidates(day: SelectionDay) -> list[str]:
+    """The securities that have had a close, less those that an action has removed."""
+    market = day.pricer.market
+    candidates = []
+    for security, first_date in market.prices.first_dates().items():
+        if first_date > day.selection_date:
+            continue
+        if removal := market.actions.removal(security, day.selection_date):
+            day.report(security, "still listed", f"{removal.type} on {removal.ex_date}", "no removal", False)
+        else:
+            candidates.append(security)
+    return candidates

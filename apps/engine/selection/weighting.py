@@ -1,0 +1,72 @@
+"""Target weights."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from apps.engine.arithmetic import ONE, ZERO, round_half_up
+from apps.engine.errors import IncompleteSelection
+from apps.engine.rules import Fraction, Rule, Text
+from apps.engine.selection.caps import Grouping, capped, percent
+from apps.engine.selection.day import SelectionDay
+
+
+class Cap(Rule):
+    """A limit on each security, on each bucket, or on each group with the same value in a field."""
+
+    by: Text = "security"
+    limit: Fraction
+
+    def grouping(self, day: SelectionDay, chosen: Sequence[str]) -> Grouping:
+        return Grouping(self.by, {security: self._group(day, security) for security in chosen}, self.limit)
+
+    def _group(self, day: SelectionDay, security: str) -> str:
+        if self.by == "security":
+            return security
+        group = day.buckets.get(security) if self.by == "bucket" else day.text(security, self.by)
+        if group is None:
+            raise IncompleteSelection(f"{security} is selected, but has no {self.by} to be capped by")
+        return group
+
+
+class CappedWeights(Rule):
+    caps: tuple[Cap, ...] = ()
+
+    def weigh(self, day: SelectionDay, chosen: Sequence[str]) -> dict[str, Decimal]:
+        starting = self._starting(day, chosen)
+        if not self.caps:
+            return starting
+        groupings = [cap.grouping(day, chosen) for cap in self.caps]
+        weights = capped(starting, groupings)
+        for grouping in groupings:
+            before, after = grouping.totals(starting), grouping.totals(weights)
+            for security, group in grouping.groups.items():
+                if round_half_up(after[group] - grouping.limit, 15) == 0:
+                    value = f"{group}: {percent(before[group])} before the caps"
+                    day.report(security, f"{grouping.name} cap", value, f"held at {percent(grouping.limit)}", True)
+        return weights
+
+    def _starting(self, day: SelectionDay, chosen: Sequence[str]) -> dict[str, Decimal]:
+        raise NotImplementedError
+
+
+class Equal(CappedWeights):
+    rule: Literal["equal"]
+
+    def _starting(self, day: SelectionDay, chosen: Sequence[str]) -> dict[str, Decimal]:
+        return dict.fromkeys(chosen, ONE / len(chosen))
+
+
+class Proportional(CappedWeights):
+    rule: Literal["proportional"]
+    by: Text
+
+    def _starting(self, day: SelectionDay, chosen: Sequence[str]) -> dict[str, Decimal]:
+        sizes = {security: day.size(security, self.by) for security in chosen}
+        total = sum(sizes.values(), ZERO)
+        return {security: size / total for security, size in sizes.items()}
+
+
+Weighting = Annotated[Equal | Proportional, Field(discriminator="rule")]

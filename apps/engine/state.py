@@ -1,0 +1,86 @@
+"""Checkpoints: all that an index carries from the end of one day to the next."""
+
+import datetime
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cache
+from typing import Annotated, Literal
+
+from pydantic import Field, TypeAdapter
+
+
+@dataclass(frozen=True)
+class Pending:
+    """Shares that were fixed on a selection day and wait for their rebalance day."""
+
+    selection_date: datetime.date
+    rebalance_date: datetime.date
+    shares: dict[str, Decimal]
+    buckets: dict[str, str]
+    supplied_in_shares: bool = False
+
+
+@dataclass(frozen=True)
+class Reviews:
+    """What past selections mean for coming ones."""
+
+    pending: tuple[Pending, ...]
+    buckets: dict[str, str]  # as of the selection in force
+    left_dates: dict[str, datetime.date]  # the rebalance day on which each former member left
+
+
+@dataclass(frozen=True)
+class BasketState:
+    date: datetime.date
+    shares: dict[str, Decimal]
+    divisor: Decimal
+    reviews: Reviews
+    kind: Literal["basket"] = "basket"
+
+
+@dataclass(frozen=True)
+class Hedge:
+    """One period's forward sale, with the values that it is measured from."""
+
+    start_date: datetime.date
+    end_date: datetime.date
+    level: Decimal
+    underlying: Decimal
+    notional: Decimal  # in the hedged currency, for each point of `level`
+    forward: Decimal
+
+
+@dataclass(frozen=True)
+class HedgedState:
+    date: datetime.date
+    level: Decimal  # this and `spot` are of the last day that had a level
+    spot: Decimal
+    hedge: Hedge
+    days_disrupted: int = 0
+    kind: Literal["hedged"] = "hedged"
+
+
+@dataclass(frozen=True)
+class DecrementState:
+    date: datetime.date
+    level_date: datetime.date  # the last day that had a level
+    level: Decimal
+    underlying: Decimal
+    kind: Literal["decrement"] = "decrement"
+
+
+State = BasketState | HedgedState | DecrementState
+
+
+@cache
+def _adapter() -> TypeAdapter[State]:
+    return TypeAdapter(Annotated[State, Field(discriminator="kind")])
+
+
+def dump_state(state: State) -> str:
+    """JSON, with decimals as strings."""
+    return _adapter().dump_json(state).decode()
+
+
+def load_state(text: str) -> State:
+    return _adapter().validate_json(text)

@@ -1,0 +1,1 @@
+"""Index definitions, their selections and rebalances, and the methodologies that ship with the product."""

@@ -1,0 +1,81 @@
+"""Dates, however they are spelled."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import date
+from typing import Literal
+
+from apps.marketdata.files.faults import quoted
+
+Order = Literal["dmy", "mdy"]
+
+_TIME = r"(?:(?:T|,?\s+)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[AP]M)?\s*(?:Z|UTC|[+-]\d\d(?::?\d\d)?)?)?"
+_YEAR_FIRST = re.compile(rf"(\d{{4}})(?:([-/.])(\d\d?)\2(\d\d?)|(\d\d)(\d\d)){_TIME}", re.I | re.A)
+_YEAR_LAST = re.compile(rf"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{{4}}|\d\d){_TIME}", re.I | re.A)
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
+_DAY, _NAME, _YEAR, _GAP = r"(?P<d>\d\d?)(?:st|nd|rd|th|er)?", r"(?P<m>[a-z]{3,9})", r"(?P<y>\d{4}|\d\d)", r"[-/., ]*"
+_NAMED = [
+    re.compile(pattern + _TIME, re.I | re.A)
+    for pattern in (
+        rf"{_WEEKDAY}{_DAY}{_GAP}{_NAME}{_GAP}{_YEAR}",
+        rf"{_WEEKDAY}{_NAME}{_GAP}{_DAY}[-/., ]+{_YEAR}",
+        rf"(?P<y>\d{{4}}){_GAP}{_NAME}{_GAP}{_DAY}",
+    )
+]
+_MONTHS = (
+    "january february march april may june july august september october november december",
+    "janvier fevrier mars avril mai juin juillet aout septembre octobre novembre decembre",
+    "januar februar marz april mai juni juli august september oktober november dezember",
+)
+_CENTURY_TURNS_AT = 69  # as in POSIX: 68 is 2068, and 69 is 1969
+FIRST_YEAR, LAST_YEAR = 1900, 2199
+
+
+def order_shown(texts: Iterable[str]) -> Order | None:
+    """The order of day and month that a file's dates show, if they show one. With dots, the day comes first."""
+    dotted = False
+    for text in texts:
+        if match := _YEAR_LAST.fullmatch(text):
+            first, second = int(match[1]), int(match[3])
+            if (first > 12) != (second > 12):
+                return "dmy" if first > 12 else "mdy"
+            dotted |= match[2] == "."
+    return "dmy" if dotted else None
+
+
+def parse_date(text: str, order: Order | None) -> date:
+    """The day as written; a time of day is dropped. Raises ValueError with the cause."""
+    reading = ""
+    if match := _YEAR_FIRST.fullmatch(text):
+        year, month, day = match[1], int(match[3] or match[5]), int(match[4] or match[6])
+    elif match := _YEAR_LAST.fullmatch(text):
+        year, month, day = match[4], int(match[1]), int(match[3])
+        if order is None and month != day and max(month, day) <= 12:
+            raise ValueError(f"{quoted(text)} can be read day first or month first; give --date-order dmy or mdy")
+        if order == "dmy":
+            month, day = day, month
+        reading = f", read {'day' if order == 'dmy' else 'month'} first like the file's others" if order else ""
+    elif named := _named(text):
+        year, month, day = named
+    else:
+        hint = "; if it is a spreadsheet's day number, format the column as dates" if text.isdigit() else ""
+        raise ValueError(f"{quoted(text)} is not a date such as 2024-03-15{hint}")
+    century = 0 if len(year) == 4 else 2000 if int(year) < _CENTURY_TURNS_AT else 1900
+    if not FIRST_YEAR <= century + int(year) <= LAST_YEAR:
+        raise ValueError(f"{quoted(text)} is not between the years {FIRST_YEAR} and {LAST_YEAR}")
+    try:
+        return date(century + int(year), month, day)
+    except ValueError:
+        raise ValueError(f"{quoted(text)} is no day of the calendar{reading}") from None
+
+
+def _named(text: str) -> tuple[str, int, int] | None:
+    unaccented = "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
+    for pattern in _NAMED:
+        if match := pattern.fullmatch(unaccented):
+            start = match["m"].lower()
+            months = {n for names in _MONTHS for n, name in enumerate(names.split(), 1) if name.startswith(start)}
+            if len(months) == 1:
+                return match["y"], months.pop(), int(match["d"])
+    return None

@@ -1,0 +1,52 @@
+"""Text in whatever encoding it was saved in."""
+
+import codecs
+
+from apps.marketdata.files.faults import BadFile
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def to_utf8(content: bytes, encoding: str | None, name: str) -> tuple[bytes, str | None]:
+    """The text as UTF-8, and a warning if its encoding had to be guessed."""
+    encoding = next((marked for mark, marked in _MARKS if content.startswith(mark)), encoding) or _unmarked_wide(content)
+    warning = None
+    if encoding or not content.isascii():
+        try:
+            text = content.decode(encoding or "utf-8")
+        except LookupError:
+            raise BadFile(f"--encoding: there is no text encoding named {encoding!r}") from None
+        except UnicodeError as error:
+            if encoding:
+                raise BadFile(f"{name}: is not {encoding} text throughout ({error}); give its --encoding") from None
+            text = _windows_text(content, name)
+            warning = f"{name}: is not UTF-8, and was read as Windows-1252; if its accents are wrong, give its --encoding"
+        content = text.replace("\ufeff", "").encode()
+    content = content.rstrip(b"\x1a")  # the old end-of-file mark
+    if (position := content.find(b"\0")) >= 0:
+        line = content.count(b"\n", 0, position) + 1
+        raise BadFile(f"{name}, line {line}: has a NUL byte, so it is not CSV text; nor is it xlsx or Parquet")
+    return content, warning
+
+
+def _unmarked_wide(content: bytes) -> str | None:
+    """UTF-16 with no byte-order mark shows in the NULs between its Latin letters."""
+    sample = content[:400]
+    for encoding, half in (("utf-16-le", sample[1::2]), ("utf-16-be", sample[0::2])):
+        if half.count(0) > 0.8 * len(half) and sample.count(0) < 0.6 * len(sample):
+            return encoding
+    return None
+
+
+def _windows_text(content: bytes, name: str) -> str:
+    try:
+        return content.decode("cp1252")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise BadFile(f"{name}, line {line}: is neither UTF-8 nor Windows-1252 text; give its --encoding") from None

@@ -1,0 +1,52 @@
+"""Faults in a file, gathered so that they can all be reported at once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apps.engine.errors import Refusal
+
+MOST_SHOWN = 50
+
+
+class BadFile(Refusal):
+    """A file cannot be read, or has rows that cannot be right."""
+
+
+@dataclass
+class Faults:
+    name: str
+    unit: str = "line"  # what the file's places are called
+    count: int = 0
+    _found: list[tuple[int, str]] = field(default_factory=list)
+
+    def place(self, line: int, column: str | None = None) -> str:
+        return f"{self.name}, {self.unit} {line}" + (f", column {column}" if column else "")
+
+    def add(self, line: int, column: str | None, cause: str) -> None:
+        self.count += 1
+        if len(self._found) < 100 * MOST_SHOWN:
+            self._found.append((line, f"{self.place(line, column)}: {cause}"))
+
+    def add_where(
+        self, bad: NDArray[np.bool_], lines: NDArray[np.int64], column: str | None, cause: Callable[[int], str]
+    ) -> None:
+        """A fault for each row marked bad. `cause` is given the row's position."""
+        positions = np.flatnonzero(bad)
+        for position in positions[:MOST_SHOWN].tolist():
+            self.add(int(lines[position]), column, cause(position))
+        self.count += max(len(positions) - MOST_SHOWN, 0)
+
+    def raise_any(self) -> None:
+        if self.count:
+            shown = [message for _, message in sorted(self._found, key=lambda fault: fault[0])[:MOST_SHOWN]]
+            if self.count > len(shown):
+                shown.append(f"{self.name}: and {self.count - len(shown):,} more")
+            raise BadFile("\n".join(shown))
+
+
+def quoted(text: str) -> str:
+    """A cell's text, fit to stand in a message."""
+    return repr(text if len(text) <= 60 else f"{text[:57]}…")

@@ -1,0 +1,82 @@
+"""The `indexadmin` command. Django is loaded only for the commands that need it."""
+
+import os
+import sys
+from argparse import ArgumentParser
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from apps.engine.errors import Refusal
+
+USAGE = """\
+usage: indexadmin COMMAND [options]
+
+  backtest        calculate an index from files; needs no database
+  import_data     record data files as events, all or nothing
+  create_index    record a draft index
+  calculate       bring stored indices up to date
+  export          print a stored index, as known now or at any earlier time
+  verify          check the hash chain, replay, and compare with what is stored
+  rebuild         drop and rebuild every projection
+  serve           run the admin and the REST API
+  demo            load a sample market, calculate its indices, and serve them
+  create_token    make a token for the REST API
+  createsuperuser make an account for the admin
+
+`indexadmin COMMAND --help` gives a command's options; `indexadmin help` lists Django's commands too.
+Data is kept in INDEXADMIN_HOME (default ~/.indexadmin), or in PostgreSQL if DATABASE_URL is set.
+"""
+# Django's own commands that read or write tables. Ours see to the database themselves.
+_NEED_TABLES = frozenset({"changepassword", "createsuperuser", "dbshell", "dumpdata", "runserver", "shell"})
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    try:
+        _dispatch(arguments)
+        sys.stdout.flush()
+    except Refusal as refusal:
+        print(f"error: {refusal}", file=sys.stderr)
+        return 1
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _dispatch(arguments: list[str]) -> None:
+    command = arguments[0] if arguments else "--help"
+    if command in ("-h", "--help"):
+        print(USAGE, end="")
+    elif command == "--version":
+        print(f"indexadmin {version('indexadmin')}")
+    elif command == "backtest":
+        from apps.calculation import backtest_command
+
+        parser = ArgumentParser(prog="indexadmin backtest", description=backtest_command.HELP)
+        backtest_command.add_arguments(parser)
+        backtest_command.run(vars(parser.parse_args(arguments[1:])))
+    else:
+        _run_with_django(command, arguments)
+
+
+def _run_with_django(command: str, arguments: list[str]) -> None:
+    os.environ.setdefault("DJANGO_SETTINGS_MODULE", "indexadmin.settings")
+    import django
+    from django.core.management import execute_from_command_line
+
+    django.setup()
+    from apps.ledger import database
+
+    with database.failures_as_refusals():
+        if command in _NEED_TABLES and not {"-h", "--help"}.intersection(arguments):
+            database.prepare()
+        elif command in ("migrate", "showmigrations", "makemigrations"):
+            database.make_home()
+        execute_from_command_line(["indexadmin", *arguments])
+
+
+if __name__ == "__main__":
+    sys.exit(main())
