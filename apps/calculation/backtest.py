@@ -12,6 +12,7 @@ from apps.engine.market import History, Market
 from apps.engine.methodology import Methodology, Overlay
 from apps.engine.replay import last_data_date, replay
 from apps.engine.results import Replay
+from apps.engine.run import Decisions
 from apps.indices import documents
 from apps.marketdata import assembly, batch, holidays, versions
 from apps.marketdata.files.options import Options
@@ -38,23 +39,27 @@ def backtest(
     underlying_overrides: Sequence[str] = (),
     dependents: Sequence[str] = (),
 ) -> Replay:
-    """Replay an index from its start, and before it any underlying that is not among the market's series."""
-    code = methodology.code
-    if isinstance(methodology, Overlay) and methodology.underlying not in market.series:
-        name, chain = methodology.underlying, (*dependents, code)
+    """Replay an index from its start, and before it the shipped index that it is built on, if any."""
+    code, name, decisions = methodology.code, methodology.built_on(), Decisions()
+    is_overlay = isinstance(methodology, Overlay)
+    if name and not (is_overlay and name in market.series):
+        chain = (*dependents, code)
         if name in chain:
-            raise InvalidMethodology(f"{chain[0]}: underlying: the indices form a cycle: {' → '.join((*chain, name))}")
+            raise InvalidMethodology(f"{chain[0]}: the indices form a cycle: {' → '.join((*chain, name))}")
         if name not in documents.shipped_codes():
-            raise MissingData(f"{code}: underlying: {name} is neither a series in the data nor a shipped methodology")
-        underlying = documents.load(name, underlying_overrides)
-        levels = backtest(underlying, market, through, warn, underlying_overrides, chain).levels
-        market = market.with_series(name, History(level[:2] for level in levels))
+            nor = "neither a series in the data nor" if is_overlay else "not"
+            raise MissingData(f"{code} is built on {name}, which is {nor} a shipped methodology")
+        first = backtest(documents.load(name, underlying_overrides), market, through, warn, underlying_overrides, chain)
+        if is_overlay:
+            market = market.with_series(name, History(level[:2] for level in first.levels))
+        else:
+            decisions = Decisions({selection.selection_date: selection for selection in first.selections})
     try:
         through = through or last_data_date(methodology, market)
         market = replace(market, calendars=holidays.library_calendars(methodology, market, through))
     except Refusal as refusal:
         raise CalculationStopped(code, methodology.start_date, refusal) from refusal
-    result = replay(methodology, market, through=through, progress=lambda days: progress(days, code, "days"))
+    result = replay(methodology, market, decisions, through=through, progress=lambda days: progress(days, code, "days"))
     for warning in tables.warnings(code, result.problems):
         warn(warning)
     return result
@@ -78,8 +83,7 @@ def backtest_table(
         raise Refusal(f"--on {on} is after --through {through}")
     if on:
         through = max(on, methodology.start_date) if show != "constituents" else on
-    start = [override for override in overrides if override.partition("=")[0].strip() == "start_date"]
-    result = backtest(methodology, read_market(data, options, warn), through, warn, start)
+    result = backtest(methodology, read_market(data, options, warn), through, warn, documents.for_underlying(overrides))
     match show:
         case "constituents":
             if on and result.levels[-1].date != on:
@@ -89,6 +93,8 @@ def backtest_table(
             return tables.selections(result.selections)
         case "report":
             return tables.report(tables.selection_on(code, result.selections, on))
+        case "scores":
+            return tables.scores(tables.selection_on(code, result.selections, on))
         case "journal":
             return tables.journal(result.journal)
         case "problems":

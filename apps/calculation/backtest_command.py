@@ -14,7 +14,9 @@ HELP = "Calculate an index from files. Needs no database and stores nothing."
 
 def add_arguments(parser: ArgumentParser) -> None:
     arguments.add_methodology(parser)
-    parser.add_argument("--data", type=Path, action="append", required=True, metavar="DIR", help="a folder of data files")
+    parser.add_argument(
+        "--data", type=Path, action="append", required=True, metavar="DIR", help="a folder of data files"
+    )
     arguments.add_through(parser)
     arguments.add_show(parser)
     Options.add_convention_arguments(parser)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 from itertools import groupby
+from typing import Any
 
 from apps.console.arguments import NEEDS_A_DAY
 from apps.console.output import Table, counted
@@ -37,7 +38,16 @@ def constituents(rows: Iterable[Constituent]) -> Table:
     return Table(
         ("security", "shares", "price", "weight", "currency", "fx", "stale", "bucket"),
         (
-            (c.security, number(c.shares), number(c.price), weight(c.weight), c.currency, number(c.fx), c.stale, c.bucket)
+            (
+                c.security,
+                number(c.shares),
+                number(c.price),
+                weight(c.weight),
+                c.currency,
+                number(c.fx),
+                c.stale,
+                c.bucket,
+            )
             for c in rows
         ),
     )
@@ -66,9 +76,16 @@ def selection_on(code: str, made: Sequence[Selection], day: date | None) -> Sele
 
 def report(selection: Selection) -> Table:
     tested = {check.security for check in selection.checks}
-    lines = [(*check, check.security in selection.weights) for check in selection.checks]
+    lines: list[tuple[Any, ...]] = [(*check, check.security in selection.weights) for check in selection.checks]
     lines += [(security, None, None, None, None, True) for security in selection.weights if security not in tested]
     return Table(("security", "rule", "value", "limit", "passed", "selected"), sorted(lines, key=lambda line: line[0]))
+
+
+def scores(selection: Selection) -> Table:
+    if not selection.scores:
+        raise Refusal(f"the selection of {selection.selection_date} scores nothing; --show report gives its tests")
+    columns = selection.score_columns
+    return Table(("security", *columns), ((s, *map(row.get, columns)) for s, row in sorted(selection.scores.items())))
 
 
 def journal(entries: Iterable[JournalEntry]) -> Table:

@@ -3,8 +3,8 @@
 from argparse import ArgumentParser, ArgumentTypeError
 from datetime import date, datetime
 
-SHOWN = ("levels", "constituents", "selections", "report", "journal", "problems")
-NEEDS_A_DAY = ("constituents", "report")
+SHOWN = ("levels", "constituents", "selections", "report", "scores", "journal", "problems")
+NEEDS_A_DAY = ("constituents", "report", "scores")
 
 
 def day(text: str) -> date:
@@ -26,7 +26,9 @@ def timestamp(text: str) -> datetime:
 
 def add_methodology(parser: ArgumentParser) -> None:
     parser.add_argument("methodology", metavar="METHODOLOGY", help="a shipped code, such as SOLCBEW, or a TOML file")
-    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="override a key; may be repeated")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="override a key; may be repeated"
+    )
 
 
 def add_through(parser: ArgumentParser) -> None:
@@ -35,4 +37,6 @@ def add_through(parser: ArgumentParser) -> None:
 
 def add_show(parser: ArgumentParser) -> None:
     parser.add_argument("--show", choices=SHOWN, default="levels", help="the table to print (default: levels)")
-    parser.add_argument("--on", type=day, metavar="DATE", help=f"the day for {', '.join(NEEDS_A_DAY)} (default: the last)")
+    parser.add_argument(
+        "--on", type=day, metavar="DATE", help=f"the day for {', '.join(NEEDS_A_DAY)} (default: the last)"
+    )

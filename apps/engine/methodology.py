@@ -46,6 +46,10 @@ class Methodology(Rule):
         """The calendars that the document names."""
         return set(self.calendar)
 
+    def built_on(self) -> str | None:
+        """The index that has to be calculated before this one."""
+        return None
+
     def reads_exchange_sessions(self) -> bool:
         """Whether the calendars of the securities' own exchanges are needed too."""
         return False
@@ -60,6 +64,7 @@ class Basket(Methodology):
 
     return_type: ReturnType
     composition: Literal["rules", "supplied"] = "rules"
+    selections_from: Text | None = None  # another index of its family, whose selections it shares
     schedule: Schedule | None = None
     screens: tuple[Screen, ...] = ()
     ranking: Ranking | None = None
@@ -68,10 +73,14 @@ class Basket(Methodology):
 
     @model_validator(mode="after")
     def _one_source_of_composition(self) -> Self:
-        if self.composition == "supplied":
+        if self.composition == "supplied" and self.selections_from:
+            raise ValueError('selections_from: has no use with composition = "supplied"')
+        if self.composition == "supplied" or self.selections_from:
             for key in ("schedule", "screens", "ranking", "buckets", "weighting"):
                 if getattr(self, key):
-                    raise ValueError(f'{key}: has no use with composition = "supplied"')
+                    raise ValueError(
+                        f"{key}: has no use where the composition is supplied, or taken from another index"
+                    )
         else:
             for key in ("schedule", "weighting"):
                 if not getattr(self, key):
@@ -80,6 +89,9 @@ class Basket(Methodology):
 
     def calendars(self) -> set[str]:
         return {*self.calendar, *(self.schedule.calendars() if self.schedule else ())}
+
+    def built_on(self) -> str | None:
+        return self.selections_from
 
     def reads_exchange_sessions(self) -> bool:
         return any(isinstance(screen, ValueTraded) for screen in self.screens)
@@ -108,6 +120,9 @@ class Overlay(Methodology):
     """An index on the levels of another."""
 
     underlying: Text
+
+    def built_on(self) -> str:
+        return self.underlying
 
 
 class Hedged(Overlay):

@@ -72,6 +72,7 @@ def same_quarter(first: date, second: date) -> bool:
 
 def last_data_date(methodology: Methodology, market: Market) -> date:
     """The last day with a price or, for an index on an index, with a level of its underlying."""
+    dates: Sequence[date]
     if isinstance(methodology, Overlay):
         series = market.series.get(methodology.underlying)
         dates, wanted = series.dates if series else (), f"level of its underlying, {methodology.underlying},"

@@ -69,7 +69,13 @@ class Selection:
     shares: dict[str, Decimal] | None = None  # only where the composition was supplied in shares
     buckets: dict[str, str] = field(default_factory=dict)
     checks: tuple[Check, ...] = ()
+    score_columns: tuple[str, ...] = ()
+    scores: dict[str, dict[str, str]] = field(
+        default_factory=dict
+    )  # by security and column; what is missing is left out
+    memory: dict[str, str] = field(default_factory=dict)  # what its rules pass on to the next selection
     warnings: tuple[str, ...] = ()
+    referrals: tuple[str, ...] = ()  # why a live index needs its committee's approval to use it
 
 
 @dataclass(frozen=True)

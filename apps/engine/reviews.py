@@ -24,9 +24,12 @@ class Reviewer:
     def __init__(self, methodology: Basket, run: Run, pricer: Pricer, state: Reviews | None, after: date) -> None:
         self._methodology, self._run, self._pricer = methodology, run, pricer
         self._supplied = run.market.compositions.get(methodology.code, History())
-        self.state = state or Reviews((), {}, {})
+        self.state = state or Reviews((), {}, {}, {})
         if schedule := methodology.schedule:
             self._coming = deque(schedule.reviews(run.market, run.calendar, after, run.through))
+        elif methodology.selections_from:
+            shared = (Review(s.selection_date, s.rebalance_date) for s in run.decisions.selections.values())
+            self._coming = deque(sorted(review for review in shared if after < review.selection_date <= run.through))
         else:
             self._coming = deque(Review(day, day) for day in self._supplied.dates if after < day <= run.through)
 
@@ -35,6 +38,10 @@ class Reviewer:
         methodology, start = self._methodology, self._methodology.start_date
         if methodology.schedule:
             day = methodology.schedule.latest(self._run.market, self._run.calendar, start).selection_date
+        elif methodology.selections_from:
+            day = max((day for day in self._run.decisions.selections if day <= start), default=date.min)
+            if day == date.min:
+                raise MissingData(f"{methodology.selections_from} has no selection on or before the start date")
         elif entry := self._supplied.latest(start):
             day = entry[0]
         else:
@@ -48,7 +55,9 @@ class Reviewer:
             if review.rebalance_date < review.selection_date:
                 raise InvalidMethodology(f"schedule: the rebalance on {review.rebalance_date} is before its selection")
             if not self._run.calendar.is_open(review.rebalance_date):
-                raise BadData(f"a composition is supplied for {review.rebalance_date}, which is not a calculation day")
+                raise BadData(
+                    f"a composition is to take effect on {review.rebalance_date}, which is not a calculation day"
+                )
             self._select(review, members, value())
 
     def follow(self, changed: Callable[[Pending], Mapping[str, Decimal | None]]) -> None:
@@ -72,7 +81,8 @@ class Reviewer:
         joined = tuple(security for security in new if security not in old)
         left = tuple(security for security in old if security not in new)
         left_dates = {security: since for security, since in self.state.left_dates.items() if security not in new}
-        self.state = Reviews(self.state.pending[1:], pending.buckets, left_dates | dict.fromkeys(left, day))
+        left_dates |= dict.fromkeys(left, day)
+        self.state = Reviews(self.state.pending[1:], pending.buckets, left_dates, self.state.memory)
         self._run.result.rebalances.append(Rebalance(day, pending.selection_date, new, divisor, joined, left))
 
     def _select(self, review: Review, members: Collection[str], value: Decimal) -> Pending:
@@ -83,11 +93,13 @@ class Reviewer:
             raise CalculationStopped(self._methodology.code, review.selection_date, refusal) from refusal
         _note(selection, self._run.result)
         pending = Pending(*review, shares, selection.buckets, supplied_in_shares=selection.shares is not None)
-        self.state = replace(self.state, pending=(*self.state.pending, pending))
+        self.state = replace(self.state, pending=(*self.state.pending, pending), memory=selection.memory)
         return pending
 
     def _make(self, review: Review, members: Collection[str]) -> Selection:
-        day = SelectionDay(self._pricer, *review, members, self.state.left_dates)
+        day = SelectionDay(
+            self._pricer, *review, members, self.state.left_dates, self._methodology.schedule, self.state.memory
+        )
         if composition := self._methodology.composition == "supplied" and self._supplied.on(review.selection_date):
             return select.as_supplied(composition, day)
         return select.by_rules(self._methodology, day)
@@ -103,3 +115,4 @@ class Reviewer:
 def _note(selection: Selection, result: Replay) -> None:
     result.selections.append(selection)
     result.problems.extend(Problem(selection.selection_date, "selection", warning) for warning in selection.warnings)
+    result.problems.extend(Problem(selection.selection_date, "for the committee", why) for why in selection.referrals)

@@ -27,6 +27,7 @@ class Reviews:
     pending: tuple[Pending, ...]
     buckets: dict[str, str]  # as of the selection in force
     left_dates: dict[str, datetime.date]  # the rebalance day on which each former member left
+    memory: dict[str, str]  # of the last selection
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from apps.engine.methodology import Methodology, parse_methodology
 from apps.marketdata.files.encodings import to_utf8
 
 SHIPPED = Path(__file__).parent / "methodologies"
-_TEXT_KEYS = frozenset({"code", "name", "description", "underlying"})
+_TEXT_KEYS = frozenset({"code", "name", "description", "underlying", "selections_from"})
 
 
 def shipped_codes() -> list[str]:
@@ -65,3 +65,8 @@ def _value(text: str, *, as_text: bool) -> Any:
     except tomllib.TOMLDecodeError:
         return text
     return text if as_text and not isinstance(value, str) else value
+
+
+def for_underlying(overrides: Sequence[str]) -> list[str]:
+    """The overrides that a shipped underlying shares with the index built on it."""
+    return [override for override in overrides if override.partition("=")[0].strip() == "start_date"]

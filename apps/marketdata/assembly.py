@@ -53,7 +53,14 @@ def as_action(*terms: Any) -> Action:
     """From the values of ACTION_COLUMNS."""
     ex_date, security, type_, amount, currency, ratio, price, *rest = terms
     return Action(
-        ex_date, security, type_, amount and Decimal(amount), currency, ratio and Decimal(ratio), price and Decimal(price), *rest
+        ex_date,
+        security,
+        type_,
+        amount and Decimal(amount),
+        currency,
+        ratio and Decimal(ratio),
+        price and Decimal(price),
+        *rest,
     )
 
 

@@ -26,8 +26,8 @@ def apply(files: Sequence[DataFile], stored: Callable[[Kind], pa.Table] = versio
     """`stored` gives the latest versions before the files. Rows from the files have positions below zero."""
     batch = Batch()
     added: dict[str, list[pa.Table]] = {}
-    for kind in dict.fromkeys([SECURITIES.name, ACTIONS.name, PRICES.name, *(file.kind.name for file in files)]):
-        batch.tables[kind] = stored(KINDS[kind])
+    for name in dict.fromkeys([SECURITIES.name, ACTIONS.name, PRICES.name, *(file.kind.name for file in files)]):
+        batch.tables[name] = stored(KINDS[name])
     for number, file in enumerate(files):
         kind, current = file.kind, batch.tables[file.kind.name]
         change = versions.change(kind, current, file.rows, -1 - number)
@@ -49,7 +49,9 @@ def _refuse_disagreement(file: DataFile, change: versions.Change, files: Sequenc
     for position in pc.unique(change.superseded["position"]).to_pylist():
         if position < 0 and (other := files[-1 - position]).folder == file.folder:
             shared = [name for name in file.rows.column_names if name in other.rows.column_names]
-            overruled = versions.change(file.kind, _as_versions(other, shared), file.rows.select(shared), None).superseded
+            overruled = versions.change(
+                file.kind, _as_versions(other, shared), file.rows.select(shared), None
+            ).superseded
             if overruled.num_rows:
                 first = ", ".join(map(str, next(rows(overruled, file.kind.key))))
                 raise BadFile(

@@ -68,3 +68,11 @@ def library_calendars(methodology: Methodology, market: Market, through: date) -
         names |= set(filter(is_known, exchanges(market)))
     found = (from_library(name, years_needed(methodology, through)) for name in names)
     return {calendar.name: calendar for calendar in found if calendar}
+
+
+def covers(calendar: Calendar | None, years: range) -> bool:
+    return (
+        calendar is not None
+        and calendar.first_date <= date(years[0], 1, 1)
+        and calendar.last_date >= date(years[-1], 12, 31)
+    )

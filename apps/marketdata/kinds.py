@@ -48,7 +48,9 @@ class Kind:
     @property
     def schema(self) -> pa.Schema:
         """Numbers are text, with no exponent and no trailing zeros: nothing is lost, and equal numbers are equal text."""
-        return pa.schema([(name, pa.date32() if cell is Cell.DATE else pa.string()) for name, cell in self.columns.items()])
+        return pa.schema(
+            [(name, pa.date32() if cell is Cell.DATE else pa.string()) for name, cell in self.columns.items()]
+        )
 
 
 SECURITIES = Kind(

@@ -72,7 +72,9 @@ def change(kind: Kind, current: pa.Table, incoming: pa.Table, position: int | No
         rows = _amended(kind, earlier, rows, incoming.column_names)
         differs = ~known
         for name in kind.columns:
-            differs |= mask(pc.not_equal(rows[name], earlier[name])) | mask(pc.xor(rows[name].is_null(), earlier[name].is_null()))
+            differs |= mask(pc.not_equal(rows[name], earlier[name])) | mask(
+                pc.xor(rows[name].is_null(), earlier[name].is_null())
+            )
         rows, superseded = rows.filter(differs), earlier.filter(differs & known)
     rows = rows.append_column("position", pa.repeat(pa.scalar(position, pa.int64()), rows.num_rows))
     return Change(rows, superseded, _earliest_date(kind, rows, superseded))

@@ -38,7 +38,9 @@ class DecrementFormula(OverlayFormula):
         if not level:
             self.result.terminated_date = day
             cause = "the level has reached zero, and the index is terminated"
-            self.result.journal.append(JournalEntry(day, "after_close", "termination", "level", None, state.level, level, cause))
+            self.result.journal.append(
+                JournalEntry(day, "after_close", "termination", "level", None, state.level, level, cause)
+            )
             self.result.problems.append(Problem(day, "termination", cause))
 
     def state(self, day: date) -> DecrementState:

@@ -35,7 +35,9 @@ class DivisorFormula(EquityFormula):
         change = sum((change for _, change in causes), ZERO)
         self.divisor = self._moved(change, sum((removal.loss for removal in removals), ZERO), opening.previous)
         opening.journal.extend(
-            JournalEntry(opening.day, "open", a.type, "divisor", a.security, before, self.divisor, str(a), part, a.event)
+            JournalEntry(
+                opening.day, "open", a.type, "divisor", a.security, before, self.divisor, str(a), part, a.event
+            )
             for a, part in causes
         )
 

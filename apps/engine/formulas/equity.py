@@ -173,7 +173,9 @@ class EquityFormula(ABC):
             for action in own:
                 if action.removes:
                     before, cause = pending.shares[action.security], str(action)
-                    entry = JournalEntry(day, "open", action.type, "pending shares", action.security, before, ZERO, cause)
+                    entry = JournalEntry(
+                        day, "open", action.type, "pending shares", action.security, before, ZERO, cause
+                    )
                     self.result.journal.append(entry._replace(event=action.event))
             return opening.changes
 

@@ -73,7 +73,9 @@ class Prices:
             present = self._closes != MISSING
             first, priced = present.argmax(axis=0).tolist(), present.any(axis=0).tolist()
             self._first_dates = {
-                security: self.dates[first[column]] for security, column in sorted(self._columns.items()) if priced[column]
+                security: self.dates[first[column]]
+                for security, column in sorted(self._columns.items())
+                if priced[column]
             }
         return self._first_dates
 
@@ -82,5 +84,7 @@ class Prices:
         sessions = sessions[bisect_left(sessions, self.first_dates().get(security, date.max)) :]
         if not sessions:
             return ZERO
-        closes, volumes = (self.grid(name, [security], sessions).clip(0).ravel().tolist() for name in ("close", "volume"))
-        return Decimal(sum(map(mul, closes, volumes))) / (len(sessions) * SCALE * SCALE)
+        closes, volumes = (
+            self.grid(name, [security], sessions).clip(0).ravel().tolist() for name in ("close", "volume")
+        )
+        return Decimal(sum(map(mul, closes, volumes))) / Decimal(len(sessions) * SCALE * SCALE)

@@ -74,7 +74,9 @@ def _refuse_the_impossible(caps: Sequence[Grouping]) -> None:
     for cap in caps:
         count = len(set(cap.groups.values()))
         if count * cap.limit < 1:
-            raise IncompleteSelection(f"{cap} cannot be met: there are {count}, which hold {percent(count * cap.limit)} at most")
+            raise IncompleteSelection(
+                f"{cap} cannot be met: there are {count}, which hold {percent(count * cap.limit)} at most"
+            )
     for first, second in permutations(caps, 2):
         reach: dict[str, set[str]] = {}
         for security, group in first.groups.items():

@@ -8,7 +8,8 @@ from decimal import Decimal
 from apps.engine.calendars import add_months
 from apps.engine.errors import IncompleteSelection, MissingData
 from apps.engine.pricing import Pricer
-from apps.engine.results import Check
+from apps.engine.results import Check, Selection
+from apps.engine.schedule import Schedule
 
 CAPITALISATIONS = {"market_cap": "shares_outstanding", "free_float_market_cap": "free_float_shares"}
 
@@ -22,13 +23,34 @@ class SelectionDay:
     rebalance_date: date
     members: Collection[str]
     left_dates: Mapping[str, date]
+    schedule: Schedule | None
+    remembered: Mapping[str, str]  # the previous selection's `memory`
     checks: list[Check] = field(default_factory=list)
     buckets: dict[str, str] = field(default_factory=dict)
+    score_columns: list[str] = field(default_factory=list)
+    scores: dict[str, dict[str, str]] = field(default_factory=dict)
+    memory: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    referrals: list[str] = field(default_factory=list)
 
     def report(self, security: str, rule: str, value: str, limit: str, passed: bool) -> bool:
         self.checks.append(Check(security, rule, value, limit, passed))
         return passed
+
+    def outcome(self, weights: dict[str, Decimal], shares: dict[str, Decimal] | None = None) -> Selection:
+        return Selection(
+            self.selection_date,
+            self.rebalance_date,
+            weights,
+            shares,
+            self.buckets,
+            tuple(sorted(self.checks, key=lambda check: check.security)),
+            tuple(self.score_columns),
+            self.scores,
+            self.memory,
+            tuple(self.warnings),
+            tuple(self.referrals),
+        )
 
     def text(self, security: str, name: str) -> str | None:
         return self.pricer.market.text(security, name, self.selection_date)
@@ -49,7 +71,9 @@ class SelectionDay:
         """A measure that the selection cannot do without."""
         value = self.measure(security, name)
         if value is None or value <= 0:
-            raise IncompleteSelection(f"{security} is selected, but has no {CAPITALISATIONS.get(name, name)} above zero")
+            raise IncompleteSelection(
+                f"{security} is selected, but has no {CAPITALISATIONS.get(name, name)} above zero"
+            )
         return value
 
     def value_traded(self, security: str, months: int) -> Decimal:

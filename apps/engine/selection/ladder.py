@@ -47,9 +47,8 @@ class Ladder(Rule):
                 if bucket != name and counts[bucket] > (self.rest_minimum if bucket == self.rest else self.minimum)
             ]
             if not spare:
-                day.warnings.append(
-                    f"bucket {name} has {counts[name]} of its {self.minimum} securities and no other can spare one; "
-                    "this is for the committee"
+                day.referrals.append(
+                    f"bucket {name} has {counts[name]} of its {self.minimum}, and no other can spare one"
                 )
                 return
             moved = min(spare, key=lambda s: (distance(s), -day.size(s, self.ties), s))

@@ -14,7 +14,12 @@ def _notched(prefix: str) -> list[str]:
 _SCALES = {
     "dbrs": _notched("pfd"),
     "sp": _notched("p"),
-    "moodys": ["aaa", *(f"{grade}{notch}" for grade in ("aa", "a", "baa", "ba", "b", "caa") for notch in "123"), "ca", "c"],
+    "moodys": [
+        "aaa",
+        *(f"{grade}{notch}" for grade in ("aa", "a", "baa", "ba", "b", "caa") for notch in "123"),
+        "ca",
+        "c",
+    ],
 }
 
 

@@ -76,7 +76,9 @@ class DateWithin(Rule):
     def passes(self, day: SelectionDay, security: str) -> bool:
         value, last = day.date_field(security, self.field), add_months(day.selection_date, self.months)
         passed = value is not None and day.selection_date < value <= last
-        return day.report(security, self.field, str(value or NO_VALUE), f"after {day.selection_date}, by {last}", passed)
+        return day.report(
+            security, self.field, str(value or NO_VALUE), f"after {day.selection_date}, by {last}", passed
+        )
 
 
 class Rating(Rule):

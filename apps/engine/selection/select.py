@@ -27,9 +27,7 @@ def by_rules(methodology: Basket, day: SelectionDay) -> Selection:
         raise IncompleteSelection(f"no security is eligible: {reasons or 'none has a close on or before that day'}")
     if methodology.buckets:
         day.buckets = methodology.buckets.assign(day, chosen)
-    weights = methodology.weighting.weigh(day, chosen)
-    checks = tuple(sorted(day.checks, key=lambda check: check.security))
-    return Selection(day.selection_date, day.rebalance_date, weights, None, day.buckets, checks, tuple(day.warnings))
+    return day.outcome(methodology.weighting.weigh(day, chosen))
 
 
 def as_supplied(composition: Composition, day: SelectionDay) -> Selection:
@@ -43,13 +41,13 @@ def as_supplied(composition: Composition, day: SelectionDay) -> Selection:
         total = sum(amounts.values(), ZERO)
         if abs(total - 1) > SUPPLIED_WEIGHTS_TOLERANCE:
             raise BadData(f"the supplied weights sum to {plain(total)}, not 1")
-        return Selection(day.selection_date, day.rebalance_date, amounts)
+        return day.outcome(amounts)
     values = {security: shares * day.pricer.value(security, day.selection_date) for security, shares in amounts.items()}
     total = sum(values.values(), ZERO)
     if not total:
         raise BadData("the supplied composition is worth nothing")
     weights = {security: value / total for security, value in values.items()}
-    return Selection(day.selection_date, day.rebalance_date, weights, amounts)
+    return day.outcome(weights, amounts)
 
 
 def _candidates(day: SelectionDay) -> list[str]:

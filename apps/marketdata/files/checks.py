@@ -63,7 +63,9 @@ class Rows:
 
     def refuse(self, bad: NDArray[np.bool_], column: str, cause: str) -> None:
         """`cause` may name any of the row's values in braces."""
-        self.faults.add_where(bad, self.lines, column, lambda row: cause.format(**self.table.slice(row, 1).to_pylist()[0]))
+        self.faults.add_where(
+            bad, self.lines, column, lambda row: cause.format(**self.table.slice(row, 1).to_pylist()[0])
+        )
 
     def test(self, column: str, test: Test, only: NDArray[np.bool_] | None = None) -> None:
         unique, positions = distinct(self.table[column] if only is None else self.table[column].filter(only))
@@ -109,7 +111,9 @@ def _prices(checked: Rows) -> None:
         if name == "volume":
             checked.refuse(values < 0, name, "the volume of {security} is {volume}, which is below zero")
         else:
-            cause = f"the {name} of {{security}} is {{{name}}}, and must be above zero; leave it empty if there was none"
+            cause = (
+                f"the {name} of {{security}} is {{{name}}}, and must be above zero; leave it empty if there was none"
+            )
             checked.refuse(values < _SMALLEST_PRICE, name, cause)
         checked.refuse(values > _LARGEST_PRICE, name, f"{{{name}}} is above the limit of {_LARGEST_PRICE:,.0f}")
     if "bid" in given and "ask" in given:
@@ -151,7 +155,9 @@ def _actions(checked: Rows) -> None:
 def _compositions(checked: Rows) -> None:
     for name in ("shares", "weight"):
         checked.test(name, _not_negative)
-    checked.refuse(checked.empty("shares") & checked.empty("weight"), "shares", "{security} has neither shares nor a weight")
+    checked.refuse(
+        checked.empty("shares") & checked.empty("weight"), "shares", "{security} has neither shares nor a weight"
+    )
     checked.refuse(~checked.empty("shares") & ~checked.empty("weight"), "weight", "{security} has shares too; give one")
     baskets: dict[tuple[Any, ...], dict[str, tuple[int, str | None]]] = {}
     members = rows(checked.table, ("index", "date", "security", "shares", "weight"))

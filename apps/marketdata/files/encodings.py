@@ -15,7 +15,9 @@ _MARKS = (
 
 def to_utf8(content: bytes, encoding: str | None, name: str) -> tuple[bytes, str | None]:
     """The text as UTF-8, and a warning if its encoding had to be guessed."""
-    encoding = next((marked for mark, marked in _MARKS if content.startswith(mark)), encoding) or _unmarked_wide(content)
+    encoding = next((marked for mark, marked in _MARKS if content.startswith(mark)), encoding) or _unmarked_wide(
+        content
+    )
     warning = None
     if encoding or not content.isascii():
         try:
@@ -26,7 +28,9 @@ def to_utf8(content: bytes, encoding: str | None, name: str) -> tuple[bytes, str
             if encoding:
                 raise BadFile(f"{name}: is not {encoding} text throughout ({error}); give its --encoding") from None
             text = _windows_text(content, name)
-            warning = f"{name}: is not UTF-8, and was read as Windows-1252; if its accents are wrong, give its --encoding"
+            warning = (
+                f"{name}: is not UTF-8, and was read as Windows-1252; if its accents are wrong, give its --encoding"
+            )
         content = text.replace("\ufeff", "").encode()
     content = content.rstrip(b"\x1a")  # the old end-of-file mark
     if (position := content.find(b"\0")) >= 0:

@@ -97,7 +97,9 @@ def _workbook(content: bytes, options: Options, score: HeaderScore, faults: Faul
         if options.sheet is not None and options.sheet not in book.sheet_names:
             raise BadFile(f"{faults.name}: has no sheet {options.sheet!r}, only {', '.join(book.sheet_names)}")
         sheets = {
-            name: [list(map(_workbook_cell, row)) for row in book.get_sheet_by_name(name).to_python(skip_empty_area=False)]
+            name: [
+                list(map(_workbook_cell, row)) for row in book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            ]
             for name in ([options.sheet] if options.sheet else book.sheet_names)
         }
     except CalamineError as error:

@@ -18,7 +18,9 @@ _MOST_DIGITS = 34
 _MOST_WHOLE_DIGITS = 18
 _MOST_PLACES = 40
 _PLAIN = rf"^(0|[1-9][0-9]{{0,{_MOST_WHOLE_DIGITS - 1}}})(\.[0-9]{{1,16}})?$"
-_AROUND = re.compile(r"(?P<sign>[-+−(]?)\s*(?:(?:US|CA?)?\$|[€£])?\s*(?P<body>.*?)\s*[$€£]?(?P<percent>%?)(?P<close>\)?)", re.S)
+_AROUND = re.compile(
+    r"(?P<sign>[-+−(]?)\s*(?:(?:US|CA?)?\$|[€£])?\s*(?P<body>.*?)\s*[$€£]?(?P<percent>%?)(?P<close>\)?)", re.S
+)
 _SPACES = " '’\u00a0\u202f\u2009"
 _BODIES = {
     mark: re.compile(
@@ -61,7 +63,9 @@ def parse_number(text: str, mark: Mark | None, cell: Cell) -> str:
         raise ValueError(f"{quoted(text)} can be read with either decimal mark; give --decimal-mark point or comma")
     if not readings:
         other = any(_read(text, each) is not None for each in _BODIES)
-        raise ValueError(f"{quoted(text)} is not a number" + (f" with a decimal {mark}, as the file's are" if other else ""))
+        raise ValueError(
+            f"{quoted(text)} is not a number" + (f" with a decimal {mark}, as the file's are" if other else "")
+        )
     number = readings.pop()
     if text.rstrip(")").endswith("%"):
         if cell is Cell.NUMBER:

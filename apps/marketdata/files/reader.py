@@ -70,7 +70,9 @@ def _columns(grid: Grid, kind: Kind, options: Options, faults: Faults) -> tuple[
             if heading.strip() or position < max(positions.values()):
                 unread.append(heading.strip() or "one with no heading")
             else:  # such as the rest of a number with an unquoted comma in it
-                faults.add_where(filled[position], grid.lines, str(position + 1), lambda _: "has a value but no heading")
+                faults.add_where(
+                    filled[position], grid.lines, str(position + 1), lambda _: "has a value but no heading"
+                )
     if unread:
         grid.warnings.append(f"{faults.name}: columns not read: {', '.join(unread[:30])}")
 
@@ -134,7 +136,9 @@ def _with_a_value(table: pa.Table, lines: NDArray[np.int64], kind: Kind) -> tupl
     return (table, lines) if valued.all() else (table.filter(valued), lines[valued])
 
 
-def _without_repeats(table: pa.Table, lines: NDArray[np.int64], kind: Kind, faults: Faults, warnings: list[str]) -> pa.Table:
+def _without_repeats(
+    table: pa.Table, lines: NDArray[np.int64], kind: Kind, faults: Faults, warnings: list[str]
+) -> pa.Table:
     """Keep one of each repeated row. Two that differ are a fault, except that a later action amends an earlier."""
     codes, bound = row_codes(versions.key_columns(kind, versions.complete(kind, table)))
     last = last_rows(codes, bound)[codes]
@@ -144,7 +148,7 @@ def _without_repeats(table: pa.Table, lines: NDArray[np.int64], kind: Kind, faul
     contents, _ = row_codes(table.columns)
     differing = contents != contents[last]
 
-    def key(row: int) -> str:
+    def key(row: int | np.integer) -> str:
         values = (table[name][row].as_py() for name in kind.key if name in table.column_names)
         return ", ".join(str(value) for value in values if value is not None)
 
@@ -155,5 +159,7 @@ def _without_repeats(table: pa.Table, lines: NDArray[np.int64], kind: Kind, faul
             for row in np.flatnonzero(differing)
         ]
     else:
-        faults.add_where(differing, lines[last], None, lambda row: f"{key(row)} has other values on {faults.unit} {lines[row]}")
+        faults.add_where(
+            differing, lines[last], None, lambda row: f"{key(row)} has other values on {faults.unit} {lines[row]}"
+        )
     return table.filter(kept)

@@ -1,0 +1,36 @@
+PYTHON ?= python3
+PORT ?= 8000
+BIN := .venv/bin
+
+.PHONY: install demo test lint test-servers
+
+install: .venv/.installed
+
+demo: install
+	@INDEXADMIN_HOME="$${INDEXADMIN_HOME:-.demo}" $(BIN)/indexadmin demo --port $(PORT)
+
+test: install
+	$(BIN)/pytest -q
+
+# The same tests on PostgreSQL, and those that need Redis.
+TEST_DATABASE_URL_DEFAULT := postgres://127.0.0.1/postgres
+test-servers: install
+	TEST_DATABASE_URL="$${TEST_DATABASE_URL:-$(TEST_DATABASE_URL_DEFAULT)}" TEST_REDIS=1 $(BIN)/pytest -q
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit("indexadmin needs Python 3.11 or later; try make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[test]'
+	@touch $@
+
+.venv/.installed-dev: .venv/.installed
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	@touch $@

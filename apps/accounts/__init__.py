@@ -1,0 +1,1 @@
+"""People and their permissions: the few tables that are edited in place, each with its history."""

@@ -1,0 +1,43 @@
+"""The base of every admin page: a table is either edited with its history kept, or cannot be edited at all."""
+
+from typing import Any
+
+from django.core.exceptions import PermissionDenied
+from django.http import HttpRequest, HttpResponse
+from simple_history.admin import SimpleHistoryAdmin
+from unfold.admin import ModelAdmin
+
+
+class HistoryAdmin(SimpleHistoryAdmin, ModelAdmin):
+    def history_form_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        """Show an old version, and never save it.
+
+        django-simple-history 3.13 saves a POST to this page from anyone who may view it, even with revert disabled.
+        """
+        if request.method not in ("GET", "HEAD"):
+            raise PermissionDenied
+        response: HttpResponse = super().history_form_view(request, *args, **kwargs)
+        return response
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False  # the record of who could do what must stay; switch the account or token off instead
+
+
+class ReadOnlyAdmin(ModelAdmin):
+    """For events and projections, which only operations write. Superusers are no exception."""
+
+    actions = None
+
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return False
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def change_view(self, request: HttpRequest, object_id: str, *args: Any, **kwargs: Any) -> HttpResponse:
+        context = {"show_history": False, **(kwargs.pop("extra_context", None) or {})}
+        response: HttpResponse = super().change_view(request, object_id, *args, extra_context=context, **kwargs)
+        return response

@@ -1,0 +1,37 @@
+from typing import Any
+
+from django.contrib import admin
+from django.http import HttpRequest, HttpResponse
+from django.template.response import TemplateResponse
+
+from apps.accounts.base_admin import HistoryAdmin
+from apps.api import operations
+from apps.api.models import Token
+
+
+@admin.register(Token)
+class TokenAdmin(HistoryAdmin):
+    list_display = ("name", "account", "prefix", "is_active", "created_at")
+    list_filter = ("is_active",)
+    list_select_related = ("account",)
+    search_fields = ("name", "prefix", "account__username")
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Token | None = None) -> tuple[str, ...]:
+        return ("account", "prefix", "created_at") if obj else ()
+
+    def formfield_for_foreignkey(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
+        """A token acts as its account, so only those who manage accounts may make one for somebody else."""
+        if not request.user.has_perm("auth.change_user"):
+            kwargs["queryset"] = db_field.related_model.objects.filter(pk=request.user.pk)
+        return super().formfield_for_foreignkey(db_field, request, **kwargs)
+
+    def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
+        if change:
+            super().save_model(request, obj, form, change)
+        else:
+            obj.secret = operations.issue(obj)
+
+    def response_add(self, request: HttpRequest, obj: Any, post_url_continue: str | None = None) -> HttpResponse:
+        """Show the secret on a page of its own: a message would be kept in a cookie."""
+        context = {**self.admin_site.each_context(request), "title": "New token", "opts": self.opts, "token": obj}
+        return TemplateResponse(request, "api/token_issued.html", context)

@@ -1,0 +1,32 @@
+import re
+from argparse import ArgumentParser, ArgumentTypeError
+from typing import Any
+
+from apps.calculation import verification
+from apps.console.output import Table, counted
+from apps.ledger.command import LedgerCommand
+from apps.ledger.errors import LedgerDamaged
+
+
+def _hash(text: str) -> str:
+    if not re.fullmatch("[0-9a-f]{64}", text.lower()):
+        raise ArgumentTypeError(f"{text!r} is not a hash of 64 hexadecimal digits")
+    return text.lower()
+
+
+class Command(LedgerCommand):
+    help = "Check the hash chain, replay, and compare with everything stored. Prints the head, to be kept elsewhere."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument(
+            "--head", type=_hash, metavar="HASH", help="an earlier head hash, which must still be in the log"
+        )
+
+    def perform(self, **options: Any) -> None:
+        verdict = verification.verify(options["head"])
+        if verdict.faults:
+            raise LedgerDamaged("\n".join([f"verify found {counted(len(verdict.faults), 'fault')}:", *verdict.faults]))
+        self.say(
+            f"Verified {counted(verdict.head.position, 'event')}: the chain is whole, and replay gives what is stored."
+        )
+        self.print(Table(("position", "head_hash"), [verdict.head]))

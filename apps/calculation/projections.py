@@ -1,0 +1,29 @@
+from apps.calculation.events import LevelsCalculated
+from apps.calculation.models import Level, Run
+from apps.indices.models import Rebalance, Selection
+from apps.ledger.folding import projects
+from apps.ledger.models import Event
+
+_DATES_AT_ONCE = 500
+
+
+@projects(LevelsCalculated)
+def add_run(event: Event, run: LevelsCalculated) -> None:
+    code, position = run.code, event.position
+    dates = [*(level.date for level in run.levels), *run.withdrawn_levels]
+    if run.revised_date:
+        for start in range(0, len(dates), _DATES_AT_ONCE):
+            Level.objects.filter(code=code, date__in=dates[start : start + _DATES_AT_ONCE]).supersede(position)
+        Selection.objects.filter(code=code, selection_date__in=run.withdrawn_selections).supersede(position)
+        Rebalance.objects.filter(code=code, selection_date__in=run.withdrawn_rebalances).supersede(position)
+    Level.objects.bulk_create(Level(code=code, position=position, **level._asdict()) for level in run.levels)
+    Run.objects.create(
+        code=code,
+        position=position,
+        known_position=run.known_position,
+        through_date=run.through_date,
+        revised_date=run.revised_date,
+        earliest_date=min(dates, default=None),
+        underlying_is_series=run.underlying_is_series,
+        terminated_date=run.terminated_date,
+    )

@@ -1,0 +1,1 @@
+"""A seeded sample market and its indices."""

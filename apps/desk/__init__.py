@@ -1,0 +1,1 @@
+"""What spans apps in the browser: the index pages and the navigation."""

@@ -1,0 +1,1 @@
+"""The log of immutable events, its hash chain, and the projections that are folded from it."""

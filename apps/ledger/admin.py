@@ -1,0 +1,109 @@
+import json
+from pathlib import PurePath
+from typing import Any
+
+from django.contrib import admin
+from django.core.exceptions import PermissionDenied
+from django.db.models import Q, QuerySet
+from django.http import Http404, HttpRequest, HttpResponse
+from django.urls import URLPattern, path, reverse
+from django.utils.html import format_html, format_html_join
+from django.utils.http import content_disposition_header
+from unfold.contrib.filters.admin import DropdownFilter, RangeDateFilter, RangeDateTimeFilter
+from unfold.paginator import InfinitePaginator
+
+from apps.accounts.base_admin import ReadOnlyAdmin
+from apps.ledger.events import TYPES
+from apps.ledger.models import Event
+
+_MOST_PAYLOAD_SHOWN = 20_000  # characters; the rest can be downloaded
+
+
+def event_url(position: int) -> str:
+    return reverse("admin:ledger_event_change", args=[position])
+
+
+class TypeFilter(DropdownFilter):
+    title = "type"
+    parameter_name = "type"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        return [(name, name) for name in sorted(TYPES)]
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Event]) -> QuerySet[Event]:
+        return queryset.filter(type=self.value().replace("\0", "")) if self.value() else queryset
+
+
+@admin.register(Event)
+class EventAdmin(ReadOnlyAdmin):
+    list_display = ("position", "recorded_at", "type", "stream", "effective_date", "summary", "actor_name")
+    list_filter = (TypeFilter, ("effective_date", RangeDateFilter), ("recorded_at", RangeDateTimeFilter))
+    list_filter_submit = True
+    list_per_page = 50
+    ordering = ("-position",)
+    sortable_by = ("position",)
+    paginator = InfinitePaginator  # counting a long log is slow
+    show_full_result_count = False
+    search_fields = ("stream",)
+    search_help_text = "Stream, actor, reason, position or hash"
+    fieldsets = (
+        (None, {"fields": ("summary", "type", "stream", "effective_date", "recorded_at", "actor", "reason", "cause")}),
+        ("Content", {"fields": ("content", "files", "schema_version")}),
+        ("Chain", {"fields": ("position", "stream_version", "idempotency_key", "previous_hash", "hash")}),
+    )
+
+    def get_search_results(
+        self, request: HttpRequest, queryset: QuerySet[Event], term: str
+    ) -> tuple[QuerySet[Event], bool]:
+        term = term.replace("\0", "").strip()
+        if term.isdecimal() and len(term) < 19:
+            return queryset.filter(position=int(term)), False
+        if term:
+            text = Q(stream__icontains=term) | Q(actor_name__icontains=term) | Q(reason__icontains=term)
+            queryset = queryset.filter(text | Q(hash=term.lower()))
+        return queryset, False
+
+    def get_urls(self) -> list[URLPattern]:
+        download = self.admin_site.admin_view(self.download)
+        return [path("<int:position>/files/<slug:name>/", download, name="ledger_event_file"), *super().get_urls()]
+
+    def download(self, request: HttpRequest, position: int, name: str) -> HttpResponse:
+        if not self.has_view_permission(request):
+            raise PermissionDenied
+        event = Event.objects.filter(position=position).first()
+        if event is None or name not in ("payload", *event.blob_hashes):
+            raise Http404
+        content = event.payload.encode() if name == "payload" else event.attachment(name)
+        file_name = f"event-{position}.json" if name == "payload" else event.body.file_name(name)
+        safe_name = "".join(letter for letter in PurePath(file_name).name if letter.isprintable())
+        disposition = str(content_disposition_header(True, safe_name))
+        return HttpResponse(content, "application/octet-stream", headers={"Content-Disposition": disposition})
+
+    @admin.display(description="what happened")
+    def summary(self, event: Event) -> str:
+        return event.body.summary()
+
+    @admin.display(description="actor")
+    def actor(self, event: Event) -> str:
+        return f"{event.actor_name}, id {event.actor_id}"
+
+    @admin.display(description="caused by")
+    def cause(self, event: Event) -> str:
+        if event.caused_by is None:
+            return "-"
+        return format_html('<a class="desk-link" href="{}">Event {}</a>', event_url(event.caused_by), event.caused_by)
+
+    @admin.display(description="payload")
+    def content(self, event: Event) -> str:
+        text = json.dumps(json.loads(event.payload), indent=2, ensure_ascii=False)
+        more = "\n… download the payload for the rest" if len(text) > _MOST_PAYLOAD_SHOWN else ""
+        return format_html('<pre class="desk-code">{}{}</pre>', text[:_MOST_PAYLOAD_SHOWN], more)
+
+    @admin.display(description="downloads")
+    def files(self, event: Event) -> str:
+        files = {"payload": "", **{name: f"SHA-256 {digest}" for name, digest in event.blob_hashes.items()}}
+        links = (
+            (reverse("admin:ledger_event_file", args=[event.position, name]), name, note)
+            for name, note in files.items()
+        )
+        return format_html_join("", '<div><a class="desk-link" href="{}">{}</a> {}</div>', links)

@@ -1,0 +1,67 @@
+"""Checking that the log is as it was written."""
+
+from collections.abc import Iterator
+
+from django.db import connection
+
+from apps.console.output import progress
+from apps.ledger import database, queries
+from apps.ledger.hashing import GENESIS, event_hash, hashed_fields, sha256
+from apps.ledger.models import Blob, Event
+
+_TRIGGERS = {
+    "sqlite": {
+        f"{table}_{name}" for table in ("ledger_event", "ledger_blob") for name in ("insert", "update", "delete")
+    },
+    "postgresql": {"ledger_event_insert", "ledger_event_change", "ledger_blob_change"},
+}
+
+
+def faults(earlier_head: str | None = None) -> Iterator[str]:
+    """Each sign of an altered, removed or reordered event or blob.
+
+    A log that was cut short, or rewritten with new hashes, is consistent in itself. Only a head hash that was kept
+    somewhere else shows that.
+    """
+    position, previous_hash, seen = 0, GENESIS, earlier_head in (None, GENESIS)
+    attached: dict[str, int] = {}
+    for event in progress(queries.everything(), "hashing", "events", queries.head().position):
+        if event.position != position + 1:
+            gap = (
+                f"{position + 1} to {event.position - 1} are" if event.position > position + 2 else f"{position + 1} is"
+            )
+            yield f"event {gap} missing" if event.position > position else f"event {event.position} is before the first"
+        elif event.previous_hash != previous_hash:
+            yield f"event {event.position} does not follow event {position}: one of them was moved or rewritten"
+        if _intact(event):
+            attached |= dict.fromkeys(event.blob_hashes.values(), event.position)
+        else:
+            yield f"event {event.position} has been altered: its content does not give its hash"
+        position, previous_hash, seen = event.position, event.hash, seen or event.hash == earlier_head
+    if not seen:
+        yield f"no event has the earlier head hash {earlier_head}: the log has been truncated or rewritten"
+    for digest, position in progress(attached.items(), "hashing", "blobs"):
+        content = Blob.objects.filter(sha256=digest).values_list("content", flat=True).first()
+        if content is None:
+            yield f"a data blob of event {position} has been removed ({digest})"
+        elif isinstance(content, str) or sha256(content) != digest:  # SQLite lets a column hold any type
+            yield f"a data blob of event {position} has been altered ({digest})"
+
+
+def missing_triggers() -> list[str]:
+    """The guards against change that have been dropped or disabled."""
+    with connection.cursor() as cursor:
+        if database.is_embedded():
+            cursor.execute("SELECT name FROM sqlite_master WHERE type = 'trigger'")
+        else:
+            cursor.execute(
+                "SELECT tgname FROM pg_trigger WHERE tgenabled IN ('O', 'A') AND pg_table_is_visible(tgrelid)"
+            )
+        return sorted(_TRIGGERS[connection.vendor] - {name for (name,) in cursor.fetchall()})
+
+
+def _intact(event: Event) -> bool:
+    try:
+        return event_hash(hashed_fields(event)) == event.hash
+    except (AttributeError, TypeError):  # a date that is no longer one, or text that has become bytes
+        return False

@@ -1,0 +1,60 @@
+"""The base of the commands that use the ledger."""
+
+import getpass
+from argparse import ArgumentParser
+from typing import Any
+
+from django.core.management import BaseCommand, CommandError
+
+from apps.console.output import Table, write_csv
+from apps.engine.errors import Refusal
+from apps.ledger import database
+from apps.ledger.events import Actor
+
+
+class LedgerCommand(BaseCommand):
+    """Makes sure of the database, then calls `perform`. A refusal is reported with no traceback."""
+
+    requires_system_checks: list[str] = []
+    suppressed_base_arguments = {
+        *("--version", "--verbosity", "--settings", "--pythonpath", "--traceback", "--no-color", "--force-color")
+    }
+
+    def perform(self, **options: Any) -> None:
+        raise NotImplementedError
+
+    def needs_database(self, options: dict[str, Any]) -> bool:
+        return True
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        try:
+            with database.failures_as_refusals():
+                if self.needs_database(options):
+                    database.prepare()
+                self.perform(**options)
+        except Refusal as refusal:
+            if self._called_from_command_line:  # type: ignore[attr-defined]
+                raise
+            raise CommandError(str(refusal)) from refusal
+
+    def say(self, message: str) -> None:
+        self.stderr.write(message, style_func=str)
+
+    def warn(self, message: str) -> None:
+        self.say(f"warning: {message}")
+
+    def print(self, table: Table) -> None:
+        write_csv(table, self.stdout)
+
+
+def add_reason(parser: ArgumentParser) -> None:
+    parser.add_argument("--reason", default="", help="why, for the record")
+
+
+def shell_actor() -> Actor:
+    """Whoever runs the command, as the operating system knows them."""
+    try:
+        name = getpass.getuser()
+    except (KeyError, OSError):
+        name = "unknown"
+    return Actor(f"shell:{name}", f"{name} (command line)")

@@ -1,0 +1,104 @@
+"""Appending: the only way in which anything is written to the ledger."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+
+from django.db import transaction
+from django.utils import timezone
+
+from apps.ledger import database, folding, queries
+from apps.ledger.errors import KeyReused, StreamMoved
+from apps.ledger.events import Actor, Payload
+from apps.ledger.hashing import canonical, event_hash, hashed_fields, sha256
+from apps.ledger.models import Blob, Event
+
+_recorded_at: ContextVar[datetime | None] = ContextVar("recorded_at", default=None)
+
+
+@contextmanager
+def writing(actor: Actor, reason: str = "") -> Iterator["Writer"]:
+    """Take the writer's turn. What is appended inside is stored whole or not at all, with its projections.
+
+    It all has one recording time, later than any before it, so no "as known at" can fall in the middle of it.
+    """
+    with database.writers_turn():
+        recorded_at = _recorded_at.get()
+        if recorded_at is None:
+            last = Event.objects.order_by("-position").values_list("recorded_at", flat=True).first()
+            recorded_at = max(timezone.now(), last + timedelta(microseconds=1)) if last else timezone.now()
+        token = _recorded_at.set(recorded_at)
+        try:
+            yield Writer(actor, reason, recorded_at)
+        finally:
+            _recorded_at.reset(token)
+
+
+@dataclass(frozen=True)
+class Writer:
+    actor: Actor
+    reason: str
+    recorded_at: datetime
+
+    def append(
+        self,
+        stream: str,
+        payload: Payload,
+        *,
+        effective_date: date | None = None,
+        expected_version: int | None = None,
+        idempotency_key: str | None = None,
+        caused_by: int | None = None,
+        attachments: Mapping[str, bytes] | None = None,
+    ) -> Event:
+        """Append an event, effective today unless told otherwise.
+
+        `expected_version` is how many events the caller saw in the stream. A repeated `idempotency_key` appends
+        nothing, and gives the first event back.
+        """
+        if _recorded_at.get() != self.recorded_at:
+            raise RuntimeError("this writer's turn is over")
+        blobs = {name: (sha256(content), content) for name, content in (attachments or {}).items()}
+        event = Event(
+            stream=stream,
+            type=payload.event_type,
+            schema_version=payload.schema_version(),
+            effective_date=effective_date or self.recorded_at.date(),
+            recorded_at=self.recorded_at,
+            actor_id=_storable(self.actor.id),
+            actor_name=_storable(self.actor.name),
+            reason=_storable(self.reason),
+            caused_by=caused_by,
+            idempotency_key=idempotency_key,
+            payload=payload.encode(),
+            attachments=canonical({name: digest for name, (digest, _) in blobs.items()}),
+        )
+        if idempotency_key is not None and (first := queries.with_key(idempotency_key)):
+            same_day = effective_date in (None, first.effective_date)
+            if not same_day or (first.stream, first.body, first.attachments) != (stream, event.body, event.attachments):
+                raise KeyReused(f"the key {idempotency_key!r} was used for something else, in event {first.position}")
+            return first
+
+        version = queries.stream_version(stream)
+        if expected_version not in (None, version):
+            raise StreamMoved(f"{stream} has changed since it was read (version {expected_version}, now {version})")
+        head = queries.head()
+        if caused_by is not None and not 1 <= caused_by <= head.position:
+            raise ValueError(f"there is no event {caused_by} to be the cause")
+        event.position, event.stream_version = head.position + 1, version + 1
+        event.previous_hash = head.hash
+        event.hash = event_hash(hashed_fields(event))
+        with transaction.atomic():
+            for digest, content in blobs.values():
+                if not Blob.objects.filter(sha256=digest).exists():
+                    Blob.objects.create(sha256=digest, content=content)
+            event.save(force_insert=True)
+            folding.apply(event)
+        return event
+
+
+def _storable(text: str) -> str:
+    """PostgreSQL holds no NUL, and neither database a lone surrogate."""
+    return text.replace("\0", "\ufffd").encode(errors="replace").decode()

@@ -1,0 +1,46 @@
+from datetime import date
+from pathlib import PurePath
+
+from apps.console.output import counted
+from apps.ledger.events import Payload
+
+
+def data_stream(kind: str) -> str:
+    return f"market/{kind}"
+
+
+def calendar_stream(name: str) -> str:
+    return f"calendar/{name}"
+
+
+class DataImported(Payload):
+    """A file. Attached are `original`, its bytes as received, and `rows`, what we understood, as Parquet."""
+
+    event_type = "market.data_imported"
+
+    kind: str
+    name: str
+    rows: int
+    options: dict[str, str]
+
+    def summary(self) -> str:
+        return f"{counted(self.rows, 'row')} of {self.kind} from {PurePath(self.name).name}"
+
+    def file_name(self, attachment: str) -> str:
+        return self.name if attachment == "original" else f"{self.kind}.parquet"
+
+
+class CalendarRecorded(Payload):
+    """The open days of a calendar between two dates: Monday to Friday, with these exceptions."""
+
+    event_type = "market.calendar_recorded"
+
+    calendar: str
+    first_date: date
+    last_date: date
+    closed_weekdays: tuple[date, ...]
+    open_weekend_days: tuple[date, ...]
+    source: str
+
+    def summary(self) -> str:
+        return f"{self.calendar} from {self.first_date} to {self.last_date}, by {self.source}"

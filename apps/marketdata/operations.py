@@ -1,0 +1,101 @@
+"""Recording market data and calendars."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+
+import pyarrow.compute as pc
+
+from apps.console.output import counted, progress
+from apps.ledger.events import SYSTEM, Actor
+from apps.ledger.hashing import sha256
+from apps.ledger.operations import Writer, writing
+from apps.marketdata import batch, holidays, queries, versions
+from apps.marketdata.arrays import to_parquet
+from apps.marketdata.events import CalendarRecorded, DataImported, calendar_stream, data_stream
+from apps.marketdata.files.reader import DataFile
+from apps.marketdata.models import DataImport
+from apps.marketdata.projections import fingerprint
+
+
+@dataclass(frozen=True)
+class Imported:
+    recorded: list[DataImport]
+    repeated: list[tuple[DataFile, DataImport]]  # each with its first import
+    warnings: list[str]
+
+
+def import_files(files: Sequence[DataFile], actor: Actor, reason: str = "", *, again: bool = False) -> Imported:
+    """Record files, all or none. One that has been recorded before is left out, unless `again` is set.
+
+    That holds even if its values have been corrected since: sending last week's folder again must not undo a correction.
+    """
+    with writing(actor, reason) as writer:
+        fresh: dict[str, DataFile] = {}
+        repeated = []
+        for file in files:
+            mark = fingerprint(file.kind.name, file.options.given(), sha256(file.content))
+            first = None if again else DataImport.objects.filter(fingerprint=mark).order_by("position").first()
+            if first:
+                repeated.append((file, first))
+            else:
+                fresh.setdefault(mark, file)
+        warnings = batch.apply(list(fresh.values()), queries.table).warnings if fresh else []
+        recorded = [_record(writer, file) for file in progress(list(fresh.values()), "recording", "files")]
+        for file, _ in repeated:
+            if stale := versions.change(file.kind, queries.table(file.kind), file.rows, None).rows.num_rows:
+                warnings.append(
+                    f"{file.name}: later imports supersede {counted(stale, 'row')}; --again would put them back"
+                )
+    return Imported(recorded, repeated, warnings)
+
+
+def _record(writer: Writer, file: DataFile) -> DataImport:
+    kind = file.kind
+    event = writer.append(
+        data_stream(kind.name),
+        DataImported(kind=kind.name, name=file.name, rows=file.rows.num_rows, options=file.options.given()),
+        effective_date=pc.min(file.rows[kind.date_column]).as_py()
+        if kind.date_column in file.rows.column_names
+        else None,
+        attachments={"original": file.content, "rows": to_parquet(file.rows)},
+    )
+    return DataImport.objects.get(position=event.position)
+
+
+def record_calendars(names: Iterable[str], years: range) -> None:
+    """Copy from the library whatever the ledger lacks of those years. A day once recorded is never read from it again."""
+    for name in sorted(names):
+        if not _stretches_lacking(name, years):
+            continue
+        with writing(SYSTEM) as writer:
+            for stretch in _stretches_lacking(name, years):
+                writer.append(calendar_stream(name), stretch, effective_date=stretch.first_date)
+
+
+def _stretches_lacking(name: str, years: range) -> list[CalendarRecorded]:
+    recorded = queries.calendar(name)
+    first, last = date(years[0], 1, 1), date(years[-1], 12, 31)
+    if recorded is None:
+        wanted = [(first, last)]
+    else:
+        wanted = [(first, recorded.first_date - timedelta(1)), (recorded.last_date + timedelta(1), last)]
+    stretches = []
+    for first, last in wanted:
+        if first <= last and (library := holidays.from_library(name, range(first.year, last.year + 1))):
+            library = replace(
+                library, first_date=max(first, library.first_date), last_date=min(last, library.last_date)
+            )
+            days, sessions = list(queries.every_day(library.first_date, library.last_date)), set(library.days)
+            if days:
+                stretches.append(
+                    CalendarRecorded(
+                        calendar=name,
+                        first_date=days[0],
+                        last_date=days[-1],
+                        closed_weekdays=tuple(day for day in days if day.weekday() < 5 and day not in sessions),
+                        open_weekend_days=tuple(day for day in days if day.weekday() >= 5 and day in sessions),
+                        source=holidays.source(),
+                    )
+                )
+    return stretches

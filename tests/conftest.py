@@ -1,0 +1,92 @@
+import io
+import os
+import shlex
+import subprocess
+import sys
+from typing import NamedTuple
+
+import pytest
+from django.contrib.auth.models import Permission, User
+from django.core.management import call_command
+from django.db import connection
+from django.db.backends.base.operations import BaseDatabaseOperations
+from hypothesis import HealthCheck, settings
+
+from tests.tampering import unguarded
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _flush_past_the_guards():
+    """Django empties the tables after a test that commits, which the ledger's triggers rightly refuse."""
+    flush = BaseDatabaseOperations.execute_sql_flush
+
+    def unguarded_flush(self, statements):
+        with unguarded():
+            flush(self, statements)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(BaseDatabaseOperations, "execute_sql_flush", unguarded_flush)
+        yield
+
+
+class Output(NamedTuple):
+    out: str
+    err: str
+    status: int = 0
+
+    @property
+    def lines(self):
+        return self.out.splitlines()
+
+
+@pytest.fixture
+def command(db):
+    """Run a command in this process, on the test's database. A refusal raises CommandError."""
+
+    def run(line):
+        out, err = io.StringIO(), io.StringIO()
+        call_command(*shlex.split(line), stdout=out, stderr=err)
+        return Output(out.getvalue(), err.getvalue())
+
+    return run
+
+
+@pytest.fixture
+def program(tmp_path):
+    """Run `indexadmin` as a user would: a process of its own, in tmp_path, with an empty home."""
+
+    def run(line, **variables):
+        env = {**os.environ, "INDEXADMIN_HOME": str(tmp_path / "home"), "DATABASE_URL": "", **variables}
+        env.pop("DJANGO_SETTINGS_MODULE", None)
+        arguments = [sys.executable, "-m", "indexadmin.cli", *shlex.split(line)]
+        done = subprocess.run(arguments, cwd=tmp_path, env=env, capture_output=True, text=True, timeout=120)
+        return Output(done.stdout, done.stderr, done.returncode)
+
+    return run
+
+
+@pytest.fixture
+def staff(db):
+    """Make a staff account with some permissions, by their codenames."""
+
+    def make(*codenames, name="staff"):
+        account = User.objects.create_user(name, is_staff=True)
+        account.user_permissions.set(Permission.objects.filter(codename__in=codenames))
+        assert account.user_permissions.count() == len(codenames)
+        return account
+
+    return make
+
+
+@pytest.fixture
+def database_url(transactional_db):
+    """The test's database, for another process."""
+    found = connection.settings_dict
+    if connection.vendor == "sqlite":
+        return f"sqlite:///{found['NAME']}"
+    return f"{os.environ['TEST_DATABASE_URL'].rsplit('/', 1)[0]}/{found['NAME']}"
