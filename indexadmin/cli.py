@@ -1,5 +1,6 @@
 """The `indexadmin` command. Django is loaded only for the commands that need it."""
 
+import io
 import os
 import sys
 from argparse import ArgumentParser
@@ -32,6 +33,8 @@ _NEED_TABLES = frozenset({"changepassword", "createsuperuser", "dbshell", "dumpd
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # results are UTF-8, whatever the locale
     try:
         _dispatch(arguments)
         sys.stdout.flush()

@@ -3,6 +3,8 @@ import os
 import shlex
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 from typing import NamedTuple
 
 import pytest
@@ -12,6 +14,7 @@ from django.db import connection
 from django.db.backends.base.operations import BaseDatabaseOperations
 from hypothesis import HealthCheck, settings
 
+from tests.servers import Servers
 from tests.tampering import unguarded
 
 settings.register_profile(
@@ -90,3 +93,12 @@ def database_url(transactional_db):
     if connection.vendor == "sqlite":
         return f"sqlite:///{found['NAME']}"
     return f"{os.environ['TEST_DATABASE_URL'].rsplit('/', 1)[0]}/{found['NAME']}"
+
+
+@pytest.fixture
+def servers(database_url):
+    with tempfile.TemporaryDirectory() as folder:  # short, as a socket's path must be
+        started = Servers(Path(folder), database_url)
+        yield started
+        for process in started.processes:
+            started.kill(process)

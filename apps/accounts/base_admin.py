@@ -16,7 +16,8 @@ class HistoryAdmin(SimpleHistoryAdmin, ModelAdmin):
         """
         if request.method not in ("GET", "HEAD"):
             raise PermissionDenied
-        response: HttpResponse = super().history_form_view(request, *args, **kwargs)
+        # The page's breadcrumbs are built from `opts`, and the history's own model has no pages to lead to.
+        response: HttpResponse = super().history_form_view(request, *args, extra_context={"opts": self.opts})
         return response
 
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:

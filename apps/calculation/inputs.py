@@ -42,7 +42,8 @@ def replay_again(
     index: Index, run: Run, through: date | None = None, checkpoint: State | None = None, reader: MarketReader = markets
 ) -> Replay:
     """Replay an index as a run saw it, reading its selections back."""
-    made = indices.selections(index.code, end_of(run), checkpoint.date if checkpoint else date.min)
+    position = run.known_position if index.selections_from else end_of(run)
+    made = indices.selections(index.selecting_code, position, checkpoint.date if checkpoint else date.min)
     decisions = Decisions({selection.selection_date: selection for selection in made})
     market = market_for(index, run.known_position, reader)
     return replay(index.methodology, market, decisions, checkpoint, through=through or run.through_date)

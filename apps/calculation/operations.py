@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
-from django.db.models import Min
+from django.db.models import Min, Q
 from django.utils import timezone
 
 from apps.calculation import inputs, workings
@@ -68,7 +68,9 @@ def calculate(code: str, through: date | None = None) -> list[Outcome]:
     """Calculate an index, and before it the stored indices that it is built on. Doing it twice changes nothing."""
     index = indices.index(code)
     outcomes = []
-    if index.underlying and index.underlying not in markets.at(ledger.head().position).series:
+    if index.selections_from:
+        outcomes = calculate(index.selections_from, through)
+    elif index.underlying and index.underlying not in markets.at(ledger.head().position).series:
         if not Index.objects.filter(code=index.underlying).exists():
             raise MissingData(
                 f"{code}: underlying: {index.underlying} is neither an imported series nor a stored index"
@@ -136,6 +138,8 @@ def _plan(index: Index, through: date) -> _Plan | Outcome:
         if revision:
             made = indices.selections(code, after=checkpoint.date if checkpoint else date.min)
             kept = [selection for selection in made if selection.selection_date < revision.first_date]
+    if index.selections_from:
+        kept = indices.selections(index.selections_from, after=checkpoint.date if checkpoint else date.min)
     decisions = Decisions({selection.selection_date: selection for selection in kept})
     version = ledger.stream_version(index_stream(code))
     return _Plan(index, position, version, market, is_series, decisions, checkpoint, through, revision)
@@ -152,6 +156,11 @@ def _revision(index: Index, last: Run, position: int, underlying_is_series: bool
         runs = Run.objects.filter(code=index.underlying, position__gt=last.known_position, position__lte=position)
         if earliest := runs.aggregate(day=Min("earliest_date"))["day"]:
             found.append(_Revision(earliest, runs.filter(earliest_date=earliest).earliest("position").position))
+    if index.selections_from:
+        shared = Selection.objects.filter(code=index.selections_from)
+        since = Q(position__gt=last.known_position) | Q(superseded_position__gt=last.known_position)
+        if changed := shared.filter(since).order_by("selection_date", "-position").first():
+            found.append(_Revision(changed.selection_date, changed.superseded_position or changed.position))
     return min((each for each in found if each.first_date <= last.through_date), key=lambda each: each[0], default=None)
 
 
@@ -184,13 +193,17 @@ def _record(plan: _Plan, result: Replay) -> Outcome:
             expected_version=plan.stream_version,
             caused_by=plan.revision.cause if plan.revision else None,
         )
-        for selection in result.selections:
+        for selection in () if plan.index.selections_from else result.selections:
             if selections.get(selection.selection_date) != selection:
                 made = SelectionMade.of(code, selection)
                 writer.append(stream, made, effective_date=selection.selection_date, caused_by=run.position)
         for rebalance in result.rebalances:
             if rebalances.get(rebalance.selection_date) != rebalance:
-                cause = Selection.objects.current().get(code=code, selection_date=rebalance.selection_date).position
+                cause = (
+                    Selection.objects.current()
+                    .get(code=plan.index.selecting_code, selection_date=rebalance.selection_date)
+                    .position
+                )
                 writer.append(stream, Rebalanced.of(code, rebalance), effective_date=rebalance.date, caused_by=cause)
         workings.store(code, result, plan.checkpoint, plan.market.calendar(plan.index.methodology.calendar))
     revised = sum(level.date in levels and levels[level.date].level != level.level for level in changed)

@@ -1,5 +1,6 @@
 """A stored index, as known at a position (None: now)."""
 
+from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
 
@@ -57,6 +58,15 @@ def close(index: Index, day: date | None = None, position: int | None = None) ->
         return Close(level, inputs.replay_again(index, run, level.date, checkpoint).constituents)
 
 
+def selections(index: Index, position: int | None = None) -> list[results.Selection]:
+    """Those that the index has used. The first takes effect on its start date, whenever it was made."""
+    run = inputs.last_run(index.code, position)
+    made = indices.selections(index.selecting_code, position)
+    made = [each for each in made if run and each.selection_date <= run.through_date]
+    before = [each for each in made if each.selection_date <= index.start_date]
+    return [replace(each, rebalance_date=index.start_date) for each in before[-1:]] + made[len(before) :]
+
+
 def export_table(code: str, show: str, on: date | None, position: int | None) -> Table:
     """What the `export` command prints."""
     tables.check_day(show, on)
@@ -69,9 +79,11 @@ def export_table(code: str, show: str, on: date | None, position: int | None) ->
             case "constituents":
                 return tables.constituents(close(index, on, position).constituents)
             case "selections":
-                return tables.selections(indices.selections(code, position))
+                return tables.selections(selections(index, position))
             case "report":
-                return tables.report(tables.selection_on(code, indices.selections(code, position), on))
+                return tables.report(tables.selection_on(code, selections(index, position), on))
+            case "scores":
+                return tables.scores(tables.selection_on(code, selections(index, position), on))
         if run is None or inputs.end_of(run) is not None:
             result = inputs.replay_again(index, run) if run else results.Replay()
             journal = list(workings.with_events(code, result.journal, position))

@@ -56,7 +56,7 @@ def _rebuild(*, every_run: bool) -> Iterator[str]:
         except Refusal as refusal:
             yield f"the run of event {run.position} cannot be replayed: {refusal}"
             continue
-        yield from _disagreements(run, result)
+        yield from _disagreements(index, run, result)
         if inputs.end_of(run) is None:
             workings.store(run.code, result, None, reader.at(run.known_position).calendar(index.methodology.calendar))
 
@@ -67,11 +67,16 @@ def _runs_to_replay(code: str) -> list[Run]:
     return [run for run, later in zip(runs, [*runs[1:], None], strict=False) if later is None or later.revised_date]
 
 
-def _disagreements(run: Run, result: Replay) -> Iterator[str]:
+def _disagreements(index: Index, run: Run, result: Replay) -> Iterator[str]:
     code, end = run.code, inputs.end_of(run)
     comparisons: list[tuple[str, str, Iterable[Any], Iterable[Any]]] = [
         ("level", "date", (row.record() for row in queries.levels(code, end)), result.levels),
-        ("selection", "selection_date", indices.selections(code, end), result.selections),
+        (
+            "selection",
+            "selection_date",
+            indices.selections(code, end),
+            [] if index.selections_from else result.selections,
+        ),
         ("rebalance", "selection_date", indices.rebalances(code, end), result.rebalances),
     ]
     for what, key, *both in comparisons:

@@ -95,7 +95,7 @@ def rebalances(visit: Visit) -> Iterator[Panel]:
 
 def selections(visit: Visit) -> Iterator[Panel]:
     code = visit.index.code
-    rows = list(Selection.objects.filter(code=code).current().order_by("-selection_date"))
+    rows = list(Selection.objects.filter(code=visit.index.selecting_code).current().order_by("-selection_date"))
     choices = [str(row.selection_date) for row in rows]
     chooser = {"name": "on", "label": "Selection day", "choices": choices, "value": visit.request.GET.get("on")}
     try:
@@ -128,8 +128,8 @@ def selections(visit: Visit) -> Iterator[Panel]:
     )
     columns = ("Security", "Outcome", ">Weight", "Bucket", "Test", "Value", "Limit", "Result")
     more = Cell(f"Event {row.position}", event(row.position).url) if row else None
-    if selection.warnings:
-        yield Panel("Warnings", ("Warning",), [[warning] for warning in selection.warnings])
+    if warnings := (*selection.warnings, *selection.referrals):
+        yield Panel("Warnings", ("Warning",), [[warning] for warning in warnings])
     yield paged(
         visit.request,
         order,

@@ -19,6 +19,7 @@ class Index(Projection):
     return_type = models.CharField(max_length=3, blank=True)
     start_date = models.DateField()
     underlying = models.TextField(blank=True)
+    selections_from = models.TextField(blank=True)
     status = models.CharField(max_length=20, choices=Status, default=Status.DRAFT)
     document = models.TextField()  # the methodology, as JSON
     position = models.BigIntegerField()  # of the event that created it
@@ -29,6 +30,15 @@ class Index(Projection):
 
     def __str__(self) -> str:
         return self.code
+
+    @property
+    def built_on(self) -> str:
+        return self.underlying or self.selections_from
+
+    @property
+    def selecting_code(self) -> str:
+        """The index under whose code this one's selections are recorded."""
+        return self.selections_from or self.code
 
     @cached_property
     def methodology(self) -> Methodology:

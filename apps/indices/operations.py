@@ -24,7 +24,7 @@ class CodeTaken(Refusal):
 def create_index(
     methodology: Methodology, actor: Actor, reason: str = "", underlying_overrides: Sequence[str] = ()
 ) -> list[Index]:
-    """Record a draft, and before it its underlying, if that is shipped and not yet known. Gives those it created.
+    """Record a draft, and before it what it is built on, if that is shipped and not yet known. Gives those it created.
 
     Creating the very same index again does nothing.
     """
@@ -37,10 +37,14 @@ def create_index(
                 f"{taken.code} exists already, with another methodology; choose a new code with --set code=…"
             )
         created = []
-        if isinstance(methodology, Overlay):
-            _refuse_a_cycle(code, methodology.underlying)
-            if _only_shipped(methodology.underlying):
-                created = create_index(documents.load(methodology.underlying, underlying_overrides), actor, reason)
+        if base := methodology.built_on():
+            _refuse_a_cycle(code, base)
+            if _only_shipped(base):
+                created = create_index(documents.load(base, underlying_overrides), actor, reason)
+            if not isinstance(methodology, Overlay):
+                lead = Index.objects.filter(code=base).first()
+                if lead is None or lead.built_on:
+                    raise InvalidMethodology(f"{code}: selections_from: {base} is not a stored index that selects")
         try:
             holidays.check_known(name for name in methodology.calendars() if not market.calendar(name))
         except Refusal as refusal:
@@ -58,10 +62,10 @@ def create_index(
 
 def _refuse_a_cycle(code: str, underlying: str) -> None:
     chain = [code, underlying]
-    while chain[-1] != code and (below := Index.objects.filter(code=chain[-1]).first()) and below.underlying:
-        chain.append(below.underlying)
+    while chain[-1] != code and (below := Index.objects.filter(code=chain[-1]).first()) and below.built_on:
+        chain.append(below.built_on)
     if chain[-1] == code:
-        raise InvalidMethodology(f"{code}: underlying: the indices would form a cycle: {' → '.join(chain)}")
+        raise InvalidMethodology(f"{code}: the indices would form a cycle: {' → '.join(chain)}")
 
 
 def _only_shipped(name: str) -> bool:

@@ -7,7 +7,7 @@ from apps.ledger.models import Event
 
 @projects(IndexCreated)
 def add_index(event: Event, created: IndexCreated) -> None:
-    shown = ("name", "currency", "formula", "return_type", "start_date", "underlying")
+    shown = ("name", "currency", "formula", "return_type", "start_date", "underlying", "selections_from")
     Index.objects.create(
         code=created.code,
         document=canonical(created.methodology),

@@ -1,6 +1,7 @@
 """Text in whatever encoding it was saved in."""
 
 import codecs
+import re
 
 from apps.marketdata.files.faults import BadFile
 
@@ -11,6 +12,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# A byte that Windows-1252 lacks, a run of accented letters such as another alphabet gives, or an accent in UTF-8.
+_NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]")
 
 
 def to_utf8(content: bytes, encoding: str | None, name: str) -> tuple[bytes, str | None]:
@@ -49,8 +52,7 @@ def _unmarked_wide(content: bytes) -> str | None:
 
 
 def _windows_text(content: bytes, name: str) -> str:
-    try:
-        return content.decode("cp1252")
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise BadFile(f"{name}, line {line}: is neither UTF-8 nor Windows-1252 text; give its --encoding") from None
+    if unlikely := _NOT_WESTERN.search(content):
+        line = content.count(b"\n", 0, unlikely.start()) + 1
+        raise BadFile(f"{name}, line {line}: the file is neither UTF-8 nor Windows-1252 throughout; give its --encoding")
+    return content.decode("cp1252")

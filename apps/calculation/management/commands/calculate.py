@@ -27,7 +27,9 @@ class Command(LedgerCommand):
         if options["all"] == bool(options["codes"]):
             raise Refusal("name the indices to calculate, or give --all")
         codes = [indices.index(code).code for code in options["codes"]]
-        codes = codes or list(Index.objects.order_by("underlying", "code").values_list("code", flat=True))
+        codes = codes or list(
+            Index.objects.order_by("underlying", "selections_from", "code").values_list("code", flat=True)
+        )
         through = options["through"] and options["through"].isoformat()
         refusals = []
         for report in progress(self._reports(codes, through), "calculating", "indices", len(codes)):
