@@ -24,6 +24,17 @@ class Options:
     def from_arguments(cls, arguments: Mapping[str, Any]) -> "Options":
         return cls(**{field.name: arguments.get(field.name) for field in fields(cls)})
 
+    @classmethod
+    def add_arguments(cls, parser: ArgumentParser) -> None:
+        from apps.marketdata.kinds import KINDS  # slow to import, and `backtest --help` needs only the conventions
+
+        parser.add_argument("--kind", choices=KINDS, help="what the files hold, if their names do not say")
+        parser.add_argument("--security", metavar="ID", help="for a file with no security column")
+        parser.add_argument("--series", metavar="ID", help="for a file with no series column")
+        parser.add_argument("--pair", metavar="USDCAD", help="for a file with no base and quote columns")
+        parser.add_argument("--sheet", help="for a workbook with data on several sheets")
+        cls.add_convention_arguments(parser)
+
     @staticmethod
     def add_convention_arguments(parser: ArgumentParser) -> None:
         parser.add_argument("--date-order", choices=("dmy", "mdy"), help="how to read a date such as 03/04/2024")

@@ -13,7 +13,6 @@ from apps.marketdata.arrays import rows
 from apps.marketdata.files.options import Options
 from apps.marketdata.files.paths import read_paths
 from apps.marketdata.files.reader import DataFile
-from apps.marketdata.kinds import KINDS
 
 
 class Command(LedgerCommand):
@@ -22,12 +21,7 @@ class Command(LedgerCommand):
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("paths", nargs="+", type=Path, metavar="PATH", help="a file, or a folder of them")
         parser.add_argument("--dry-run", action="store_true", help="store nothing, and print the rows as understood")
-        parser.add_argument("--kind", choices=KINDS, help="what the files hold, if their names do not say")
-        parser.add_argument("--security", metavar="ID", help="for a file with no security column")
-        parser.add_argument("--series", metavar="ID", help="for a file with no series column")
-        parser.add_argument("--pair", metavar="USDCAD", help="for a file with no base and quote columns")
-        parser.add_argument("--sheet", help="for a workbook with data on several sheets")
-        Options.add_convention_arguments(parser)
+        Options.add_arguments(parser)
         parser.add_argument("--again", action="store_true", help="record a file even if it has been recorded before")
         add_reason(parser)
 
