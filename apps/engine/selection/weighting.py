@@ -11,6 +11,7 @@ from apps.engine.errors import IncompleteSelection
 from apps.engine.rules import Fraction, Rule, Text
 from apps.engine.selection.caps import Grouping, capped, percent
 from apps.engine.selection.day import SelectionDay
+from apps.engine.selection.optimiser.optimisation import Optimisation
 
 
 class Cap(Rule):
@@ -64,9 +65,25 @@ class Proportional(CappedWeights):
     by: Text
 
     def _starting(self, day: SelectionDay, chosen: Sequence[str]) -> dict[str, Decimal]:
-        sizes = {security: day.size(security, self.by) for security in chosen}
-        total = sum(sizes.values(), ZERO)
-        return {security: size / total for security, size in sizes.items()}
+        return _in_proportion(day, chosen, self.by)
 
 
-Weighting = Annotated[Equal | Proportional, Field(discriminator="rule")]
+class Optimised(Optimisation):
+    """The weights nearest to proportional ones that meet every limit."""
+
+    rule: Literal["optimised"]
+    by: Text
+    caps: tuple[Cap, ...] = ()
+
+    def weigh(self, day: SelectionDay, chosen: Sequence[str]) -> dict[str, Decimal]:
+        starting = _in_proportion(day, chosen, self.by)
+        return self.optimise(day, starting, [cap.grouping(day, chosen) for cap in self.caps])
+
+
+def _in_proportion(day: SelectionDay, chosen: Sequence[str], by: str) -> dict[str, Decimal]:
+    sizes = {security: day.size(security, by) for security in chosen}
+    total = sum(sizes.values(), ZERO)
+    return {security: size / total for security, size in sizes.items()}
+
+
+Weighting = Annotated[Equal | Proportional | Optimised, Field(discriminator="rule")]

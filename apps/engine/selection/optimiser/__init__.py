@@ -1,0 +1,1 @@
+"""The weights nearest to some starting weights, under limits that need not be convex."""
