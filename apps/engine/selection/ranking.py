@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from apps.engine.arithmetic import plain
 from apps.engine.rules import Count, Rule, Text
 from apps.engine.selection.day import SelectionDay
+from apps.engine.selection.scoring.scores import Scores
 from apps.engine.selection.screens import NO_VALUE
 
 
@@ -56,4 +57,4 @@ class Top(Rule):
         return sorted(chosen)
 
 
-Ranking = Annotated[Top, Field(discriminator="rule")]
+Ranking = Annotated[Top | Scores, Field(discriminator="rule")]
