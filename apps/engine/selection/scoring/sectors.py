@@ -60,6 +60,8 @@ class SectorMaxima(Rule):
                 maximum = max(maximum, self.later_minimum)
             day.memory |= {f"adjusted maximum of {sector}": str(adjusted), f"maximum of {sector}": str(maximum)}
             maxima[sector] = maximum
+        # A recorded selection comes back with its keys sorted, and must give the same checkpoint as this one.
+        day.memory = dict(sorted(day.memory.items()))
         return maxima
 
 
