@@ -67,6 +67,12 @@ class Holdings:
             return []
         return [self._securities[column] for column in np.flatnonzero(np.isnan(self._prices[row]))]
 
+    def stale(self, day: date) -> tuple[list[str], set[str]]:
+        """The securities with no close of that day, and the currencies that may have no rate of that day."""
+        market, irregular = self._pricer.market, self.irregular(day)
+        stale = [security for security in irregular if market.prices.close(security, day) is None]
+        return stale, {market.currency(security, day) for security in irregular}
+
     def constituents(self, day: date, buckets: Mapping[str, str]) -> Iterator[Constituent]:
         pricer, total = self._pricer, self.value(day)
         for security, shares in self.shares.items():

@@ -10,6 +10,7 @@ from pydantic_core import ErrorDetails
 from apps.engine.errors import InvalidMethodology
 from apps.engine.rules import Count, Currency, Day, Number, Places, Positive, Rule, Text, Texts
 from apps.engine.schedule import Schedule
+from apps.engine.selection.buckets import ByField, Group
 from apps.engine.selection.ladder import Ladder
 from apps.engine.selection.ranking import Ranking
 from apps.engine.selection.screens import Screen, ValueTraded
@@ -17,6 +18,7 @@ from apps.engine.selection.weighting import Weighting
 
 ReturnType = Literal["PR", "NTR", "GTR"]
 Country = Annotated[StrictStr, Field(pattern=r"^[A-Z]{2}$")]
+Buckets = Annotated[Ladder | ByField, Field(discriminator="rule")]
 SHIPPED_WITHHOLDING = {"CA": Decimal("0.25"), "US": Decimal("0.30")}
 
 
@@ -68,7 +70,7 @@ class Basket(Methodology):
     schedule: Schedule | None = None
     screens: tuple[Screen, ...] = ()
     ranking: Ranking | None = None
-    buckets: Ladder | None = None
+    buckets: Buckets | None = None
     weighting: Weighting | None = None
 
     @model_validator(mode="after")
@@ -77,7 +79,7 @@ class Basket(Methodology):
             raise ValueError('selections_from: has no use with composition = "supplied"')
         if self.composition == "supplied" or self.selections_from:
             for key in ("schedule", "screens", "ranking", "buckets", "weighting"):
-                if getattr(self, key):
+                if getattr(self, key) and not (key == "buckets" and self._buckets_are_summed()):
                     raise ValueError(
                         f"{key}: has no use where the composition is supplied, or taken from another index"
                     )
@@ -87,6 +89,19 @@ class Basket(Methodology):
                     raise ValueError(f'{key}: is needed, unless composition = "supplied"')
         return self
 
+    @model_validator(mode="after")
+    def _formulas_where_they_count(self) -> Self:
+        for number, group in enumerate(self.buckets.groups if isinstance(self.buckets, ByField) else ()):
+            if (group.formula is None) == self._buckets_are_summed():
+                fault = "is missing" if group.formula is None else 'has no use unless formula = "buckets"'
+                raise ValueError(f"buckets.groups.{number}.formula: {fault}")
+            if group.screens and not self.schedule:
+                raise ValueError(f"buckets.groups.{number}.screens: has no use where the index does not select")
+        return self
+
+    def _buckets_are_summed(self) -> bool:
+        return self.formula == "buckets"
+
     def calendars(self) -> set[str]:
         return {*self.calendar, *(self.schedule.calendars() if self.schedule else ())}
 
@@ -94,7 +109,8 @@ class Basket(Methodology):
         return self.selections_from
 
     def reads_exchange_sessions(self) -> bool:
-        return any(isinstance(screen, ValueTraded) for screen in self.screens)
+        screens = (*self.screens, *(self.buckets.screens() if self.buckets else ()))
+        return any(isinstance(screen, ValueTraded) for screen in screens)
 
 
 class Treatments(Rule):
@@ -114,6 +130,40 @@ class Equity(Basket):
         if self.treatments.removal == "to_bucket" and not (self.buckets and self.formula == "share_count"):
             raise ValueError('treatments.removal: "to_bucket" needs buckets and formula = "share_count"')
         return self
+
+
+class Income(Basket):
+    """An index that can hold bonds. Whatever it receives is reinvested."""
+
+    return_type: Literal["GTR"]
+
+    def bucket_formulas(self) -> dict[str, str]:
+        """The formula of each of the parts that its level is the sum of."""
+        raise NotImplementedError
+
+
+class Bonds(Income):
+    formula: Literal["bond"]
+
+    def bucket_formulas(self) -> dict[str, str]:
+        return {"": "bond"}
+
+
+def _buckets_by_type() -> ByField:
+    groups = (
+        Group(name="bond", values=("bond", "nvcc_bond"), formula="bond"),
+        Group(name="lrcn", values=("lrcn", "institutional_preferred"), formula="bond"),
+        Group(name="preferred", values=("preferred",), formula="divisor"),
+    )
+    return ByField(rule="by_field", field="type", groups=groups)
+
+
+class Bucketed(Income):
+    formula: Literal["buckets"]
+    buckets: ByField = Field(default_factory=_buckets_by_type)
+
+    def bucket_formulas(self) -> dict[str, str]:
+        return {group.name: group.formula for group in self.buckets.groups if group.formula}
 
 
 class Overlay(Methodology):
@@ -153,6 +203,8 @@ class Decrement(Overlay):
 DOCUMENTS: dict[str, type[Methodology]] = {
     "divisor": Equity,
     "share_count": Equity,
+    "bond": Bonds,
+    "buckets": Bucketed,
     "hedged": Hedged,
     "decrement": Decrement,
 }

@@ -1,6 +1,6 @@
 """The price at which one index values a share on a day."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 
@@ -11,7 +11,7 @@ from apps.engine.adjustments import adjust
 from apps.engine.arithmetic import ZERO
 from apps.engine.calendars import Calendar
 from apps.engine.errors import BadData, MissingData
-from apps.engine.market import Market
+from apps.engine.market import Action, Market
 from apps.engine.market.prices import MILLIONTH, MISSING, SCALE
 
 
@@ -29,6 +29,26 @@ class Pricer:
             for security, terms in market.securities.items()
             if security not in redenominated
         }
+
+    def is_bond(self, security: str, day: date) -> bool:
+        """Whether it is valued as one, by its face."""
+        return False
+
+    def outstanding_field(self, security: str, day: date) -> str:
+        """The field that, times `value`, is the market value of the whole issue."""
+        return "amount_outstanding" if self.is_bond(security, day) else "shares_outstanding"
+
+    def is_priced(self, security: str, day: date) -> bool:
+        """Whether it has a price of that very day."""
+        return self.market.prices.close(security, day) is not None
+
+    def first_dates(self, day: date) -> Mapping[str, date]:
+        """The date of each security's first price, in the order of their identifiers. `day` says which are bonds."""
+        return self.market.prices.first_dates()
+
+    def removal(self, security: str, day: date) -> Action | None:
+        """Why a security can no longer be selected on a day."""
+        return self.market.actions.removal(security, day)
 
     def price(self, security: str, day: date) -> Decimal:
         """In its own currency: the day's close, else the last one, adjusted for the actions since."""

@@ -6,6 +6,7 @@ from typing import Any
 
 from apps.engine.arithmetic import exact
 from apps.engine.errors import CalculationStopped, InvalidMethodology, MissingData, Refusal
+from apps.engine.formulas.buckets import BucketsFormula
 from apps.engine.formulas.decrement import DecrementFormula
 from apps.engine.formulas.divisor import DivisorFormula
 from apps.engine.formulas.hedged import HedgedFormula
@@ -19,6 +20,8 @@ from apps.engine.state import State
 FORMULAS: dict[str, Callable[[Any, Run, Any], Formula]] = {
     "divisor": DivisorFormula,
     "share_count": ShareCountFormula,
+    "bond": BucketsFormula,
+    "buckets": BucketsFormula,
     "hedged": HedgedFormula,
     "decrement": DecrementFormula,
 }

@@ -30,14 +30,14 @@ class JournalEntry(NamedTuple):
     """One change, and why. The divisor changes once a day, so each cause of that change shows the same two values."""
 
     date: datetime.date
-    step: Literal["open", "after_close"]
+    step: Literal["open", "close", "after_close"]
     rule: str
     item: str  # what changed: "divisor", "shares", …
     security: str | None
     before: Decimal | None
     after: Decimal
     cause: str
-    value_change: Decimal | None = None  # this cause's part in a change of divisor, in the index currency
+    value_change: Decimal | None = None  # this cause's part in a change of divisor, or the cash, in the index currency
     event: int | None = None  # the position of the event that recorded the cause
 
 

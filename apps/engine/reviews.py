@@ -1,13 +1,13 @@
 """From selection day to rebalance day: the part that all indices of securities share."""
 
 from collections import deque
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 
 from apps.engine.errors import BadData, CalculationStopped, InvalidMethodology, MissingData, Refusal
-from apps.engine.market import History
+from apps.engine.market import Action, History
 from apps.engine.methodology import Basket
 from apps.engine.pricing import Pricer
 from apps.engine.results import Problem, Rebalance, Replay, Selection
@@ -47,6 +47,14 @@ class Reviewer:
         else:
             raise MissingData(f"no composition is supplied for {methodology.code} on or before its start date")
         return self._select(Review(day, start), (), value)
+
+    def start(self, value: Decimal, follow: Callable[[Sequence[Action], date, date], None]) -> Pending:
+        """The first selection, once `follow` has been given the actions of each day from then to the start."""
+        previous = self.select_first(value).selection_date
+        for day in self._run.calendar.between(previous, self._methodology.start_date):
+            follow(self._run.market.actions.between(previous, day), previous, day)
+            previous = day
+        return self.state.pending[0]
 
     def select_due(self, day: date, members: Collection[str], value: Callable[[], Decimal]) -> None:
         """Run the selections dated on or before a day. `value` gives the market value that their shares are to have."""
@@ -101,7 +109,7 @@ class Reviewer:
             self._pricer, *review, members, self.state.left_dates, self._methodology.schedule, self.state.memory
         )
         if composition := self._methodology.composition == "supplied" and self._supplied.on(review.selection_date):
-            return select.as_supplied(composition, day)
+            return select.as_supplied(composition, day, self._methodology.buckets)
         return select.by_rules(self._methodology, day)
 
     def _fix_shares(self, selection: Selection, value: Decimal) -> dict[str, Decimal]:

@@ -40,6 +40,21 @@ class BasketState:
 
 
 @dataclass(frozen=True)
+class BucketState:
+    formula: str
+    points: Decimal  # its part of the level, unrounded
+    shares: dict[str, Decimal]  # of a bond, the face
+
+
+@dataclass(frozen=True)
+class BucketsState:
+    date: datetime.date
+    buckets: dict[str, BucketState]  # a bond index has one, with an empty name
+    reviews: Reviews
+    kind: Literal["buckets"] = "buckets"
+
+
+@dataclass(frozen=True)
 class Hedge:
     """One period's forward sale, with the values that it is measured from."""
 
@@ -70,7 +85,7 @@ class DecrementState:
     kind: Literal["decrement"] = "decrement"
 
 
-State = BasketState | HedgedState | DecrementState
+State = BasketState | BucketsState | HedgedState | DecrementState
 
 
 @cache

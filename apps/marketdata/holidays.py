@@ -1,7 +1,8 @@
 """Calendars as exchange_calendars gives them today. A stored index reads the ledger's copy instead."""
 
 from collections.abc import Iterable
-from datetime import date
+from dataclasses import replace
+from datetime import date, timedelta
 from functools import cache
 from importlib.metadata import version
 
@@ -12,6 +13,9 @@ from apps.engine.methodology import Methodology
 
 _YEARS_BEFORE = 3  # the first selection is up to a year before the start, and looks back up to two more
 _YEARS_AFTER = 1  # a selection names its rebalance day, and a hedge its end
+
+# Calendars that are an exchange's, less some holidays: the month, the day and the first year of each.
+_DERIVED = {"CA-BOND": ("XTSE", ((11, 11, 1900), (9, 30, 2021)))}
 
 
 def source() -> str:
@@ -33,18 +37,21 @@ def exchanges(market: Market) -> set[str]:
 def is_known(name: str) -> bool:
     import exchange_calendars  # slow to import, and not needed once a calendar is recorded
 
-    return name in exchange_calendars.get_calendar_names()
+    return name in _DERIVED or name in exchange_calendars.get_calendar_names()
 
 
 def check_known(names: Iterable[str]) -> None:
     for name in sorted(names):
         if not is_known(name):
-            raise MissingData(f"calendar: there is none named {name!r}; use an exchange's MIC, such as XTSE or XNYS")
+            others = f"an exchange's MIC, such as XTSE or XNYS, or {' or '.join(_DERIVED)}"
+            raise MissingData(f"calendar: there is none named {name!r}; use {others}")
 
 
 @cache
 def from_library(name: str, years: range) -> Calendar | None:
     """Those years, or as much of them as the library covers."""
+    if name in _DERIVED:
+        return _derived(name, years)
     import exchange_calendars
 
     first, last = date(max(years[0], 1900), 1, 1), date(min(years[-1], 2200), 12, 31)
@@ -58,6 +65,15 @@ def from_library(name: str, years: range) -> Calendar | None:
             return None
         sessions = exchange_calendars.get_calendar(name, start=first, end=last).sessions
     return Calendar(name, first, last, list(sessions.date))
+
+
+def _derived(name: str, years: range) -> Calendar | None:
+    """A holiday that falls on a weekend is kept on the Monday."""
+    exchange, holidays = _DERIVED[name]
+    calendar = from_library(exchange, years)
+    days = (date(year, month, day) for month, day, since in holidays for year in years if year >= since)
+    closed = {day + timedelta(7 - day.weekday() if day.weekday() > 4 else 0) for day in days}
+    return calendar and replace(calendar, name=name, days=[day for day in calendar.days if day not in closed])
 
 
 def library_calendars(methodology: Methodology, market: Market, through: date) -> dict[str, Calendar]:

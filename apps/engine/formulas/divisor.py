@@ -8,7 +8,7 @@ from apps.engine.arithmetic import ZERO, plain, round_estimate, round_half_up, u
 from apps.engine.errors import BadData
 from apps.engine.formulas.equity import EquityFormula
 from apps.engine.formulas.opening import Opening, Removal
-from apps.engine.results import JournalEntry, Problem
+from apps.engine.results import Problem
 from apps.engine.state import Pending
 
 
@@ -23,23 +23,13 @@ class DivisorFormula(EquityFormula):
         return self.divisor
 
     def absorb(self, opening: Opening, adjusted: list[tuple[Adjustment, Decimal]], removals: list[Removal]) -> None:
-        causes = [
-            (adjustment.action, shares * opening.converted(cash, adjustment.currency))
-            for adjustment, shares in adjusted
-            if (cash := adjustment.paid_in - self.reinvested(adjustment))
-        ]
-        causes += [(removal.action, -removal.freed) for removal in removals if removal.freed]
+        causes = self.value_changes(opening, adjusted, removals)
         if not causes:
             return
         before = self.divisor
         change = sum((change for _, change in causes), ZERO)
         self.divisor = self._moved(change, sum((removal.loss for removal in removals), ZERO), opening.previous)
-        opening.journal.extend(
-            JournalEntry(
-                opening.day, "open", a.type, "divisor", a.security, before, self.divisor, str(a), part, a.event
-            )
-            for a, part in causes
-        )
+        opening.note_divisor(before, self.divisor, causes)
 
     def _moved(self, change: Decimal, loss: Decimal, previous: date) -> Decimal:
         """D × (M + change) / M, rounded, where M is the previous market value less the loss on removals."""

@@ -57,6 +57,12 @@ class Opening:
         if shares != self.shares(security):
             self.set_shares(security, shares, action.type, str(action), action.event)
 
+    def note_divisor(self, before: Decimal, after: Decimal, causes: Iterable[tuple[Action, Decimal]]) -> None:
+        self.journal.extend(
+            JournalEntry(self.day, "open", a.type, "divisor", a.security, before, after, str(a), part, a.event)
+            for a, part in causes
+        )
+
     def adjustments(self, actions: Iterable[Action]) -> Iterator[Adjustment]:
         """What each action does to a share, each at the price that the one before left."""
         for action in actions:

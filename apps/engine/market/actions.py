@@ -20,6 +20,8 @@ class Terms(NamedTuple):
 # - payouts come first, because they are declared per share held before that day's changes;
 # - then what is offered to holders at a price, which is worth taking or not at the price after the payouts;
 # - then pure changes in the number of shares, which move no value;
+# - then what only happens to bonds: what stops or changes a coupon, before what ends the bond and would pay that
+#   coupon; and a default before a tender or a call, which it leaves unpaid;
 # - a removal is last, so that it takes out what the others left.
 TERMS = {
     "cash_dividend": Terms(("amount",)),
@@ -30,6 +32,14 @@ TERMS = {
     "buyback": Terms(("ratio", "price")),
     "stock_dividend": Terms(("ratio",)),
     "split": Terms(("ratio",)),
+    "flat_trading": Terms(),
+    "payment_in_kind": Terms(),
+    "default": Terms((), ("price",)),
+    "distressed_exchange": Terms((), ("price",)),
+    "conversion": Terms((), ("price",)),
+    "tender": Terms((), ("price", "ratio")),
+    "exchange": Terms(("other_security",)),
+    "funge": Terms(("other_security",)),
     "merger": Terms((), ("other_security", "ratio", "amount", "price")),
     "delisting": Terms((), ("price",)),
     "nationalisation": Terms((), ("price",)),
@@ -37,6 +47,12 @@ TERMS = {
     "redemption": Terms((), ("price", "ratio")),
 }
 REMOVALS = frozenset({"merger", "delisting", "nationalisation", "insolvency", "redemption"})
+CALLS = frozenset({"redemption", "tender"})
+DEFAULTS = frozenset({"default", "distressed_exchange", "conversion"})
+EXCHANGES = frozenset({"exchange", "funge"})
+BOND_TREATED = CALLS | DEFAULTS | EXCHANGES | {"flat_trading", "payment_in_kind"}
+BOND_ONLY = BOND_TREATED - REMOVALS
+WHOLE_CALL = Decimal("0.9")  # a call for so much of a bond counts as one for all of it
 _ORDER = {name: position for position, name in enumerate(TERMS)}
 _ex_date = attrgetter("ex_date")
 
@@ -66,6 +82,12 @@ class Action(NamedTuple):
         return self.type in REMOVALS
 
     @property
+    def retires_bond(self) -> bool:
+        if self.type in CALLS:
+            return self.ratio is None or self.ratio >= WHOLE_CALL
+        return self.type in DEFAULTS or self.type in EXCHANGES or self.removes
+
+    @property
     def share_ratio(self) -> Decimal:
         """New shares for each old one in a split or stock dividend; otherwise 1."""
         if self.ratio is None:
@@ -84,6 +106,8 @@ class Action(NamedTuple):
             yield "ratio", f"the ratio must be above zero, not {self.ratio}"
         if self.type == "buyback" and self.ratio is not None and self.ratio >= 1:
             yield "ratio", f"a buyback's ratio is a fraction of the shares, below 1, not {self.ratio}"
+        if self.type in CALLS and self.ratio is not None and self.ratio > 1:
+            yield "ratio", f"a {self.type}'s ratio is a fraction of the issue, at most 1, not {self.ratio}"
         if self.type == "merger" and self.ratio is not None and self.other_security is None:
             yield "other_security", "a merger with a ratio needs its other_security"
         if self.other_security == self.security:

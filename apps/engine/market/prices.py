@@ -4,16 +4,21 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Mapping, Sequence
 from datetime import date
 from decimal import Decimal
+from functools import cached_property
 from operator import mul
 
 import numpy as np
 from numpy.typing import NDArray
 
-from apps.engine.arithmetic import INPUT_PLACES, ZERO, unit
+from apps.engine.arithmetic import INPUT_PLACES, ZERO, plain, unit
+from apps.engine.errors import BadData
 
 MISSING = -1
 SCALE = 10**INPUT_PLACES
 MILLIONTH = unit(INPUT_PLACES)
+HALF_MILLIONTH = Decimal("5e-7")  # the unit of a bond's price, which can be the middle of two quotes
+_CROSSED, _OUTSIZE = -2, -3
+_LARGEST_CLEAN = 10**9
 
 
 class Prices:
@@ -42,13 +47,16 @@ class Prices:
             self._fields[name][cells] = values
         self._closes = self._fields.get("close", self._nothing)
         self._close_rows: dict[str, NDArray[np.intp]] = {}
+        self._clean_rows: dict[str, NDArray[np.intp]] = {}
         self._first_dates: dict[str, date] | None = None
 
     def grid(self, field: str, securities: Sequence[str], days: Sequence[date]) -> NDArray[np.int64]:
         """A field in millionths, by day and security; MISSING where that day has none."""
         rows = np.array([self._rows.get(day, -1) for day in days], dtype=np.intp)
-        columns = np.array([self._columns.get(security, -1) for security in securities], dtype=np.intp)
-        return self._fields.get(field, self._nothing)[np.ix_(rows, columns)]
+        return self._fields.get(field, self._nothing)[np.ix_(rows, self.columns(securities))]
+
+    def columns(self, securities: Sequence[str]) -> NDArray[np.intp]:
+        return np.array([self._columns.get(security, -1) for security in securities], dtype=np.intp)
 
     def close(self, security: str, day: date) -> Decimal | None:
         """The close of that very day."""
@@ -57,27 +65,36 @@ class Prices:
 
     def last_close(self, security: str, day: date) -> tuple[date, Decimal] | None:
         """The last close on or before a day, with its date."""
-        column = self._columns.get(security, -1)
-        if security not in self._close_rows:
-            self._close_rows[security] = np.flatnonzero(self._closes[:, column] != MISSING)
-        rows = self._close_rows[security]
-        count = rows.searchsorted(bisect_right(self.dates, day))
-        if not count:
-            return None
-        row = rows.item(count - 1)
-        return self.dates[row], MILLIONTH * self._closes.item(row, column)
+        last = self._last(self._closes, self._close_rows, security, day)
+        return last and (last[0], MILLIONTH * last[1])
+
+    def clean_row(self, columns: NDArray[np.intp], day: date) -> NDArray[np.int64]:
+        """Bonds' prices of that very day, in half millionths. Where one is below zero, ask `last_clean`."""
+        return np.asarray(self._cleans[self._rows.get(day, -1)].take(columns))
+
+    def has_clean(self, security: str, day: date) -> bool:
+        return bool(self._cleans.item(self._rows.get(day, -1), self._columns.get(security, -1)) != MISSING)
+
+    def last_clean(self, security: str, day: date) -> tuple[date, int] | None:
+        """A bond's last price on or before a day, in half millionths, with its date."""
+        last = self._last(self._cleans, self._clean_rows, security, day)
+        if last and last[1] == _CROSSED:
+            bid, ask = (plain(MILLIONTH * self.grid(name, [security], last[:1]).item()) for name in ("bid", "ask"))
+            raise BadData(f"the bid of {security} on {last[0]}, {bid}, is above its ask, {ask}")
+        if last and last[1] == _OUTSIZE:
+            raise BadData(f"the price of {security} on {last[0]} is above {_LARGEST_CLEAN:,} for 100 of face")
+        return last
 
     def first_dates(self) -> Mapping[str, date]:
         """The date of each security's first close, in the order of their identifiers."""
         if self._first_dates is None:
-            present = self._closes != MISSING
-            first, priced = present.argmax(axis=0).tolist(), present.any(axis=0).tolist()
-            self._first_dates = {
-                security: self.dates[first[column]]
-                for security, column in sorted(self._columns.items())
-                if priced[column]
-            }
+            self._first_dates = self._firsts(self._closes)
         return self._first_dates
+
+    @cached_property
+    def first_clean_dates(self) -> Mapping[str, date]:
+        """The same, where a bid with an ask will do for a close."""
+        return self._firsts(self._cleans)
 
     def mean_value_traded(self, security: str, sessions: Sequence[date]) -> Decimal:
         """The mean of close × volume over the sessions from the first close on. A session with no row counts as zero."""
@@ -88,3 +105,36 @@ class Prices:
             self.grid(name, [security], sessions).clip(0).ravel().tolist() for name in ("close", "volume")
         )
         return Decimal(sum(map(mul, closes, volumes))) / Decimal(len(sessions) * SCALE * SCALE)
+
+    @cached_property
+    def _cleans(self) -> NDArray[np.int64]:
+        """The middle of the bid and the ask where there are both, else the close."""
+        bids, asks = (self._fields.get(name, self._nothing) for name in ("bid", "ask"))
+        quoted = (bids != MISSING) & (asks != MISSING)
+        cleans = np.maximum(self._closes * 2, MISSING)
+        cleans[self._closes > _LARGEST_CLEAN * SCALE] = _OUTSIZE
+        np.add(bids, asks, out=cleans, where=quoted)
+        cleans[quoted & (asks > _LARGEST_CLEAN * SCALE)] = _OUTSIZE
+        cleans[quoted & (bids > asks)] = _CROSSED
+        return cleans
+
+    def _last(
+        self, values: NDArray[np.int64], filled: dict[str, NDArray[np.intp]], security: str, day: date
+    ) -> tuple[date, int] | None:
+        """`filled` remembers the rows in which each security has a value."""
+        column = self._columns.get(security, -1)
+        if (value := values.item(self._rows.get(day, -1), column)) != MISSING:
+            return day, value
+        if security not in filled:
+            filled[security] = np.flatnonzero(values[:, column] != MISSING)
+        rows = filled[security]
+        count = rows.searchsorted(bisect_right(self.dates, day))
+        if not count:
+            return None
+        row = rows.item(count - 1)
+        return self.dates[row], values.item(row, column)
+
+    def _firsts(self, values: NDArray[np.int64]) -> dict[str, date]:
+        present = values != MISSING
+        first, priced = present.argmax(axis=0).tolist(), present.any(axis=0).tolist()
+        return {security: self.dates[first[n]] for security, n in sorted(self._columns.items()) if priced[n]}

@@ -59,21 +59,24 @@ class SelectionDay:
         return self.pricer.market.day(security, name, self.selection_date)
 
     def measure(self, security: str, name: str) -> Decimal | None:
-        """A capitalisation or the price, in the index currency; else the numeric field of that name."""
+        """A capitalisation, the market value or the price, in the index currency; else the numeric field so named."""
+        pricer, day = self.pricer, self.selection_date
         if name == "price":
-            return self.pricer.value(security, self.selection_date)
-        number = self.pricer.market.number(security, CAPITALISATIONS.get(name, name), self.selection_date)
-        if number is None or name not in CAPITALISATIONS:
-            return number
-        return number * self.pricer.value(security, self.selection_date)
+            return pricer.price(security, day) * pricer.rate(security, day)
+        field = self._field(security, name)
+        number = pricer.market.number(security, field, day)
+        return number if number is None or field == name else number * pricer.value(security, day)
+
+    def _field(self, security: str, measure: str) -> str:
+        if measure == "market_value":
+            return self.pricer.outstanding_field(security, self.selection_date)
+        return CAPITALISATIONS.get(measure, measure)
 
     def size(self, security: str, name: str) -> Decimal:
         """A measure that the selection cannot do without."""
         value = self.measure(security, name)
         if value is None or value <= 0:
-            raise IncompleteSelection(
-                f"{security} is selected, but has no {CAPITALISATIONS.get(name, name)} above zero"
-            )
+            raise IncompleteSelection(f"{security} is selected, but has no {self._field(security, name)} above zero")
         return value
 
     def value_traded(self, security: str, months: int) -> Decimal:

@@ -23,6 +23,12 @@ class Ladder(Rule):
     rest_minimum: Count = 1
     ties: Text = "market_cap"  # of two that are as near, the larger by this moves
 
+    def screens(self) -> tuple[()]:
+        return ()
+
+    def admits(self, day: SelectionDay, security: str) -> bool:
+        return True
+
     def assign(self, day: SelectionDay, chosen: Sequence[str]) -> dict[str, str]:
         dates, buckets = {}, {}
         for security in chosen:

@@ -81,6 +81,40 @@ class DateWithin(Rule):
         )
 
 
+class Priced(Rule):
+    """It has a price of the selection day itself."""
+
+    rule: Literal["priced"]
+
+    def passes(self, day: SelectionDay, security: str) -> bool:
+        passed = day.pricer.is_priced(security, day.selection_date)
+        return day.report(security, "priced", "yes" if passed else NO_VALUE, f"on {day.selection_date}", passed)
+
+
+class DateReached(Rule):
+    """A date field is on or before the selection day."""
+
+    rule: Literal["date_reached"]
+    field: Text
+
+    def passes(self, day: SelectionDay, security: str) -> bool:
+        value = day.date_field(security, self.field)
+        passed = value is not None and value <= day.selection_date
+        return day.report(security, self.field, str(value or NO_VALUE), f"by {day.selection_date}", passed)
+
+
+class AfterRebalance(Rule):
+    """A date field is after the rebalance day, or is empty, as a perpetual's maturity is."""
+
+    rule: Literal["after_rebalance"]
+    field: Text
+
+    def passes(self, day: SelectionDay, security: str) -> bool:
+        value = day.date_field(security, self.field)
+        passed = value is None or value > day.rebalance_date
+        return day.report(security, self.field, str(value or NO_VALUE), f"none by {day.rebalance_date}", passed)
+
+
 class Rating(Rule):
     """Any one agency gives at least its minimum. An agency's rating is the field `rating_` + its name."""
 
@@ -124,4 +158,7 @@ class ReEntry(Rule):
         return day.report(security, "re-entry", value, f"from {allowed}", day.rebalance_date >= allowed)
 
 
-Screen = Annotated[Listed | Bound | ValueTraded | DateWithin | Rating | ReEntry, Field(discriminator="rule")]
+Screen = Annotated[
+    Listed | Bound | ValueTraded | Priced | DateWithin | DateReached | AfterRebalance | Rating | ReEntry,
+    Field(discriminator="rule"),
+]

@@ -5,7 +5,7 @@ from collections import Counter
 from apps.engine.arithmetic import ZERO, plain, unit
 from apps.engine.errors import BadData, IncompleteSelection
 from apps.engine.market import Composition
-from apps.engine.methodology import Basket
+from apps.engine.methodology import Basket, Buckets
 from apps.engine.results import Selection
 from apps.engine.selection.day import SelectionDay
 
@@ -18,6 +18,7 @@ def by_rules(methodology: Basket, day: SelectionDay) -> Selection:
         security
         for security in _candidates(day)
         if all(screen.passes(day, security) for screen in methodology.screens)  # it is out at its first failure
+        and (methodology.buckets is None or methodology.buckets.admits(day, security))
     ]
     if methodology.ranking:
         chosen = methodology.ranking.choose(day, chosen)
@@ -30,15 +31,20 @@ def by_rules(methodology: Basket, day: SelectionDay) -> Selection:
     return day.outcome(methodology.weighting.weigh(day, chosen))
 
 
-def as_supplied(composition: Composition, day: SelectionDay) -> Selection:
+def as_supplied(composition: Composition, day: SelectionDay, buckets: Buckets | None = None) -> Selection:
     amounts = {security: amount for security, amount in sorted(composition.amounts.items()) if amount}
     if not amounts:
         raise BadData("the supplied composition holds nothing")
-    for security in amounts:
-        if removal := day.pricer.market.actions.removal(security, day.selection_date):
-            raise BadData(f"the supplied composition holds {security}, which is gone: {removal}")
+    total = sum(amounts.values(), ZERO)
+    for security in list(amounts):
+        if removal := day.pricer.removal(security, day.selection_date):
+            if not day.pricer.is_bond(security, day.selection_date):
+                raise BadData(f"the supplied composition holds {security}, which is gone: {removal}")
+            day.warnings.append(f"{security} is left out of the supplied composition: {removal}")
+            del amounts[security]
+    if buckets:
+        day.buckets = buckets.assign(day, list(amounts))
     if not composition.in_shares:
-        total = sum(amounts.values(), ZERO)
         if abs(total - 1) > SUPPLIED_WEIGHTS_TOLERANCE:
             raise BadData(f"the supplied weights sum to {plain(total)}, not 1")
         return day.outcome(amounts)
@@ -51,13 +57,12 @@ def as_supplied(composition: Composition, day: SelectionDay) -> Selection:
 
 
 def _candidates(day: SelectionDay) -> list[str]:
-    """The securities that have had a close, less those that an action has removed."""
-    market = day.pricer.market
+    """The securities that have had a price, less those that an action has removed."""
     candidates = []
-    for security, first_date in market.prices.first_dates().items():
+    for security, first_date in day.pricer.first_dates(day.selection_date).items():
         if first_date > day.selection_date:
             continue
-        if removal := market.actions.removal(security, day.selection_date):
+        if removal := day.pricer.removal(security, day.selection_date):
             day.report(security, "still listed", f"{removal.type} on {removal.ex_date}", "no removal", False)
         else:
             candidates.append(security)

@@ -1,0 +1,133 @@
+"""Shares, held or pending, taken through a morning's actions. An index of shares and a bucket of them both do this."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping, Sequence
+from datetime import date
+from decimal import Decimal
+
+from apps.engine.adjustments import Adjustment
+from apps.engine.arithmetic import ZERO
+from apps.engine.errors import UnusableAction
+from apps.engine.formulas.opening import Opening, Removal
+from apps.engine.holdings import Holdings
+from apps.engine.market import Action
+from apps.engine.market.actions import BOND_ONLY
+from apps.engine.pricing import Pricer
+from apps.engine.results import JournalEntry, Replay
+from apps.engine.state import Pending
+
+_FOLLOWED_WHILE_PENDING = frozenset({"rights_issue", "buyback", "stock_dividend", "split"})
+
+
+class ShareKeeper(ABC):
+    keeps_insolvent = False
+    may_empty = False
+
+    def __init__(self, pricer: Pricer, result: Replay, shares: Mapping[str, Decimal]) -> None:
+        self.pricer, self.result = pricer, result
+        self.holdings = Holdings(pricer, shares)
+
+    @abstractmethod
+    def share_factor(self, adjustment: Adjustment) -> Decimal:
+        """What an action multiplies the index's shares by."""
+
+    @abstractmethod
+    def rounded(self, shares: Decimal) -> Decimal:
+        """Shares as the formula keeps them after a change."""
+
+    @abstractmethod
+    def absorb(self, opening: Opening, adjusted: list[tuple[Adjustment, Decimal]], removals: list[Removal]) -> None:
+        """Keep the level whole after a morning's actions. Each adjustment comes with the shares that it met."""
+
+    @abstractmethod
+    def reinvested(self, adjustment: Adjustment) -> Decimal:
+        """The part of a payout that the index keeps, for each share, in the payout's currency."""
+
+    def value_changes(
+        self, opening: Opening, adjusted: list[tuple[Adjustment, Decimal]], removals: list[Removal]
+    ) -> list[tuple[Action, Decimal]]:
+        """What each action adds to the market value, which a divisor has to make up for."""
+        causes = [
+            (adjustment.action, shares * opening.converted(cash, adjustment.currency))
+            for adjustment, shares in adjusted
+            if (cash := adjustment.paid_in - self.reinvested(adjustment))
+        ]
+        return causes + [(removal.action, -removal.freed) for removal in removals if removal.freed]
+
+    def followed(
+        self, pending: Pending, actions: Sequence[Action], previous: date, day: date
+    ) -> dict[str, Decimal | None]:
+        """What a morning's actions change of some pending shares."""
+        since = max(previous, pending.selection_date)
+        own = [action for action in actions if action.security in pending.shares and action.ex_date > since]
+        for action in own:
+            if action.type in BOND_ONLY:
+                raise UnusableAction(f"{action}: an index of shares has no treatment for it")
+        gone = {action.security for action in own if action.removes}
+        followed = {action.security for action in own if action.type in _FOLLOWED_WHILE_PENDING} - gone
+        opening = Opening(self.pricer, since, day, pending.shares, dict.fromkeys(gone))
+        for adjustment in opening.adjustments(action for action in own if action.security in followed):
+            if (action := adjustment.action).type in _FOLLOWED_WHILE_PENDING:
+                shares = opening.shares(action.security) or ZERO
+                opening.change(action.security, shares * self.share_factor(adjustment), action)
+        self.result.journal.extend(entry._replace(item="pending shares") for entry in opening.journal)
+        for action in own:
+            if action.removes:
+                before, cause = pending.shares[action.security], str(action)
+                entry = JournalEntry(day, "open", action.type, "pending shares", action.security, before, ZERO, cause)
+                self.result.journal.append(entry._replace(event=action.event))
+        return opening.changes
+
+    def open(self, actions: Sequence[Action], previous: date, day: date) -> None:
+        changing, leaving = self._concerning(actions, self.holdings.shares)
+        if not changing and not leaving:
+            return
+        opening = Opening(self.pricer, previous, day, self.holdings.shares)
+        adjusted = []
+        for adjustment in opening.adjustments(changing):
+            action = adjustment.action
+            shares = opening.shares(action.security) or ZERO
+            adjusted.append((adjustment, shares))
+            if (factor := self.share_factor(adjustment)) != 1:
+                opening.change(action.security, self.rounded(shares * factor), action)
+        # Children join after every security's own changes, so that the outcome cannot depend on the identifiers' order.
+        for adjustment, shares in adjusted:
+            if (action := adjustment.action).type == "spin_off":
+                already = opening.shares(action.other_security or "") or ZERO
+                opening.add_child(action, self.rounded(already + shares * (action.ratio or ZERO)))
+        self.absorb(opening, adjusted, self._remove(opening, leaving))
+        self.holdings.update(opening.changes)
+        self.result.journal.extend(opening.journal)
+
+    def _concerning(self, actions: Sequence[Action], held: Collection[str]) -> tuple[list[Action], list[Action]]:
+        """The actions on what is held: those that change it, and those that remove it."""
+        changing: list[Action] = []
+        leaving: dict[str, Action] = {}
+        for action in actions:
+            if action.security not in held or action.security in leaving:
+                continue
+            if not action.removes:
+                changing.append(action)
+            elif action.type != "insolvency" or not self.keeps_insolvent:
+                leaving[action.security] = action
+        return changing, list(leaving.values())
+
+    def _remove(self, opening: Opening, leaving: list[Action]) -> list[Removal]:
+        """All of the day's removals leave; then the acquirers that remain gain their shares."""
+        for action in leaving:
+            for _, cause in action.faults():
+                raise UnusableAction(f"{action}: {cause}")
+        held = [opening.shares(action.security) or ZERO for action in leaving]
+        removals = []
+        for shares, removal in zip(held, [opening.remove(action) for action in leaving], strict=True):
+            action, acquirer = removal.action, removal.action.other_security or ""
+            if action.type == "merger" and action.ratio and (own := opening.shares(acquirer)) is not None:
+                gained = shares * action.ratio
+                opening.change(acquirer, self.rounded(own + gained), action)
+                removal = removal._replace(freed=removal.freed - gained * opening.value(acquirer))
+            removals.append(removal)
+        if removals:
+            remaining = opening.remaining()
+            if (remaining or not self.may_empty) and not any(n * opening.value(s) for s, n in remaining.items()):
+                raise UnusableAction(f"{leaving[-1]}: it leaves the index with nothing of value to hold")
+        return removals
