@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from stdnum import isin
 
 from apps.engine.arithmetic import exact, plain
+from apps.engine.bonds import terms as bond_terms
 from apps.engine.market.facts import SHARE_COUNT_FIELDS
 from apps.engine.selection.select import SUPPLIED_WEIGHTS_TOLERANCE
 from apps.marketdata import assembly
@@ -92,6 +93,13 @@ def _securities(checked: Rows) -> None:
     for name, test in _FIELD_TESTS.items():
         if name in checked.table.column_names:
             checked.test(name, test)
+    # What is missing may be in another file, and is looked for once they are merged. A share's terms are never read.
+    names = ("security", "type", "coupon", *bond_terms.TERM_FIELDS)
+    for line, row in zip(checked.lines.tolist(), rows(checked.table, names), strict=True):
+        fields = {name: str(value) for name, value in zip(names, row, strict=True) if value is not None}
+        if fields.get("type", "bond") in bond_terms.BOND_TYPES:
+            for name, cause in bond_terms.contradictions(fields):
+                checked.faults.add(line, name, f"{name} of {fields.get('security')} {cause}")
 
 
 def _reference(checked: Rows) -> None:
@@ -99,6 +107,11 @@ def _reference(checked: Rows) -> None:
     for name in pc.unique(fields).to_pylist():
         if name in _FIELD_TESTS:
             checked.test("value", _FIELD_TESTS[name], mask(pc.equal(fields, name)))
+    own = mask(pc.is_in(fields, pa.array(["day_count", "frequency"])))
+    terms = rows(checked.table.filter(own), ("security", "field", "value"))
+    for line, (security, name, value) in zip(checked.lines[own].tolist(), terms, strict=True):
+        for _, cause in bond_terms.contradictions({name: value}):
+            checked.faults.add(line, "value", f"{name} of {security} {cause}")
 
 
 def _prices(checked: Rows) -> None:
