@@ -1,6 +1,6 @@
 """Small helpers between Arrow and NumPy."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -13,15 +13,41 @@ from numpy.typing import NDArray
 from apps.engine.arithmetic import INPUT_PLACES, round_half_up
 from apps.engine.market.prices import MISSING, SCALE
 
+_SAMPLE = 2**16
+
 
 def whole(column: pa.Array | pa.ChunkedArray) -> pa.Array:
-    return column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+    if not isinstance(column, pa.ChunkedArray):
+        return column
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 
 def distinct(column: pa.Array | pa.ChunkedArray) -> tuple[pa.Array, NDArray[np.int32]]:
     """A column's distinct values, null among them, and for each row the position of its own."""
-    encoded = pc.dictionary_encode(whole(column), null_encoding="encode")
+    encoded = pc.dictionary_encode(column if len(column) else whole(column), null_encoding="encode")
+    if isinstance(encoded, pa.ChunkedArray):  # whose chunks have one dictionary
+        return encoded.chunks[-1].dictionary, np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])
     return encoded.dictionary, encoded.indices.to_numpy()
+
+
+def shared_values(column: pa.Array | pa.ChunkedArray) -> tuple[pa.Array, NDArray[np.int32]]:
+    """As `distinct`, but a long column whose first values nearly all differ is left as it is, as is a dictionary."""
+    if pa.types.is_dictionary(column.type):
+        encoded = whole(column)
+        unique, positions = encoded.dictionary, encoded.indices.cast(pa.int32())
+        if positions.null_count:
+            unique, positions = pa.concat_arrays([unique, pa.nulls(1, unique.type)]), positions.fill_null(len(unique))
+        return unique, positions.to_numpy()
+    if len(column) > _SAMPLE and len(pc.unique(column[:_SAMPLE])) > 0.9 * _SAMPLE:
+        return whole(column), np.arange(len(column), dtype=np.int32)
+    return distinct(column)
+
+
+def taken(values: pa.Array, positions: NDArray[np.int32]) -> pa.Array:
+    """The values at those positions, with no copy if that is each in its turn."""
+    if len(values) == len(positions) and np.array_equal(positions, np.arange(len(values), dtype=np.int32)):
+        return values
+    return values.take(positions)
 
 
 def mask(column: pa.Array | pa.ChunkedArray) -> NDArray[np.bool_]:
@@ -42,10 +68,14 @@ def rows(table: pa.Table, names: Sequence[str]) -> Iterator[tuple[Any, ...]]:
 
 def row_codes(columns: Sequence[pa.Array | pa.ChunkedArray]) -> tuple[NDArray[np.int64], int]:
     """A number for each row, the same for rows that agree in all the columns; and a bound on those numbers."""
-    codes, bound = np.zeros(len(columns[0]), dtype=np.int64), 1
-    for column in columns:
-        unique, positions = distinct(column)
-        codes, bound = codes * len(unique) + positions, bound * len(unique)
+    return combined_codes((len(unique), positions) for unique, positions in map(distinct, columns))
+
+
+def combined_codes(columns: Iterable[tuple[int, NDArray[np.int32]]]) -> tuple[NDArray[np.int64], int]:
+    """As `row_codes`, from each column's count of distinct values and its rows' positions among them."""
+    codes, bound = np.zeros(1, dtype=np.int64), 1
+    for count, positions in columns:
+        codes, bound = codes * count + positions, bound * count
         if bound > 4 * len(codes):
             used, positions = distinct(pa.array(codes))
             codes, bound = positions.astype(np.int64), len(used)
@@ -61,7 +91,7 @@ def last_rows(codes: NDArray[np.int64], bound: int) -> NDArray[np.int64]:
 
 def millionths(column: pa.Array | pa.ChunkedArray) -> NDArray[np.int64]:
     """Decimal text as whole millionths, rounded half up; MISSING for null. Near a tie, floats give way to decimals."""
-    unique, positions = distinct(column)
+    unique, positions = shared_values(column)
     scaled = pc.cast(unique, pa.float64()).fill_null(MISSING / SCALE).to_numpy() * SCALE
     nearest = np.floor(scaled + 0.5)
     result = nearest.astype(np.int64)

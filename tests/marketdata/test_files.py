@@ -1,44 +1,20 @@
 import gzip
-import io
+import random
 from datetime import date
 from decimal import ROUND_HALF_UP, Decimal
 
-import openpyxl
 import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from apps.marketdata.arrays import millionths, to_parquet
-from apps.marketdata.files.faults import BadFile
 from apps.marketdata.files.options import Options
 from apps.marketdata.files.paths import read_paths
-from apps.marketdata.files.reader import read_file
+from tests.marketdata.reading import book_of, data_file, lines, read, refusal, saved, workbook, zipped
 
 CLEAN = "date,security,close\n2024-03-13,NA,1111.5\n2024-03-14,0263494,98.25\n"
 ROWS = [(date(2024, 3, 13), "NA", "1111.5"), (date(2024, 3, 14), "0263494", "98.25")]
-
-
-def read(content, name="prices.csv", **options):
-    file = read_file(name, content.encode() if isinstance(content, str) else content, Options(**options))
-    return [tuple(row.values()) for row in file.rows.to_pylist()]
-
-
-def refusal(content, name="prices.csv", **options):
-    with pytest.raises(BadFile) as raised:
-        read(content, name, **options)
-    return str(raised.value)
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(content := io.BytesIO())
-    return content.getvalue()
 
 
 SHEET = [
@@ -71,8 +47,14 @@ SHEET = [
         to_parquet(
             pa.table({"date": [row[0] for row in ROWS], "security": ["NA", "0263494"], "close": [1111.5, 98.25]})
         ),
+        CLEAN.replace("NA", "\uff2e\uff21").replace("98", "\uff19\uff18"),
+        zipped({"closes.csv": CLEAN}),
+        '"date","security","close"\n"2024-03-13","NA" ,"1,111.5"\n\n"2024-03-14","0263494","98.25"',
+        "Date:,2024-03-15\nCurrency,CAD\n\n" + CLEAN.replace("date,security,close", "Trade Date,Symbol,Last Price"),
+        "```csv\n" + CLEAN + "```\n",
+        workbook(Closes=[["Date", "Security", "Close"], [45364, "NA", 1111.5], [45365.5, "0263494", 98.25]]),
     ],
-    ids=range(16),
+    ids=range(22),
 )
 def test_however_a_file_is_saved_it_gives_the_same_rows(content):
     assert read(content) == ROWS
@@ -111,6 +93,15 @@ ACTIONS = "ex_date,security,type,amount,ratio\n2024-03-13,"
         ("prices", CLEAN + "45364,RY,1", "format the column as dates"),
         ("prices", CLEAN + "2024-03-15,,1", "line 4, column security: is empty"),
         ("prices", CLEAN + '2024-03-15,"RY,1\n2024-03-16,RY,2', "line 4: a quotation mark"),
+        ("prices", CLEAN + '2024-03-15,RY,"12"3', "line 4: a quotation mark"),
+        ("prices", CLEAN + "13-Mar-2024,NA,1111.6", "line 4: 2024-03-13, NA has other values on line 2"),
+        ("prices", CLEAN + "2024-03-15,RY,1.5K", "'1.5K' is not a number"),
+        ("prices", CLEAN + "2024-03-15,RY,#N/A Requesting Data...", "had yet to work out"),
+        ("prices", "Date,Ticker,Last\n2024-03-15,RY,x", "line 2, column Last: 'x'"),
+        ("prices", "2024-03-12,RY,1\n" + CLEAN, "line 1: has values, but the header is below it, on line 2"),
+        ("prices", CLEAN + "date,security,close,volume\n2024-03-15,RY,1,2", "line 4: has more cells"),
+        ("securities", "security,name\nA,One\nsecurity,name,type\nB,Two,unit", "line 3: has more cells"),
+        ("securities", "security,currency\nRY,CAD\nTotal,", "line 3, column security: is a total"),
         ("prices", CLEAN + "2024-03-13,NA,1111.6", "line 4: 2024-03-13, NA has other values on line 2"),
         ("prices", "date,security,close\n13/03/2024,A,1\n03/14/2024,A,1", "line 3, column date"),
         ("prices", "date,security,bid,ask\n2024-03-13,B,101,100", "the bid of B, 101, is above its ask"),
@@ -147,12 +138,12 @@ def test_a_bad_file_is_refused_with_the_place_and_cause(name, content, fault):
 
 
 def test_all_faults_come_at_once_in_order_and_a_flood_is_counted():
-    lines = refusal(CLEAN + "2024-03-15,A,-1\nsoon,A,1\n" + "2024-03-16,A,x\n" * 70).splitlines()
-    assert [line.split(":")[0] for line in lines[:2]] == [
+    faults = refusal(CLEAN + "2024-03-15,A,-1\nsoon,A,1\n" + "2024-03-16,A,x\n" * 70).splitlines()
+    assert [line.split(":")[0] for line in faults[:2]] == [
         "prices.csv, line 4, column close",
         "prices.csv, line 5, column date",
     ]
-    assert lines[-1] == "prices.csv: and 22 more"
+    assert faults[-1] == "prices.csv: and 22 more"
 
 
 def test_a_line_break_inside_quotes_does_not_put_line_numbers_out():
@@ -192,6 +183,97 @@ def test_a_column_or_a_file_that_is_not_read_is_warned_of(tmp_path):
     (file,), warnings = read_paths([tmp_path], Options())
     assert "columns not read: volumn" in file.warnings[0]
     assert "dividends.csv: not read" in warnings[0]
+
+
+def test_identifiers_that_may_be_one_mistyped_are_kept_apart_and_warned_of():
+    file = data_file("date,security,close\n2024-03-13,RY,1\n2024-03-14,ry,1\n2024-03-15,RY.,1\n2024-03-15,TD,1")
+    assert file.rows["security"].to_pylist() == ["RY", "ry", "RY.", "TD"]
+    assert file.warnings == (
+        "prices.csv: column security has 'RY', 'ry', 'RY.', which are read as different identifiers",
+    )
+
+
+def test_any_float_in_parquet_is_the_shortest_decimal_that_gives_it():
+    chance = random.Random(1)
+    for low, high in ((-3, 9), (-12, 17)):  # Arrow writes the first with no exponent
+        floats = [
+            float(f"{chance.uniform(1, 9):.{chance.randrange(17)}f}e{chance.randrange(low, high)}") for _ in range(300)
+        ]
+        table = pa.table({"date": [date(2024, 3, 13)] * 300, "series": list(map(str, range(300))), "value": floats})
+        expected = [format(Decimal(repr(each)).normalize(), "f") for each in floats]
+        assert [row[2] for row in read(to_parquet(table), "series.parquet")] == expected
+
+
+def test_an_unclosed_quote_does_not_hide_the_faults_before_it():
+    faults = refusal(CLEAN + '2024-03-15,A,x\n2024-03-16,"A,1').splitlines()
+    assert [fault.split(":")[0] for fault in faults] == ["prices.csv, line 4, column close", "prices.csv, line 5"]
+
+
+def test_a_workbook_s_errors_and_uncalculated_formulas_are_not_taken_for_empty_cells():
+    closes = [
+        [None, "2024-03-13", security, close]
+        for security, close in zip("ABCD", ["#REF!", "=1+1", "#N/A", 5], strict=True)
+    ]
+    faults = refusal(workbook(Closes=[[], [None, "date", "security", "close"], *closes])).splitlines()
+    assert [fault.split(" is a ")[0] for fault in faults] == [
+        "prices.csv, row 3, column close: '#REF!'",
+        "prices.csv, row 4, column close: '=(a formula that was never calculated)'",
+    ]
+
+
+@pytest.mark.parametrize("shown_as", ["0.00%", "0.000%"])
+def test_a_cell_shown_as_a_percentage_is_read_as_one(shown_as):
+    def percent(*rows):
+        book = book_of(Sheet=rows)
+        book["Sheet"]["C2"].number_format = shown_as
+        return saved(book)
+
+    assert lines(percent(["security", "name", "coupon"], ["B", "Bond", 0.0425]), "securities") == ["B Bond 4.25"]
+    assert lines(percent(["date", "country", "rate"], ["2024-03-13", "CA", 0.07]), "withholding") == [
+        "2024-03-13 CA 0.07"
+    ]
+    assert "'98.5%' is a percentage" in refusal(percent(["date", "security", "close"], ["2024-03-13", "B", 0.985]))
+
+
+def test_dates_that_a_spreadsheet_converted_only_where_it_could_are_refused():
+    rows = [["date", "security", "close"], [date(2024, 12, 3), "A", 1], ["13/03/2024", "A", 2]]
+    assert "row 3, column date: '13/03/2024' is text among dates" in refusal(workbook(Closes=rows))
+
+
+def test_parquet_s_nulls_categories_and_narrow_floats_are_read_as_written():
+    table = {
+        "date": [date(2024, 3, 13)] * 3,
+        "security": pa.array(["NA", "RY", "TD"]).dictionary_encode(),
+        "close": pa.array([0.1, float("nan"), None], pa.float32()),
+        "volume": [10**12, 0, None],
+    }
+    file = data_file(to_parquet(pa.table(table)))
+    assert file.rows.schema.types == [pa.date32(), pa.string(), pa.string(), pa.string()]
+    assert lines(file.content) == ["2024-03-13 NA 0.1 1000000000000", "2024-03-13 RY _ 0"]
+
+
+@pytest.mark.parametrize("count", [50, 2000])  # few texts are read one by one, and many as arrays
+@pytest.mark.parametrize(("group", "mark"), [("", "."), (",", "."), ("", ","), (".", ","), (" ", ",")])
+def test_any_number_is_read_back_exactly(count, group, mark):
+    chance = random.Random(count)
+    rows, expected = ["date;series;value"], []
+    for number in range(count):
+        sign, whole = chance.choice(["", "", "-"]), chance.randrange(10 ** chance.randrange(1, 13))
+        part = str(chance.randrange(10**9)).zfill(9)[: chance.randrange(10)] + "0" * chance.randrange(3)
+        rows.append(f"2024-03-13;S{number};{sign}" + f"{whole:,}".replace(",", group) + (part and mark + part))
+        digits = f"{whole}.{part}".rstrip("0").rstrip(".")
+        expected.append(digits if digits == "0" else sign + digits)
+    assert [row[2] for row in read("\n".join(rows), "series.csv")] == expected
+
+
+def test_a_long_column_of_numbers_that_all_differ_is_read_exactly_and_its_faults_placed():
+    count = 200_000
+    rows = [f"{1950 + n // 1000}-01-03,S{n % 1000},{n + 1}.50" for n in range(count)]
+    closes = data_file("\n".join(["date,security,close", *rows])).rows["close"]
+    assert closes.to_pylist() == [f"{n + 1}.5" for n in range(count)]
+    assert millionths(closes).tolist() == list(range(1_500_000, (count + 1) * 10**6, 10**6))
+    rows[-2] += "x"
+    assert refusal("\n".join(["date,security,close", *rows])).startswith("prices.csv, line 200000, column close")
 
 
 @given(st.lists(st.decimals(0, 9 * 10**12, places=7) | st.decimals(0, 100, places=9), min_size=1))

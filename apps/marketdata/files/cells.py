@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from datetime import date, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,41 +12,29 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from apps.marketdata.arrays import mask
+from apps.marketdata.arrays import distinct, mask
 from apps.marketdata.files import dates, numbers
+from apps.marketdata.files.columns import STORED_NUMBER, Column
 from apps.marketdata.files.faults import quoted
-from apps.marketdata.files.grid import STORED_NUMBER
 from apps.marketdata.files.options import Options
 from apps.marketdata.kinds import NUMERIC, Cell
 
 LONGEST_TEXT = 200
-_NO_TEXT = re.compile(r"|null|n/a|#n/a( .*)?", re.I)
-_NO_VALUE = re.compile(r"|null|none|nan|nat|na|n/a|n\.a\.|nd|#n/a( .*)?|-|--|–|—|\.", re.I)
-_INVISIBLE = " \t\n\u00a0\u202f\u2009\u200b\ufeff"
+NO_TEXT = re.compile(r"|null|n/a|#n/a( .*)?", re.I)
+_NO_VALUE = re.compile(rf"{NO_TEXT.pattern}|none|nan|nat|na|<na>|n\.a\.|nd|n/d|bank holiday|-|--|–|—|\.", re.I)
+_STILL_LOADING = re.compile(r"#n/a requesting data.*", re.I)  # Bloomberg's: there is a value, which had not yet come
+_SPREADSHEET_ERROR = re.compile(r"#(ref!|value!|div/0!|name\?|num!|null!|spill!|calc!)|=\(.*", re.I)
 _KEPT_AS_TEXT = re.compile(r'="(.*)"')  # how spreadsheets are told to keep an identifier's leading zeros
-
-
-class Column(NamedTuple):
-    texts: pa.Array  # distinct
-    positions: NDArray[np.int32]  # which of them each row has
-
-    def trimmed(self) -> "Column":
-        return Column(pc.utf8_trim(self.texts, _INVISIBLE), self.positions)
-
-    def filled(self) -> NDArray[np.bool_]:
-        return mask(pc.not_equal(self.texts, ""))[self.positions]
-
-    def only(self, rows: NDArray[np.bool_]) -> "Column":
-        """Those rows, and only the texts that they have."""
-        positions = self.positions[rows]
-        used = np.zeros(len(self.texts), dtype=bool)
-        used[positions] = True
-        return Column(self.texts.filter(used), (np.cumsum(used, dtype=np.int32) - 1)[positions])
+_DAY_NUMBER = re.compile(rf"{STORED_NUMBER}([1-7]\d{{4}})(\.\d+)?")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}  # as East Asian keyboards type ASCII
+_TEXTS_AT_ONCE = 2**16
+_FEW = 200  # texts, which Python reads sooner than Arrow compiles a pattern
 
 
 class Parsed(NamedTuple):
-    values: pa.Array  # one for each distinct text
-    causes: dict[int, str]  # why a distinct text, by its position, could not be read
+    values: pa.Array  # one for each of the column's texts
+    bad: NDArray[np.bool_]  # which of them could not be read
+    cause: Callable[[int], str]  # why, by its position
 
 
 @dataclass(frozen=True)
@@ -54,33 +43,51 @@ class Conventions:
 
     order: dates.Order | None
     mark: numbers.Mark | None
+    day_zero: date | None = None  # from which a workbook counts its days
 
     @classmethod
-    def of(cls, columns: Iterable[tuple[Cell, Column]], separator: str | None, options: Options) -> "Conventions":
+    def of(
+        cls, columns: Iterable[tuple[Cell, Column]], separator: str | None, day_zero: date | None, options: Options
+    ) -> "Conventions":
         order, mark, commas = options.date_order, options.decimal_mark, False
         for cell, column in columns:
             if cell is Cell.DATE:
-                order = order or dates.order_shown(column.texts.to_pylist())
-            elif cell in NUMERIC and mark is None:
+                order = order or dates.order_shown(map(str, column.texts))
+            elif mark is None and not column.stored and cell in NUMERIC:
                 mark = numbers.mark_shown(column.texts)
-                commas |= bool(pc.any(pc.match_substring(column.texts, ",")).as_py())
+                commas |= mark is None and bool(pc.any(pc.match_substring(column.texts, ",")).as_py())
         # 1.234 is a plain number, unless commas or semicolons hint at a country where it would be a thousand and more.
-        return cls(order, mark or (None if commas or separator == ";" else "point"))
+        return cls(order, mark or (None if commas or separator == ";" else "point"), day_zero)
 
-    def parse(self, texts: pa.Array, cell: Cell) -> Parsed:
+    def parse(self, column: Column, cell: Cell, name: str = "") -> Parsed:
+        if cell in NUMERIC:
+            return self._numbers(column, cell, multiples=name == "volume")
+        texts = column.marked().texts
         if cell is Cell.DATE:
             return _each(texts, pa.nulls(len(texts), pa.date32()), self._date)
-        if cell in NUMERIC:
-            return _each(texts, numbers.already_plain(texts, self.mark), lambda text: self._number(text, cell))
-        if cell is Cell.FIELD_VALUE:
-            return _each(texts, pa.nulls(len(texts), pa.string()), self._any)
-        return _each(texts, pa.nulls(len(texts), pa.string()), lambda text: _text(text, cell))
+        read = self._any if cell is Cell.FIELD_VALUE else lambda text: _text(text, cell)
+        return _each(texts, pa.nulls(len(texts), pa.string()), read)
 
-    def _date(self, text: str) -> Any:
+    def _numbers(self, column: Column, cell: Cell, *, multiples: bool) -> Parsed:
+        texts, mark = column.texts, "point" if column.stored else self.mark
+
+        def read(text: str) -> str | None:
+            return None if _NO_VALUE.fullmatch(text) else numbers.parse_number(text, mark, cell, multiples=multiples)
+
+        if column.plain:
+            empty = pc.equal(pc.binary_length(texts), 0)
+            done = pc.if_else(empty, pa.scalar(None, pa.string()), texts) if empty.true_count else texts
+        else:
+            done = numbers.already_plain(texts, mark)
+        if done.null_count > _FEW:
+            left = done.is_null()
+            done = pc.replace_with_mask(done, left, numbers.usual(texts.filter(left), mark))
+        return _each(texts, done, read)
+
+    def _date(self, text: str) -> date | None:
+        if self.day_zero and (number := _DAY_NUMBER.fullmatch(text)):
+            return self.day_zero + timedelta(int(number[1]))
         return None if _NO_VALUE.fullmatch(text) else dates.parse_date(text.lstrip(STORED_NUMBER), self.order)
-
-    def _number(self, text: str, cell: Cell) -> str | None:
-        return None if _NO_VALUE.fullmatch(text) else numbers.parse_number(text, self.mark, cell)
 
     def _any(self, text: str) -> str | None:
         """The value of a field that we do not know: a number if it is written as one with marks, else text."""
@@ -94,16 +101,29 @@ class Conventions:
 
 
 def _each(texts: pa.Array, done: pa.Array, read: Callable[[str], Any]) -> Parsed:
-    """Read the texts for which `done` is still null."""
-    left = done.is_null()
-    values, causes = [], {}
-    for position, text in zip(np.flatnonzero(mask(left)).tolist(), texts.filter(left).to_pylist(), strict=True):
+    """Read the texts for which `done` is still null, each distinct one once."""
+
+    def attempt(text: str) -> tuple[Any, str]:
+        text = text if text.isascii() else text.translate(_FULL_WIDTH)
+        if _STILL_LOADING.fullmatch(text) or _SPREADSHEET_ERROR.fullmatch(text):
+            return None, f"{quoted(text)} is a spreadsheet's error, or a value that it had yet to work out"
         try:
-            values.append(read(text))
+            return read(text), ""
         except ValueError as error:
-            values.append(None)
-            causes[position] = str(error)
-    return Parsed(pc.replace_with_mask(done, left, pa.array(values, done.type)), causes)
+            return None, str(error)
+
+    bad = np.zeros(len(texts), dtype=bool)
+    if done.null_count:
+        left = done.is_null()
+        unique, which = distinct(texts.filter(left))
+        values, failed = [], []
+        for start in range(0, len(unique), _TEXTS_AT_ONCE):
+            results = list(map(attempt, unique[start : start + _TEXTS_AT_ONCE].to_pylist()))
+            values.append(pa.array([value for value, _ in results], done.type))
+            failed.append(np.array([bool(cause) for _, cause in results]))
+        bad[mask(left)] = np.concatenate(failed)[which]
+        done = pc.replace_with_mask(done, left, pa.concat_arrays(values).take(which))
+    return Parsed(done, bad, lambda position: attempt(texts[position].as_py())[1])
 
 
 def _text(text: str, cell: Cell) -> str | None:
@@ -116,7 +136,7 @@ def _text(text: str, cell: Cell) -> str | None:
         raise ValueError(f"{quoted(text)} is longer than {LONGEST_TEXT} characters")
     if re.search(r"[\x00-\x1f\x7f]", text):
         raise ValueError(f"{quoted(text)} has a line break or another control character")
-    if not text or (cell is not Cell.IDENTIFIER and _NO_TEXT.fullmatch(text)):
+    if not text or (cell is not Cell.IDENTIFIER and NO_TEXT.fullmatch(text)):
         return None
     if cell is Cell.KEYWORD:
         return re.sub(r"[\s\-]+", "_", text.lower())

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import Literal
 
@@ -42,6 +42,29 @@ def order_shown(texts: Iterable[str]) -> Order | None:
                 return "dmy" if first > 12 else "mdy"
             dotted |= match[2] == "."
     return "dmy" if dotted else None
+
+
+def looks_like_date(text: str) -> bool:
+    """Whether a cell is written as a date, be it ambiguous or not."""
+    if not 6 <= len(text) <= 50 or not re.search(r"\d\d", text):
+        return False
+    if match := _YEAR_FIRST.fullmatch(text):
+        return FIRST_YEAR <= int(match[1]) <= LAST_YEAR and 1 <= int(match[3] or match[5]) <= 12
+    return bool(_YEAR_LAST.fullmatch(text) or _named(text))
+
+
+def half_converted(texts: Sequence[str]) -> str | None:
+    """One of the dates that a spreadsheet left as text, if it seems to have swapped day and month in the others.
+
+    It does that to dates in the order that is not its own: 03/04 is converted, wrongly, and 13/04 cannot be.
+    """
+    converted = [
+        (int(match[3]), int(match[4])) for text in texts if (match := _YEAR_FIRST.fullmatch(text)) and match[3]
+    ]
+    left = [match for text in texts if (match := _YEAR_LAST.fullmatch(text))]
+    if any(day > 12 for _, day in converted) or all(month == day for month, day in converted):
+        return None
+    return left[0][0] if left and all(max(int(match[1]), int(match[3])) > 12 for match in left) else None
 
 
 def parse_date(text: str, order: Order | None) -> date:

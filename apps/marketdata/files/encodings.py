@@ -1,10 +1,12 @@
 """Text in whatever encoding it was saved in."""
 
 import codecs
+import io
 import re
 
 from apps.marketdata.files.faults import BadFile
 
+_PIECE = 2**20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -24,22 +26,29 @@ def to_utf8(content: bytes, encoding: str | None, name: str) -> tuple[bytes, str
     warning = None
     if encoding or not content.isascii():
         try:
-            text = content.decode(encoding or "utf-8")
-        except LookupError:
-            raise BadFile(f"--encoding: there is no text encoding named {encoding!r}") from None
+            content = _recoded(content, encoding or "utf-8")
         except UnicodeError as error:
             if encoding:
-                raise BadFile(f"{name}: is not {encoding} text throughout ({error}); give its --encoding") from None
-            text = _windows_text(content, name)
+                cause = getattr(error, "reason", error)
+                raise BadFile(f"{name}: is not {encoding} text throughout ({cause}); give its --encoding") from None
+            content = _windows_text(content, name)
             warning = (
                 f"{name}: is not UTF-8, and was read as Windows-1252; if its accents are wrong, give its --encoding"
             )
-        content = text.replace("\ufeff", "").encode()
     content = content.rstrip(b"\x1a")  # the old end-of-file mark
     if (position := content.find(b"\0")) >= 0:
         line = content.count(b"\n", 0, position) + 1
         raise BadFile(f"{name}, line {line}: has a NUL byte, so it is not CSV text; nor is it xlsx or Parquet")
     return content, warning
+
+
+def _recoded(content: bytes, encoding: str) -> bytes:
+    """A piece at a time, as the whole text could take four times the memory of its bytes."""
+    decoder, recoded = codecs.getincrementaldecoder(encoding)(), io.BytesIO()
+    for start in range(0, len(content), _PIECE):
+        text = decoder.decode(content[start : start + _PIECE], final=start + _PIECE >= len(content))
+        recoded.write(text.replace("\ufeff", "").encode())
+    return recoded.getvalue()
 
 
 def _unmarked_wide(content: bytes) -> str | None:
@@ -51,8 +60,10 @@ def _unmarked_wide(content: bytes) -> str | None:
     return None
 
 
-def _windows_text(content: bytes, name: str) -> str:
+def _windows_text(content: bytes, name: str) -> bytes:
     if unlikely := _NOT_WESTERN.search(content):
         line = content.count(b"\n", 0, unlikely.start()) + 1
-        raise BadFile(f"{name}, line {line}: the file is neither UTF-8 nor Windows-1252 throughout; give its --encoding")
-    return content.decode("cp1252")
+        raise BadFile(
+            f"{name}, line {line}: the file is neither UTF-8 nor Windows-1252 throughout; give its --encoding"
+        )
+    return _recoded(content, "cp1252")

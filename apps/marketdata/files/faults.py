@@ -1,6 +1,6 @@
 """Faults in a file, gathered so that they can all be reported at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from apps.engine.errors import Refusal
 
 MOST_SHOWN = 50
+BLOCK = 2**32  # a line of a wide table gives many rows; each one's "line" has this times the number of its block added
 
 
 class BadFile(Refusal):
@@ -20,22 +21,30 @@ class Faults:
     name: str
     unit: str = "line"  # what the file's places are called
     count: int = 0
+    headings: list[dict[str, str]] = field(default_factory=list)  # by block, what the file calls our columns
+    shared: Collection[str] = ()  # the columns that are the same cells in every block
     _found: list[tuple[int, str]] = field(default_factory=list)
 
     def place(self, line: int, column: str | None = None) -> str:
+        block, line = divmod(int(line), BLOCK)
+        if column and self.headings:
+            column = self.headings[block].get(column, column)
         return f"{self.name}, {self.unit} {line}" + (f", column {column}" if column else "")
 
     def add(self, line: int, column: str | None, cause: str) -> None:
         self.count += 1
         if len(self._found) < 100 * MOST_SHOWN:
-            self._found.append((line, f"{self.place(line, column)}: {cause}"))
+            self._found.append((line % BLOCK, f"{self.place(line, column)}: {cause}"))
 
     def add_where(
         self, bad: NDArray[np.bool_], lines: NDArray[np.int64], column: str | None, cause: Callable[[int], str]
     ) -> None:
         """A fault for each row marked bad. `cause` is given the row's position."""
         positions = np.flatnonzero(bad)
-        for position in positions[:MOST_SHOWN].tolist():
+        if column in self.shared:
+            positions = positions[np.unique(lines[positions] % BLOCK, return_index=True)[1]]
+        first = positions[np.argsort(lines[positions] % BLOCK, kind="stable")[:MOST_SHOWN]]
+        for position in first.tolist():
             self.add(int(lines[position]), column, cause(position))
         self.count += max(len(positions) - MOST_SHOWN, 0)
 

@@ -1,99 +1,109 @@
-"""Which kind a file is, and which of its columns is which."""
+"""Where a table's header is, among titles, export details and further rows of headings."""
 
 import re
-from collections.abc import Sequence
-from pathlib import PurePath
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from typing import NamedTuple
 
-from apps.marketdata.files.faults import BadFile, Faults
-from apps.marketdata.files.grid import Grid
-from apps.marketdata.files.options import Options
-from apps.marketdata.kinds import KINDS, PRICES, Kind
+from apps.marketdata.files import dates, names
+from apps.marketdata.files.columns import STORED_NUMBER, trimmed
+from apps.marketdata.files.options import Options, heading_key
 
-# Other names for a column. Its own name wins if the file has both.
-_ALIASES = {
-    "security": ("ticker", "symbol", "security_id"),
-    "date": ("trade_date", "as_of_date"),
-    "ex_date": ("exdate", "ex_dividend_date"),
-    "close": ("closing_price", "close_price"),
-    "currency": ("ccy",),
-}
-_ADJUSTED = re.compile(r"adj(usted)?_?(close|price)|close_adj(usted)?")
-_NAMES = {name for kind in KINDS.values() for name in kind.columns}.union(*_ALIASES.values())
+WITHIN = 1000  # lines
+LEVELS = frozenset(
+    {"", "price", "field", "attributes", "ticker", "symbol", "symbols", "security"}
+)  # of stacked headings
+_CELLS_SCORED = 100
+_ENOUGH_DATA = 20  # rows with a date, after which no header is looked for
+_ROWS_ABOVE = 10
+_ROWS_BELOW = 3
+_NUMBER = re.compile(rf"{STORED_NUMBER}.*|[-+$(]*\d[\d.,\s]*%?\)?")
 
-
-def spelling(heading: str) -> str:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", heading)
-    return re.sub(r"[\W_]+", "_", spaced.lower()).strip("_")
+Row = tuple[int, list[str]]  # a line and its cells
 
 
-def score(row: Sequence[str]) -> int:
-    return len({spelling(cell) for cell in row if len(cell) < 100} & _NAMES)
+class Header(NamedTuple):
+    cells: list[str]
+    line: int = 0
+    last_line: int = 0  # the rows of data come after it
+    above: Sequence[list[str]] = ()  # the nearest first
+    below: Sequence[list[str]] = ()  # more rows of headings, such as yfinance's Ticker and Date
+    points: float = 0  # how much it looks like a header
+    stray: int | None = None  # the line of a row of data that is above it
 
 
-def kind_by_name(name: str) -> Kind | None:
-    """prices.csv, Prices 2024.xlsx and prices-2024.csv.gz are all prices."""
-    return KINDS.get(re.split(r"[^a-z]", PurePath(name).name.lower())[0])
-
-
-def find_kind(grid: Grid, name: str, options: Options) -> Kind:
-    if kind := KINDS[options.kind] if options.kind else kind_by_name(name):
-        return kind
-    given = set(constants(options))
-    fitting = []
-    for kind in KINDS.values():
-        found = set(_positions(grid.header, kind))
-        if not _lacking(kind, found | given) and (kind.date_column or "date" not in map(spelling, grid.header)):
-            fitting.append((len(found), kind))
-    fitting.sort(key=lambda each: -each[0])
-    if not fitting or (len(fitting) > 1 and fitting[0][0] == fitting[1][0]):
-        raise BadFile(f"{name}: neither its name nor its columns say what it holds; give --kind {'|'.join(KINDS)}")
-    return fitting[0][1]
-
-
-def constants(options: Options) -> dict[str, str]:
-    """The columns that the options supply."""
-    given = {"security": options.security, "series": options.series}
-    if options.pair:
-        pair = re.fullmatch(r"([A-Za-z]{3})\W?([A-Za-z]{3})", options.pair)
-        if not pair:
-            raise BadFile(f"--pair: {options.pair!r} is not two currencies, such as USDCAD")
-        given |= {"base": pair[1].upper(), "quote": pair[2].upper()}
-    return {name: value for name, value in given.items() if value}
-
-
-def find_columns(grid: Grid, kind: Kind, options: Options, faults: Faults) -> dict[str, int]:
-    """The position of each of the kind's columns that the file has."""
-    place = faults.place(grid.header_line) if grid.header_line else faults.name
-    found = _positions(grid.header, kind)
-    for name, positions in found.items():
-        if len(positions) > 1:
-            raise BadFile(f"{place}: {len(positions)} columns could be {name}; keep one")
-    if kind is PRICES and "close" not in found:
-        for heading in grid.header:
-            if _ADJUSTED.fullmatch(spelling(heading)):
-                raise BadFile(f"{place}: {heading.strip()!r} is an adjusted close; an index needs the close as traded")
-    if lacking := _lacking(kind, {*found, *constants(options)}):
-        has = ", ".join(heading.strip()[:40] for heading in grid.header[:30] if heading.strip()) or "nothing"
-        raise BadFile(f"{place}: a file of {kind.name} needs the column {lacking}; this has {has}")
-    return {name: positions[0] for name, positions in found.items()}
-
-
-def _positions(header: Sequence[str], kind: Kind) -> dict[str, list[int]]:
-    spellings = [spelling(heading) for heading in header]
-    found = {}
-    for name in kind.columns:
-        for names in ((name,), _ALIASES.get(name, ())):
-            if positions := [position for position, each in enumerate(spellings) if each in names]:
-                found[name] = positions
+def find_header(rows: Iterable[Row], options: Options) -> Header:
+    """The first row that names the most columns. A heading of dates that has a date beneath it counts for more."""
+    seen: list[Row] = []
+    dated: list[bool] = []
+    for line, row in islice(rows, WITHIN):
+        if any(cells := [trimmed(cell) for cell in row]):
+            seen.append((line, cells))
+            dated.append(any(map(dates.looks_like_date, cells[:_CELLS_SCORED])))
+            if len(dated) >= _ENOUGH_DATA and all(dated[-_ENOUGH_DATA:]):
                 break
-    return found
+    if not seen:
+        return Header([])
+    renamed = options.renamed()
+
+    def spellings(cells: list[str]) -> list[str]:
+        return [names.spelling(renamed.get(heading_key(cell)) or cell) for cell in cells[:_CELLS_SCORED]]
+
+    spelled = [spellings(cells) for _, cells in seen]
+    named = [names.KNOWN.intersection(each) for each in spelled]
+
+    def heads_dates(number: int) -> bool:
+        if dated[number] or number + 1 == len(seen) or sum(map(bool, spelled[number])) < 2:
+            return False
+        beneath = zip(spelled[number], seen[number + 1][1], strict=False)
+        return any(heading in names.DATES and re.search(r"\d", cell) for heading, cell in beneath)
+
+    def points(number: int) -> float:
+        if dated[number]:  # a row of data, or a detail such as "Date: 2024-03-15"
+            return len(named[number]) - 1
+        above_data = sum(map(bool, spelled[number])) > 1 and any(dated[number + 1 : number + 2])
+        return len(named[number]) + (1.5 if heads_dates(number) else 0.5 * above_data)
+
+    # Of two tables the first is read, so that the second is refused among its rows rather than the first passed over.
+    first_table = next(filter(heads_dates, range(len(seen))), len(seen) - 1)
+    best = max(range(first_table + 1), key=points)
+    if not heads_dates(best):
+        best = next((n for n in range(best) if len(named[n] & named[best]) > 1 and not dated[n]), best)
+    line, cells = seen[best]
+    if names.is_bloomberg_ticker(cells[-1]) and best + 1 < len(seen) and len(seen[best + 1][1]) == len(cells) + 1:
+        cells = [*cells, ""]  # the ticker is over its dates, and its values have no heading
+    stray = next((at for at, row in seen[:best] if _is_data(row, spelled[best])), None)
+    below = _more_headings(spelled[best], seen[best + 1 : best + 1 + _ROWS_BELOW])
+    above = [row for _, row in reversed(seen[max(best - _ROWS_ABOVE, 0) : best])]
+
+    def headings(row: list[str]) -> list[str]:
+        return [cell.lstrip(STORED_NUMBER) for cell in row] + [""] * (len(cells) - len(row))
+
+    last_line = below[-1][0] if below else line
+    stacked = [headings(row) for _, row in below]
+    return Header(headings(cells), line, last_line, list(map(headings, above)), stacked, points(best), stray)
 
 
-def _lacking(kind: Kind, found: set[str]) -> str | None:
-    hints = {"security": " (or --security)", "series": " (or --series)", "base": " (or --pair)"}
-    if {"action_id", "status"} <= found and found <= {"action_id", "status", *kind.required}:
-        return None  # a file of cancellations
-    for name in kind.required:
-        if name not in found:
-            return name + hints.get(name, "")
-    return " or ".join(kind.any_of) if kind.any_of and not found.intersection(kind.any_of) else None
+def _is_data(row: list[str], spelled: list[str]) -> bool:
+    under_dates = [cell for heading, cell in zip(spelled, row, strict=False) if heading in names.DATES]
+    numbers = (cell for cell in row if _NUMBER.fullmatch(cell) and cell not in under_dates)
+    return any(map(dates.looks_like_date, under_dates)) and any(numbers)
+
+
+def _more_headings(spelled: list[str], rows: Sequence[Row]) -> list[Row]:
+    """Only a table whose first column is its dates has any. A row with a value in it is never one."""
+    if spelled[0] not in LEVELS | names.DATES or (spelled[0] in LEVELS and names.DATES.intersection(spelled[1:])):
+        return []
+    found = []
+    for line, cells in rows:
+        level, rest = names.spelling(cells[0]), [cell for cell in cells[1:] if cell]
+        if level not in LEVELS | names.DATES or any(map(dates.looks_like_date, rest)):
+            break
+        if level in ("", *names.DATES) and any(map(_NUMBER.fullmatch, rest)):
+            break
+        if spelled[0] in names.DATES and not all(map(names.is_field, rest)):
+            break
+        found.append((line, cells))
+    after = rows[len(found)][1][0] if len(found) < len(rows) else None
+    dates_follow = after is None or dates.looks_like_date(after) or spelled[0] in names.DATES
+    return found if dates_follow and (after or any(names.spelling(row[0]) in names.DATES for _, row in found)) else []

@@ -1,28 +1,107 @@
-"""What a user can tell us about a file that does not say so itself."""
+"""What a user can tell us about a file that does not say so itself. Saved as TOML, the options are a mapping."""
 
+import codecs
+import json
+import re
+import tomllib
 from argparse import ArgumentParser
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, fields
+from pathlib import Path
 from typing import Any, Literal
+
+from apps.marketdata.files.encodings import to_utf8
+from apps.marketdata.files.faults import BadFile, quoted
+
+ANY_CURRENCY = "XXX"  # in a pair, the currency that each column is headed by
+CHOICES = {"date_order": ("dmy", "mdy"), "decimal_mark": ("point", "comma"), "layout": ("long", "wide")}
+_PAIR = re.compile(r"([A-Za-z]{3})\W?([A-Za-z]{3})")
+_NOT_FOR_FILES = ("idna", "punycode", "raw-unicode-escape", "undefined", "unicode-escape")
+_LONGEST = 200
+_LONGEST_MAPPING = 2**18  # room to rename some thousands of tickers
 
 
 @dataclass(frozen=True)
 class Options:
+    """Blank text is no option. Raises BadFile with every bad value."""
+
     kind: str | None = None
     security: str | None = None
     series: str | None = None
     pair: str | None = None
+    field: str | None = None
+    columns: str | None = None
+    layout: Literal["long", "wide"] | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     decimal_mark: Literal["point", "comma"] | None = None
     encoding: str | None = None
     sheet: str | None = None
 
+    def __post_init__(self) -> None:
+        faults = []
+        for name, value in self.given().items():
+            if isinstance(value, str) and not value.strip():
+                object.__setattr__(self, name, None)
+            elif cause := next(_causes(name, value), None):
+                faults.append(f"--{name.replace('_', '-')}: {cause}")
+        if faults:
+            raise BadFile("\n".join(faults))
+
     def given(self) -> dict[str, str]:
         return {name: value for name, value in asdict(self).items() if value is not None}
 
+    def currencies(self) -> tuple[str, str] | None:
+        """The base and quote of `pair`."""
+        pair = _PAIR.fullmatch(self.pair or "")
+        return (pair[1].upper(), pair[2].upper()) if pair else None
+
+    def renamed(self) -> dict[str, str]:
+        """What `columns` makes of each heading, by its `heading_key`. Empty text: the column is not to be read."""
+        return {heading_key(heading): target for heading, _, target in _entries(self.columns or "")}
+
+    @classmethod
+    def from_given(cls, given: Mapping[str, Any]) -> "Options":
+        """As `Options(**given)`, for names that come from outside too."""
+        names = [field.name for field in fields(cls)]
+        if unknown := [quoted(str(name)) for name in given if name not in names]:
+            raise BadFile(f"there is no option {', '.join(unknown[:10])}; the options are {', '.join(names)}")
+        return cls(**given)
+
+    @classmethod
+    def load(cls, path: Path) -> "Options":
+        try:
+            with path.open("rb") as stream:
+                content = stream.read(2 * _LONGEST_MAPPING + 1)
+        except OSError as error:
+            raise BadFile(f"{path}: {error.strerror}") from None
+        if len(content) > 2 * _LONGEST_MAPPING:
+            raise BadFile(f"{path}: is too large to be a mapping")
+        text = to_utf8(content, None, str(path))[0].decode()
+        try:
+            return cls.from_given(tomllib.loads(text))
+        except (ValueError, RecursionError) as error:
+            raise BadFile(f'{path}: is not a TOML file of lines such as kind = "prices" ({error})') from None
+        except BadFile as error:
+            raise BadFile("\n".join(f"{path}: {line}" for line in str(error).splitlines())) from None
+
+    def save(self, path: Path) -> None:
+        """An earlier mapping is replaced; any other file is not."""
+        lines = (f"{name} = {json.dumps(value, ensure_ascii=False)}\n" for name, value in self.given().items())
+        try:
+            if path.is_file():
+                self.load(path)
+            path.write_text("".join(lines), encoding="utf-8")
+        except BadFile:
+            raise BadFile(f"{path}: exists and is not a mapping, so it was not replaced") from None
+        except OSError as error:
+            raise BadFile(f"{path}: {error.strerror}") from None
+
     @classmethod
     def from_arguments(cls, arguments: Mapping[str, Any]) -> "Options":
-        return cls(**{field.name: arguments.get(field.name) for field in fields(cls)})
+        """An option on the command line overrules the mapping's."""
+        saved = cls.load(Path(arguments["mapping"])).given() if arguments.get("mapping") else {}
+        typed = {field.name: arguments[field.name] for field in fields(cls) if arguments.get(field.name) is not None}
+        return cls.from_given(saved | typed)
 
     @classmethod
     def add_arguments(cls, parser: ArgumentParser) -> None:
@@ -32,11 +111,59 @@ class Options:
         parser.add_argument("--security", metavar="ID", help="for a file with no security column")
         parser.add_argument("--series", metavar="ID", help="for a file with no series column")
         parser.add_argument("--pair", metavar="USDCAD", help="for a file with no base and quote columns")
+        parser.add_argument("--field", metavar="NAME", help="what the cells of a wide table hold, such as volume")
+        parser.add_argument("--columns", metavar="'HEADING=COLUMN;…'", help="such as 'Px Last=close;Tkr=security'")
+        parser.add_argument("--layout", choices=CHOICES["layout"], help="wide: a column for each security or series")
         parser.add_argument("--sheet", help="for a workbook with data on several sheets")
         cls.add_convention_arguments(parser)
+        parser.add_argument("--mapping", type=Path, metavar="FILE", help="take these options from a TOML file")
+        parser.add_argument("--save-mapping", type=Path, metavar="FILE", help="save them, if the files can be read")
 
     @staticmethod
     def add_convention_arguments(parser: ArgumentParser) -> None:
-        parser.add_argument("--date-order", choices=("dmy", "mdy"), help="how to read a date such as 03/04/2024")
-        parser.add_argument("--decimal-mark", choices=("point", "comma"), help="how to read a number such as 1,234")
+        parser.add_argument("--date-order", choices=CHOICES["date_order"], help="how to read a date such as 03/04/2024")
+        parser.add_argument("--decimal-mark", choices=CHOICES["decimal_mark"], help="how to read a number like 1,234")
         parser.add_argument("--encoding", help="of text that is not UTF-8, UTF-16 or Windows-1252")
+
+
+def heading_key(heading: str) -> str:
+    return " ".join(heading.casefold().split())
+
+
+def _entries(columns: str) -> list[tuple[str, str, str]]:
+    split = (entry.rpartition("=") for entry in columns.split(";") if entry.strip())
+    return [(heading.strip(), sign, target.strip()) for heading, sign, target in split]
+
+
+def _causes(name: str, value: object) -> Iterator[str]:
+    """Why a value is refused. Only the first cause is of use."""
+    from apps.marketdata.kinds import KINDS
+
+    if not isinstance(value, str):
+        yield f"must be text, not {type(value).__name__}"
+        return
+    if len(value) > (longest := _LONGEST_MAPPING if name == "columns" else _LONGEST):
+        yield f"is longer than {longest:,} characters"
+    if re.search(r"[\x00-\x1f\x7f\ud800-\udfff]", value):
+        yield f"{quoted(value)} has a line break or another character that is not text"
+    if (allowed := {**CHOICES, "kind": tuple(KINDS)}.get(name)) and value not in allowed:
+        yield f"{quoted(value)} is not one of {', '.join(allowed)}"
+    if name == "pair" and not ((pair := _PAIR.fullmatch(value)) and pair[1].upper() != pair[2].upper()):
+        yield f"{quoted(value)} is not two currencies, such as USDCAD"
+    if name == "encoding" and not _is_encoding(value):
+        yield f"there is no text encoding named {quoted(value)}"
+    if name == "columns":
+        seen = set()
+        for heading, sign, target in _entries(value):
+            if not heading:
+                yield f"{quoted(sign + target)} is not HEADING=COLUMN, as in 'Px Last=close;Tkr=security'"
+            if heading_key(heading) in seen:
+                yield f"{quoted(heading)} is given twice"
+            seen.add(heading_key(heading))
+
+
+def _is_encoding(name: str) -> bool:
+    try:
+        return codecs.lookup(name).name not in _NOT_FOR_FILES and bool("a".encode(name))
+    except (LookupError, ValueError):
+        return False

@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from apps.console.output import progress
+from apps.marketdata.files import limits
 from apps.marketdata.files.faults import BadFile
-from apps.marketdata.files.grid import LARGEST_FILE
-from apps.marketdata.files.header import kind_by_name
+from apps.marketdata.files.layout import kind_by_name
 from apps.marketdata.files.options import Options
 from apps.marketdata.files.reader import DataFile, read_file
 from apps.marketdata.kinds import KINDS
@@ -28,8 +28,9 @@ def read_paths(paths: Sequence[Path], options: Options) -> tuple[list[DataFile],
     for path, folder in progress(found, "reading", "files"):
         name = str(path).encode(errors="replace").decode()
         try:
-            with path.open("rb") as stream:
-                files.append(replace(read_file(name, stream.read(LARGEST_FILE + 1), options), folder=folder))
+            limits.check_saved(name, path.stat().st_size)
+            with path.open("rb") as stream:  # a pipe has no size
+                files.append(replace(read_file(name, stream.read(limits.LARGEST_FILE + 1), options), folder=folder))
         except OSError as error:
             faults.append(f"{name}: {error.strerror}")
         except BadFile as error:

@@ -1,6 +1,6 @@
 """One file's bytes, read into checked rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,13 +10,16 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from apps.marketdata import versions
-from apps.marketdata.arrays import last_rows, mask, row_codes
-from apps.marketdata.files import checks, header
-from apps.marketdata.files.cells import Column, Conventions
-from apps.marketdata.files.faults import BadFile, Faults
-from apps.marketdata.files.grid import STORED_NUMBER, Grid, read_grid
+from apps.marketdata.arrays import combined_codes, distinct, last_rows, mask, row_codes, taken
+from apps.marketdata.files import blocks, checks, dates, identifiers, layout, limits, vendors
+from apps.marketdata.files.cells import Conventions
+from apps.marketdata.files.columns import Column
+from apps.marketdata.files.faults import BLOCK, BadFile, Faults, quoted
+from apps.marketdata.files.formats import read_grid
+from apps.marketdata.files.grid import Grid
+from apps.marketdata.files.headings import Headings
 from apps.marketdata.files.options import Options
-from apps.marketdata.kinds import ACTIONS, COMPOSITIONS, FIELDS, Cell, Kind
+from apps.marketdata.kinds import ACTIONS, COMPOSITIONS, FIELDS, NUMERIC, SECURITIES, Cell, Kind
 
 
 @dataclass(frozen=True)
@@ -38,85 +41,112 @@ class _Part(NamedTuple):
     rows: NDArray[np.intp] | None = None  # None: all
 
 
+class _Values(NamedTuple):
+    """A column that has been read."""
+
+    values: pa.Array
+    positions: NDArray[np.int32]  # which of them each row has
+
+
 def read_file(name: str, content: bytes, options: Options | None = None) -> DataFile:
     """Raises BadFile with every fault, each with its line and column."""
     options, faults = options or Options(), Faults(name)
-    grid = read_grid(content, options, header.score, faults)
-    if not grid.header:
+    grid = read_grid(content, options, faults)
+    if not grid.header.cells:
         raise BadFile(f"{name}: is empty")
-    kind = header.find_kind(grid, name, options)
-    columns, lines = _columns(grid, kind, options, faults)
-    table, readable = _values(columns, lines, kind, grid.separator, options, faults)
+    kind, columns, lines = _columns(grid, options, faults)
+    grid.columns.clear()  # frees those that are not read
+    values, readable = _values(columns, lines, kind, grid, options, faults)
+    may_repeat = kind is ACTIONS or _any_repeat([values[each] for each in kind.key])
+    del columns
+    table = pa.table({each: _expanded(values.pop(each), name) for each in list(values)})
     if not readable.all():
         table, lines = table.filter(readable), lines[readable]
     if kind.any_of and kind is not COMPOSITIONS:
         table, lines = _with_a_value(table, lines, kind)
     checks.check(kind, checks.Rows(versions.complete(kind, table), lines, faults))
-    table = _without_repeats(table, lines, kind, faults, grid.warnings)
+    if may_repeat:
+        table = _without_repeats(table, lines, kind, faults, grid.warnings)
     faults.raise_any()
     if not table.num_rows:
         grid.warnings.append(f"{name}: has no rows with a value")
     return DataFile(name, content, options, kind, table, tuple(grid.warnings))
 
 
-def _columns(grid: Grid, kind: Kind, options: Options, faults: Faults) -> tuple[dict[str, Column], NDArray[np.int64]]:
-    """The kind's columns, without blank rows, and those rows' lines."""
-    positions = header.find_columns(grid, kind, options, faults)
-    everything = [Column(*column).trimmed() for column in grid.columns]
-    filled = [column.filled() for column in everything]
-    unread = []
-    for position, heading in enumerate(grid.header):
-        if position not in positions.values() and filled[position].any():
-            if heading.strip() or position < max(positions.values()):
-                unread.append(heading.strip() or "one with no heading")
-            else:  # such as the rest of a number with an unquoted comma in it
-                faults.add_where(
-                    filled[position], grid.lines, str(position + 1), lambda _: "has a value but no heading"
-                )
-    if unread:
-        grid.warnings.append(f"{faults.name}: columns not read: {', '.join(unread[:30])}")
-
-    columns = {name: everything[position] for name, position in positions.items()}
-    lines, used = grid.lines, np.logical_or.reduce(filled)
-    if not used.all():
-        columns, lines = {name: column.only(used) for name, column in columns.items()}, lines[used]
-    for name, value in header.constants(options).items():
-        if name in columns and set(columns[name].texts.to_pylist()) - {value}:
-            raise BadFile(f"{faults.name}: has its own column {name}, which differs from the option's {value!r}")
-        if name in kind.columns:
-            columns[name] = Column(pa.array([value]), np.zeros(len(lines), dtype=np.int32))
+def _columns(grid: Grid, options: Options, faults: Faults) -> tuple[Kind, dict[str, Column], NDArray[np.int64]]:
+    """The file's kind, that kind's columns without blank rows, and those rows' lines."""
+    headings = Headings.of(grid, options, faults.place(grid.header.line) if grid.header.line else faults.name)
+    kind = layout.find_kind(headings, faults.name, options)
+    found = layout.find_blocks(grid, headings, kind, options, faults.name)
+    vendors.check_and_warn(grid, headings, kind, found, faults)
+    columns, lines = blocks.stack(grid, headings, kind, found, faults)
     for name, column in columns.items():
-        if kind.columns[name] is Cell.IDENTIFIER and pc.any(pc.starts_with(column.texts, STORED_NUMBER)).as_py():
-            grid.warnings.append(f"{faults.name}: column {name} is stored as numbers, so any leading zeros are lost")
-    return {name: columns[name] for name in kind.columns if name in columns}, lines
+        if kind.columns[name] not in (*NUMERIC, Cell.FIELD_VALUE):
+            column = columns[name] = column.distinct().marked()
+        if kind.columns[name] is Cell.IDENTIFIER:
+            grid.warnings += [f"{faults.name}: column {name} {doubt}" for doubt in identifiers.doubts(column)]
+    if kind is SECURITIES:
+        cause = "is a total, a note or a heading, not a security; remove it"
+        faults.add_where(identifiers.not_securities(columns), lines, "security", lambda _: cause)
+    if grid.header.stray:
+        faults.add(
+            grid.header.stray, None, f"has values, but the header is below it, on {faults.unit} {grid.header.line}"
+        )
+    return kind, columns, lines
 
 
 def _values(
-    columns: dict[str, Column],
-    lines: NDArray[np.int64],
-    kind: Kind,
-    separator: str | None,
-    options: Options,
-    faults: Faults,
-) -> tuple[pa.Table, NDArray[np.bool_]]:
+    columns: dict[str, Column], lines: NDArray[np.int64], kind: Kind, grid: Grid, options: Options, faults: Faults
+) -> tuple[dict[str, _Values], NDArray[np.bool_]]:
     """The columns' values, and which rows had no fault."""
     parts = {name: list(_parts(kind.columns[name], name, columns)) for name in columns}
-    conventions = Conventions.of((part[:2] for each in parts.values() for part in each), separator, options)
+    every = (part[:2] for each in parts.values() for part in each)
+    conventions = Conventions.of(every, grid.separator, grid.day_zero, options)
     readable = np.ones(len(lines), dtype=bool)
-    arrays = {}
+    read = {}
     for name, column_parts in parts.items():
-        pieces, where, count = [], np.zeros(len(lines), dtype=np.int64), 0
-        for cell, (texts, positions), rows in column_parts:
+        type_, where, count = kind.schema.field(name).type, columns[name].positions, 0
+        pieces = []
+        if kind.columns[name] is Cell.FIELD_VALUE:
+            where = np.zeros_like(where)
+        for cell, column, rows in column_parts:
             own = slice(None) if rows is None else rows
-            values, causes = conventions.parse(texts, cell)
-            if causes:
-                bad = np.isin(positions, list(causes))
-                faults.add_where(bad, lines[own], name, lambda row, c=causes, p=positions: c[p[row]])  # type: ignore[misc]
+            values, bad, cause = conventions.parse(column, cell, name)
+            if bad.any():
+                bad = bad[column.positions]
+                faults.add_where(bad, lines[own], name, lambda row, c=cause, p=column.positions: c(p[row]))  # type: ignore[misc]
                 readable[own] &= ~bad
-            pieces.append(values.cast(kind.schema.field(name).type))
-            where[own], count = positions + count, count + len(values)
-        arrays[name] = pa.chunked_array(pieces, kind.schema.field(name).type).take(where)
-    return pa.table(arrays), readable
+            if cell is Cell.DATE and grid.day_zero and (text := dates.half_converted(column.texts.to_pylist())):
+                faults.add(
+                    int(lines[own][mask(pc.equal(column.texts, text))[column.positions].argmax()]),
+                    name,
+                    f"{quoted(text)} is text among dates, whose days and months the spreadsheet may have swapped; "
+                    "import the file that it was made from, or retype such texts as dates",
+                )
+            pieces.append(values.cast(type_))
+            if rows is not None:
+                where[rows], count = column.positions + count, count + len(values)
+        read[name] = _Values(pieces[0] if len(pieces) == 1 else pa.concat_arrays([*pieces, pa.nulls(0, type_)]), where)
+    return read, readable
+
+
+def _expanded(column: _Values, name: str) -> pa.Array:
+    if pa.types.is_string(column.values.type):  # a small file can give one long text to very many rows
+        lengths = pc.binary_length(column.values).fill_null(0).to_numpy()
+        if int(lengths.max(initial=0)) * len(column.positions) > limits.LARGEST_CONTENT:
+            limits.check_content(name, int(lengths[column.positions].sum(dtype=np.int64)))
+    return taken(*column)
+
+
+def _any_repeat(key: Sequence[_Values]) -> bool:
+    def coded(column: _Values) -> tuple[int, NDArray[np.int32]]:
+        unique, which = distinct(column.values)  # two spellings of a date are one date
+        return len(unique), column.positions if len(unique) == len(which) else which[column.positions]
+
+    codes, bound = combined_codes(map(coded, key))
+    seen = np.zeros(bound, dtype=bool)
+    seen[codes] = True
+    return bool(np.count_nonzero(seen) < len(codes))
 
 
 def _parts(cell: Cell, name: str, columns: dict[str, Column]) -> Iterator[_Part]:
@@ -124,7 +154,7 @@ def _parts(cell: Cell, name: str, columns: dict[str, Column]) -> Iterator[_Part]
         yield _Part(cell, columns[name])
         return
     fields = columns["field"]
-    names = Conventions(None, None).parse(fields.texts, Cell.KEYWORD).values.to_pylist()
+    names = Conventions(None, None).parse(fields, Cell.KEYWORD).values.to_pylist()
     cells = [FIELDS.get(field, cell) for field in names]
     for each in dict.fromkeys(cells):
         rows = np.array([other is each for other in cells])[fields.positions]
@@ -132,6 +162,8 @@ def _parts(cell: Cell, name: str, columns: dict[str, Column]) -> Iterator[_Part]
 
 
 def _with_a_value(table: pa.Table, lines: NDArray[np.int64], kind: Kind) -> tuple[pa.Table, NDArray[np.int64]]:
+    if any(not table[name].null_count for name in kind.any_of if name in table.column_names):
+        return table, lines
     valued = np.logical_or.reduce([mask(table[name].is_valid()) for name in kind.any_of if name in table.column_names])
     return (table, lines) if valued.all() else (table.filter(valued), lines[valued])
 
@@ -154,12 +186,15 @@ def _without_repeats(
 
     if kind is ACTIONS:
         warnings += [
-            f"{faults.place(lines[last[row]])}: amends {faults.unit} {lines[row]} ({key(row)}); "
+            f"{faults.place(lines[last[row]])}: amends {faults.unit} {lines[row] % BLOCK} ({key(row)}); "
             "if both are meant to count, give each its own action_id"
             for row in np.flatnonzero(differing)
         ]
     else:
         faults.add_where(
-            differing, lines[last], None, lambda row: f"{key(row)} has other values on {faults.unit} {lines[row]}"
+            differing,
+            lines[last],
+            None,
+            lambda row: f"{key(row)} has other values on {faults.unit} {lines[row] % BLOCK}",
         )
     return table.filter(kept)

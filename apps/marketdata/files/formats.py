@@ -1,0 +1,71 @@
+"""Which format a file is in, by its first bytes, and its unpacking."""
+
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Callable
+from typing import IO
+
+from apps.marketdata.files import limits
+from apps.marketdata.files.delimited import read_delimited
+from apps.marketdata.files.faults import BadFile, Faults
+from apps.marketdata.files.grid import Grid
+from apps.marketdata.files.options import Options
+from apps.marketdata.files.parquet import read_parquet
+from apps.marketdata.files.survey import WORKBOOK_PART, Survey, survey
+from apps.marketdata.files.workbooks import read_workbook
+
+_DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_TAKEN_ON_TRUST = 2**27  # bytes; anything that unpacks to more is measured before it is held
+_PIECE = 2**20
+
+
+def read_grid(content: bytes, options: Options, faults: Faults) -> Grid:
+    name = faults.name
+    limits.check_saved(name, len(content))
+    if content.startswith(b"\x1f\x8b"):
+        try:
+            content = _unpacked(lambda: gzip.open(io.BytesIO(content)), name)  # noqa: SIM115
+        except _DAMAGE as error:
+            raise BadFile(f"{name}: is a damaged gzip file ({error})") from None
+    if content.startswith(b"PAR1"):
+        faults.unit = "row"
+        return read_parquet(content, name)
+    surveyed = Survey() if content.startswith(b"\xd0\xcf\x11\xe0") else None  # xls, whose sheets are small
+    if content.startswith(b"PK\x03\x04"):
+        try:
+            archive = zipfile.ZipFile(io.BytesIO(content))
+            if WORKBOOK_PART in archive.namelist():
+                surveyed = survey(archive, name)
+            else:
+                content = _only_member(archive, name)
+        except _DAMAGE as error:
+            raise BadFile(f"{name}: is not a workbook or zip file that can be read ({error})") from None
+    if surveyed is None:
+        return read_delimited(content, options, faults)
+    faults.unit = "row"
+    return read_workbook(content, surveyed, options, faults)
+
+
+def _only_member(archive: zipfile.ZipFile, name: str) -> bytes:
+    members = [each for each in archive.infolist() if not each.is_dir() and not each.filename.startswith("__MACOSX")]
+    if len(members) != 1 or members[0].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise BadFile(f"{name}: is not a workbook in the xlsx format, nor an ordinary zip of one CSV file")
+    limits.check_content(name, members[0].file_size)
+    return _unpacked(lambda: archive.open(members[0]), name)
+
+
+def _unpacked(opened: Callable[[], IO[bytes] | gzip.GzipFile], name: str) -> bytes:
+    with opened() as stream:
+        content = stream.read(_TAKEN_ON_TRUST)
+        size = len(content)
+        while piece := stream.read(_PIECE):
+            size += len(piece)
+            limits.check_content(name, size)
+    limits.check_content(name, size)
+    if size == len(content):
+        return content
+    with opened() as stream:
+        return stream.read(size)

@@ -1,0 +1,33 @@
+"""How large a file may be. Each limit is tested before the memory that it guards is taken."""
+
+from apps.marketdata.files.faults import BadFile
+
+LARGEST_FILE = 900 * 2**20  # bytes as saved: the ledger keeps them in one value, and neither database takes a gigabyte
+LARGEST_CONTENT = 2000 * 2**20  # bytes after decompression: Arrow's text columns end at 2 GiB
+LONGEST_LINE = 4 * 2**20  # bytes
+MOST_ROWS = 40_000_000  # both as written and as read, when each cell of a wide table is a row
+MOST_COLUMNS = 50_000
+MOST_CELLS = 200_000_000
+MOST_WORKBOOK_CELLS = 50_000_000  # from A1 to the last row and column with a value, over all sheets
+
+
+def check_saved(name: str, size: int) -> None:
+    if size > LARGEST_FILE:
+        raise BadFile(
+            f"{name}: is larger than the limit of {LARGEST_FILE >> 20:,} MiB; split it, or gzip it if it is CSV"
+        )
+
+
+def check_content(name: str, size: int) -> None:
+    if size > LARGEST_CONTENT:
+        raise BadFile(f"{name}: unpacks to more than the limit of {LARGEST_CONTENT >> 20:,} MiB; split it")
+
+
+def check_shape(name: str, rows: int = 0, columns: int = 0, cells: int = 0) -> None:
+    for count, most, what in (
+        (rows, MOST_ROWS, "rows"),
+        (columns, MOST_COLUMNS, "columns"),
+        (max(cells, rows * columns), MOST_CELLS, "cells"),
+    ):
+        if count > most:
+            raise BadFile(f"{name}: has more than the limit of {most:,} {what}; split it")

@@ -1,0 +1,120 @@
+"""What particular vendors' downloads mean, where their headings alone would mislead."""
+
+import re
+from collections.abc import Sequence
+from decimal import Decimal
+from pathlib import PurePath
+
+from apps.engine.arithmetic import plain
+from apps.marketdata.files import names, numbers
+from apps.marketdata.files.blocks import Block
+from apps.marketdata.files.columns import STORED_NUMBER
+from apps.marketdata.files.faults import BadFile, Faults, quoted
+from apps.marketdata.files.grid import Grid
+from apps.marketdata.files.headings import Headings
+from apps.marketdata.files.pairs import CURRENCIES
+from apps.marketdata.kinds import ACTIONS, FX, PRICES, SERIES, Kind
+
+YAHOO_EVENTS = {"dividends": ("cash_dividend", "amount"), "stock_splits": ("split", "ratio")}
+_NO_EVENT = r"0([.,]0*)?|null|nan"
+_YFINANCE_ORDER = ["close", "high", "low", "open", "volume"]
+_ECB_CURRENCIES_AT_LEAST = 10
+
+
+def spellings(headings: Headings) -> list[str]:
+    return [names.spelling(heading) for heading in headings.fields]
+
+
+def is_stooq_bulk(headings: Headings) -> bool:
+    return {"<TICKER>", "<DATE>"} <= {heading.upper() for heading in headings.fields}
+
+
+def is_ecb_table(headings: Headings) -> bool:
+    """The reference rates do not say that they are for one euro. They are known by their order, and their number."""
+    codes = [heading.upper() for heading in headings.fields[1:] if heading]
+    whole = len(codes) >= _ECB_CURRENCIES_AT_LEAST or not headings.fields[-1]  # the ECB ends each line with a comma
+    return whole and codes[:2] == ["USD", "JPY"] and "EUR" not in codes and set(codes) <= CURRENCIES
+
+
+def sdmx_currencies(headings: Headings) -> dict[str, int]:
+    """In the ECB's SDMX files, the rate is so much CURRENCY for one CURRENCY_DENOM."""
+    spelled = spellings(headings)
+    if not {"currency", "currency_denom"} <= set(spelled):
+        return {}
+    return {"base": spelled.index("currency_denom"), "quote": spelled.index("currency")}
+
+
+def yahoo_events(headings: Headings, among: Sequence[int], shared: Block) -> list[Block]:
+    """Yahoo's Dividends and Stock Splits, in which 0 is no event."""
+    blocks = []
+    for position in among:
+        if event := YAHOO_EVENTS.get(names.spelling(headings.name(headings.fields[position]))):
+            type_, name = event
+            columns = {**shared.columns, "ex_date": headings.date_of(position), name: position}
+            changes = {"ratio": _split_ratio} if name == "ratio" else {}
+            blocks.append(Block(columns, {**shared.constants, "type": type_}, (name,), _NO_EVENT, changes))
+    return blocks
+
+
+def _split_ratio(text: str) -> str:
+    """3:2 is three new shares for two old. 3/2 is left to be refused, as it does not say which are the new."""
+    terms = re.fullmatch(r"(\d{1,9}(?:\.\d{1,9})?) ?: ?([1-9]\d{0,8}(?:\.\d{1,9})?)", text, re.A)
+    if not terms:
+        return text
+    return STORED_NUMBER + plain(numbers.CONTEXT.divide(Decimal(terms[1]), Decimal(terms[2])))
+
+
+def refuse_adjusted(grid: Grid, headings: Headings, kind: Kind, blocks: Sequence[Block], name: str) -> None:
+    """An adjusted close is never taken for a close, whatever it is headed."""
+    advice = "an index needs the close as traded"
+    closes = [block.columns["close"] for block in blocks if "close" in block.columns]
+    adjusted = [heading for heading in headings.fields if names.is_adjusted(heading)]
+    if kind is not PRICES:
+        return
+    for heading in (headings.fields[position] for position in closes) if closes else adjusted:
+        if heading in adjusted and (closes or headings.target(heading) != ""):
+            raise BadFile(f"{headings.place}: {quoted(heading)} is an adjusted close; {advice}")
+    if not closes:
+        return
+    heading = headings.fields[closes[0]]
+    if not names.is_field(headings.name(heading)):  # a wide table, whose title may say what its cells are
+        for title in (PurePath(name).name, *(cell for row in grid.header.above for cell in row if cell)):
+            if names.is_adjusted(title):
+                raise BadFile(f"{name}: {quoted(title)} says that these closes are adjusted; {advice}")
+    elif _auto_adjusted(headings, heading):
+        raise BadFile(
+            f"{headings.place}: this is a download by yfinance with no Adj Close, so its Close is adjusted for "
+            f"dividends; {advice}. Download it with auto_adjust=False or, if it is as traded, give --columns Close=close"
+        )
+
+
+def _auto_adjusted(headings: Headings, heading: str) -> bool:
+    """yfinance adjusts Close unless told not to, and shows it only by leaving out Adj Close."""
+    if names.spelling(heading) != "close" or headings.target(heading) or any(map(names.is_adjusted, headings.fields)):
+        return False
+    spelled = spellings(headings)
+    in_its_order = [each for each in spelled if each in _YFINANCE_ORDER] == _YFINANCE_ORDER
+    return headings.from_pandas or in_its_order or set(YAHOO_EVENTS) <= set(spelled)
+
+
+def check_and_warn(grid: Grid, headings: Headings, kind: Kind, blocks: Sequence[Block], faults: Faults) -> None:
+    spelled, warnings = spellings(headings), []
+    for applies, heading, daily in (
+        (is_stooq_bulk(headings), "per", "D"),
+        (kind is FX and sdmx_currencies(headings), "exr_type", "SP00"),
+    ):
+        if applies and heading in spelled:
+            position = spelled.index(heading)
+            other = grid.columns[position].filled() & ~grid.columns[position].matching(daily)
+            cause = f"is not {daily}; only daily closes and spot rates can be read"
+            faults.add_where(other, grid.lines, headings.shown(position), lambda _, cause=cause: cause)  # type: ignore[misc]
+    first = blocks[0].columns
+    if kind is PRICES and (is_stooq_bulk(headings) or "zamkniecie" in spelled):
+        warnings.append("Stooq can adjust its closes for dividends and splits; make sure that these are as traded")
+    if kind is PRICES and "volume" in first and re.fullmatch(r".*\d[KMB]", grid.columns[first["volume"]].first()):
+        warnings.append("volumes written with K, M or B are rounded")
+    if kind is SERIES and "value" in first and _auto_adjusted(headings, headings.fields[first["value"]]):
+        warnings.append("this is a download by yfinance with no Adj Close, so its Close is adjusted for any dividends")
+    if kind is ACTIONS and any(block.constants.get("type") == "cash_dividend" for block in blocks):
+        warnings.append("Yahoo adjusts dividends for later splits; an index needs them as they were paid")
+    grid.warnings += [f"{faults.name}: {warning}" for warning in warnings]
