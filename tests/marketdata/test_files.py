@@ -204,6 +204,11 @@ def test_any_float_in_parquet_is_the_shortest_decimal_that_gives_it():
         assert [row[2] for row in read(to_parquet(table), "series.parquet")] == expected
 
 
+def test_a_time_in_utc_that_may_be_another_day_on_the_exchange_is_warned_of():
+    assert "its day in UTC" in data_file("date,security,close\n2024-07-08 23:00:00+00:00,A,1").warnings[0]
+    assert not data_file("date,security,close\n2024-07-09 00:00:00+01:00,A,1").warnings
+
+
 def test_an_unclosed_quote_does_not_hide_the_faults_before_it():
     faults = refusal(CLEAN + '2024-03-15,A,x\n2024-03-16,"A,1').splitlines()
     assert [fault.split(":")[0] for fault in faults] == ["prices.csv, line 4, column close", "prices.csv, line 5"]

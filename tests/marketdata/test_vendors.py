@@ -47,8 +47,8 @@ OF_ONE_SECURITY = {
     "2024-03-13 00:00:00-04:00,10,12,9,10.5,9.1,1200,0.0,0.0\n2024-03-14 00:00:00-04:00,10,12,9,11,9.6,3400000,0.5,0.0",
     "nasdaq": 'Date,Close/Last,Volume,Open,High,Low\n03/13/2024,$10.50,"1,200",$10,$12,$9\n03/14/2024,$11.00,3400000,$1,$2,$1',
     "old nasdaq": "Date, Close/Last, Volume, Open\n03/13/2024, $10.5, 1200, $10\n03/14/2024, $11, 3400000, $10",
-    "older nasdaq": '"date","close","volume","open"\n"2024/03/13","10.5000","1200.0000","10"\n'
-    '"2024/03/14","11.0000","3400000.0000","10"',
+    "older nasdaq": '"date","close","volume","open","high","low"\n"11:42","11.5","1,000","1","1","1"\n'
+    '"2024/03/13","10.5000","1200.0000","1","1","1"\n"2024/03/14","11.0000","3400000.0000","1","1","1"',
     "stooq": "Date,Open,High,Low,Close,Volume\n2024-03-13,10,12,9,10.5,1200\n2024-03-14,10,12,9,11,3.4e+06",
     "polish stooq": "Data;Otwarcie;Najwyższy;Najniższy;Zamknięcie;Wolumen\n2024-03-13;10;12;9;10.5;1200\n"
     "2024-03-14;10;12;9;11;3400000",
@@ -87,13 +87,14 @@ FIELDS, TICKERS = ",Adj Close,Adj Close,Close,Close,Volume,Volume\n", ",NA,LOW,N
         f"Price{FIELDS}Ticker{TICKERS}Date,,,,,,\n{BY_FIELD}",
         f"{FIELDS}{TICKERS}Date,,,,,,\n{BY_FIELD}",
         f"Price,Adj Close,,Close,,Volume,\nTicker{TICKERS}Date,,,,,,\n{BY_FIELD}",  # merged cells
+        f"Date{FIELDS}{TICKERS}{BY_FIELD}",
         f"Ticker,NA,NA,NA,LOW,LOW,LOW\nPrice,Adj Close,Close,Volume,Adj Close,Close,Volume\nDate,,,,,,\n{BY_TICKER}",
         f"Ticker,NA,,,LOW,,\nPrice,Adj Close,Close,Volume,Adj Close,Close,Volume\nDate,,,,,,\n{BY_TICKER}",
         "Date,"
         + ",".join(f"\"('{f}', '{t}')\"" for f in ("Adj Close", "Close", "Volume") for t in ("NA", "LOW"))
         + f"\n{BY_FIELD}",
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_yfinance_s_many_tickers(content):
     assert lines(content) == TWO

@@ -32,6 +32,7 @@ def test_field_says_what_the_cells_hold():
     assert data_file(WIDE, field="bid").rows.column_names == ["date", "security", "bid"]
     assert lines(WIDE, "reference.csv", field="beta")[2] == "2024-03-14 0263494 beta 21.5"
     assert "with --field" in refusal(WIDE, "reference.csv")
+    assert "--field does not apply" in refusal("Date,Close\n2024-03-13,1", security="A", field="bid")
     assert "'open' is not one of close" in refusal(WIDE, field="open")
 
 
@@ -67,6 +68,12 @@ def test_pairs(content, options):
 def test_headings_that_may_not_be_securities_are_refused_with_the_option_that_settles_it(content, options):
     assert "--layout" in refusal(content, **options)
     assert read(content, layout="wide", **options)[0][1:] == (content.split(",")[1], "1")
+
+
+def test_each_column_of_dates_must_come_before_its_values():
+    assert lines("Date,A,Date,B\n2024-03-13,1,2024-03-14,2") == ["2024-03-13 A 1", "2024-03-14 B 2"]
+    assert "put each just before its values" in refusal("A,Date,B,Date\n1,2024-03-13,2,2024-03-14")
+    assert "line 2, column 3 (Date): 'soon'" in refusal("Date,A,Date,B\n2024-03-13,1,soon,2")
 
 
 def test_a_fault_is_placed_by_its_line_and_its_own_heading():

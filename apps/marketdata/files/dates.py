@@ -13,6 +13,7 @@ Order = Literal["dmy", "mdy"]
 _TIME = r"(?:(?:T|,?\s+)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[AP]M)?\s*(?:Z|UTC|[+-]\d\d(?::?\d\d)?)?)?"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})(?:([-/.])(\d\d?)\2(\d\d?)|(\d\d)(\d\d)){_TIME}", re.I | re.A)
 _YEAR_LAST = re.compile(rf"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{{4}}|\d\d){_TIME}", re.I | re.A)
+_LATE_IN_UTC = re.compile(r"[T ](1[1-9]|2\d):[\d:.]+ ?(Z|UTC|\+00(:?00)?)$")
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
 _DAY, _NAME, _YEAR, _GAP = r"(?P<d>\d\d?)(?:st|nd|rd|th|er)?", r"(?P<m>[a-z]{3,9})", r"(?P<y>\d{4}|\d\d)", r"[-/., ]*"
 _NAMED = [
@@ -51,6 +52,11 @@ def looks_like_date(text: str) -> bool:
     if match := _YEAR_FIRST.fullmatch(text):
         return FIRST_YEAR <= int(match[1]) <= LAST_YEAR and 1 <= int(match[3] or match[5]) <= 12
     return bool(_YEAR_LAST.fullmatch(text) or _named(text))
+
+
+def late_in_utc(texts: Iterable[str]) -> str | None:
+    """A time in UTC at which it is already the next day on some exchanges, if there is one."""
+    return next((text for text in texts if _LATE_IN_UTC.search(text)), None)
 
 
 def half_converted(texts: Sequence[str]) -> str | None:

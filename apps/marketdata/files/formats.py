@@ -60,9 +60,10 @@ def _only_member(archive: zipfile.ZipFile, name: str) -> bytes:
 def _unpacked(opened: Callable[[], IO[bytes] | gzip.GzipFile], name: str) -> bytes:
     with opened() as stream:
         content = stream.read(_TAKEN_ON_TRUST)
-        size = len(content)
+        size, rows = len(content), content.count(b"\n") if len(content) == _TAKEN_ON_TRUST else 0
         while piece := stream.read(_PIECE):
-            size += len(piece)
+            size, rows = size + len(piece), rows + piece.count(b"\n")
+            limits.check_shape(name, rows)
             limits.check_content(name, size)
     limits.check_content(name, size)
     if size == len(content):

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from apps.marketdata.files import dates, names
+from apps.marketdata.files import dates, names, pairs
 from apps.marketdata.files.columns import STORED_NUMBER, trimmed
 from apps.marketdata.files.options import Options, heading_key
 
@@ -101,9 +101,18 @@ def _more_headings(spelled: list[str], rows: Sequence[Row]) -> list[Row]:
             break
         if level in ("", *names.DATES) and any(map(_NUMBER.fullmatch, rest)):
             break
-        if spelled[0] in names.DATES and not all(map(names.is_field, rest)):
+        if spelled[0] in names.DATES and not (all(map(names.is_field, rest)) or _are_tickers(cells, spelled)):
             break
         found.append((line, cells))
     after = rows[len(found)][1][0] if len(found) < len(rows) else None
     dates_follow = after is None or dates.looks_like_date(after) or spelled[0] in names.DATES
     return found if dates_follow and (after or any(names.spelling(row[0]) in names.DATES for _, row in found)) else []
+
+
+def _are_tickers(cells: list[str], spelled: list[str]) -> bool:
+    """Whether a row gives each field its ticker, as yfinance's second does once its dates are a column like any other."""
+    if cells[0] or set(spelled[1:]) & LEVELS:
+        return False
+    return bool({"close", "adj_close"} & set(spelled)) and all(
+        names.is_ticker(cell) and cell not in pairs.CURRENCIES for cell in cells[1:]
+    )

@@ -83,6 +83,14 @@ class Headings:
     def date_of(self, position: int) -> int:
         return self.dates[max(bisect(self.dates, position) - 1, 0)]
 
+    def check_side_by_side(self) -> None:
+        """With several columns of dates, each must come before values of its own."""
+        if len(self.dates) > 1:
+            ends = pairwise([*self.dates, len(self.fields)])
+            idle = any(not any(self.fields[start + 1 : end] + self.owners[start + 1 : end]) for start, end in ends)
+            if idle or any(map(self.name, self.fields[: self.dates[0]])):
+                raise BadFile(f"{self.place}: has {len(self.dates)} columns of dates; put each just before its values")
+
     def _split_joined(self) -> None:
         for position, heading in enumerate(self.fields):
             if match := _BLOOMBERG.fullmatch(heading[:300]):

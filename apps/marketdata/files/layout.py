@@ -78,6 +78,7 @@ def find_blocks(grid: Grid, headings: Headings, kind: Kind, options: Options, na
         given |= set() if "security" in given else {"ex_date", "type"}
     if lacking := _lacking(kind, given):
         raise _needs(headings, kind, lacking, could_be_wide=kind in _CAN_BE_WIDE and not identified)
+    wide.refuse_idle_field(kind, block.columns, options, name)
     if not identified and kind is PRICES and options.layout is None:
         _refuse_tickers_among_fields(headings, block)
     return [block]

@@ -77,6 +77,7 @@ def _columns(grid: Grid, options: Options, faults: Faults) -> tuple[Kind, dict[s
     """The file's kind, that kind's columns without blank rows, and those rows' lines."""
     headings = Headings.of(grid, options, faults.place(grid.header.line) if grid.header.line else faults.name)
     kind = layout.find_kind(headings, faults.name, options)
+    vendors.drop_live_quote(grid, headings, faults)
     found = layout.find_blocks(grid, headings, kind, options, faults.name)
     vendors.check_and_warn(grid, headings, kind, found, faults)
     columns, lines = blocks.stack(grid, headings, kind, found, faults)
@@ -85,6 +86,10 @@ def _columns(grid: Grid, options: Options, faults: Faults) -> tuple[Kind, dict[s
             column = columns[name] = column.distinct().marked()
         if kind.columns[name] is Cell.IDENTIFIER:
             grid.warnings += [f"{faults.name}: column {name} {doubt}" for doubt in identifiers.doubts(column)]
+        if kind.columns[name] is Cell.DATE and (late := dates.late_in_utc(column.texts.to_pylist())):
+            grid.warnings.append(
+                f"{faults.name}: {quoted(late)} is read as its day in UTC, which may not be its market's"
+            )
     if kind is SECURITIES:
         cause = "is a total, a note or a heading, not a security; remove it"
         faults.add_where(identifiers.not_securities(columns), lines, "security", lambda _: cause)

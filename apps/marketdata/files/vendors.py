@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from decimal import Decimal
 from pathlib import PurePath
 
+import numpy as np
+
 from apps.engine.arithmetic import plain
 from apps.marketdata.files import names, numbers
 from apps.marketdata.files.blocks import Block
@@ -18,6 +20,7 @@ from apps.marketdata.kinds import ACTIONS, FX, PRICES, SERIES, Kind
 YAHOO_EVENTS = {"dividends": ("cash_dividend", "amount"), "stock_splits": ("split", "ratio")}
 _NO_EVENT = r"0([.,]0*)?|null|nan"
 _YFINANCE_ORDER = ["close", "high", "low", "open", "volume"]
+_NASDAQ_ORDER = ["date", "close", "volume", "open", "high", "low"]
 _ECB_CURRENCIES_AT_LEAST = 10
 
 
@@ -95,6 +98,15 @@ def _auto_adjusted(headings: Headings, heading: str) -> bool:
     spelled = spellings(headings)
     in_its_order = [each for each in spelled if each in _YFINANCE_ORDER] == _YFINANCE_ORDER
     return headings.from_pandas or in_its_order or set(YAHOO_EVENTS) <= set(spelled)
+
+
+def drop_live_quote(grid: Grid, headings: Headings, faults: Faults) -> None:
+    """Nasdaq's oldest downloads begin with the latest trade, which has a time in place of its date."""
+    if spellings(headings) == _NASDAQ_ORDER and re.fullmatch(r"\d\d?:\d\d", time := grid.columns[0].first()):
+        row = int(grid.columns[0].filled().argmax())
+        grid.warnings.append(f"{faults.place(grid.lines[row])}: not read, as it is a quote at {time} with no date")
+        others = np.arange(len(grid.lines)) != row
+        grid.columns, grid.lines = [column.only(others) for column in grid.columns], grid.lines[others]
 
 
 def check_and_warn(grid: Grid, headings: Headings, kind: Kind, blocks: Sequence[Block], faults: Faults) -> None:

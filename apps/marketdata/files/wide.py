@@ -1,6 +1,6 @@
 """Wide tables: a column, or a group of columns, for each security, series, pair or field."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from apps.marketdata.files import names, pairs, vendors
 from apps.marketdata.files.blocks import Block, listed
@@ -15,6 +15,7 @@ OWNER = {PRICES.name: "security", REFERENCE.name: "security", ACTIONS.name: "sec
 
 def grouped(grid: Grid, headings: Headings, kind: Kind, options: Options, name: str) -> list[Block]:
     """A group of columns for each owner, as yfinance and Bloomberg give them."""
+    headings.check_side_by_side()
     groups: dict[tuple[str, int], list[int]] = {}
     dated = set(headings.dates)
     for position, (owner, heading) in enumerate(zip(headings.owners, headings.fields, strict=True)):
@@ -36,6 +37,7 @@ def grouped(grid: Grid, headings: Headings, kind: Kind, options: Options, name: 
             values = {each: at for each, at in headings.columns(kind, among).items() if each in kind.any_of}
             if len(among) == 1 and not headings.fields[among[0]]:
                 values = {_value_column(kind, options): among[0]}
+            refuse_idle_field(kind, values, options, name)
             if values:
                 blocks.append(Block({"date": date, **values}, identity, tuple(values)))
             else:
@@ -67,6 +69,7 @@ def across(grid: Grid, headings: Headings, kind: Kind, options: Options, name: s
             return []
         if kind is not SERIES and not all(names.is_ticker(each) or each in headings.renamed.values() for each in read):
             return []
+    headings.check_side_by_side()
     if kind is REFERENCE and not options.field:
         raise BadFile(f"{headings.place}: has a column for each security; say what they hold with --field")
     value = _value_column(kind, options)
@@ -81,6 +84,11 @@ def across(grid: Grid, headings: Headings, kind: Kind, options: Options, name: s
         found = listed([identity[OWNER[kind.name]] for identity in identities.values()], 8)
         grid.warnings.append(f"{name}: read as a wide table, with the {options.field or value} of {found}")
     return blocks
+
+
+def refuse_idle_field(kind: Kind, columns: Collection[str], options: Options, name: str) -> None:
+    if options.field and kind is not REFERENCE and set(columns) & set(kind.any_of) != {options.field}:
+        raise BadFile(f"{name}: its headings say what its columns hold, so --field does not apply; use --columns")
 
 
 def _value_column(kind: Kind, options: Options) -> str:
