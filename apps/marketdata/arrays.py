@@ -103,7 +103,7 @@ def millionths(column: pa.Array | pa.ChunkedArray) -> NDArray[np.int64]:
 
 def to_parquet(table: pa.Table) -> bytes:
     sink = pa.BufferOutputStream()
-    pq.write_table(table, sink, compression="zstd")
+    pq.write_table(table, sink, compression="zstd", write_statistics=False)  # it is only ever read whole
     return bytes(sink.getvalue())
 
 
