@@ -12,17 +12,24 @@ from apps.engine.errors import Refusal
 USAGE = """\
 usage: indexadmin COMMAND [options]
 
-  backtest        calculate an index from files; needs no database
-  import_data     record data files as events, all or nothing
-  create_index    record a draft index
-  calculate       bring stored indices up to date
-  export          print a stored index, as known now or at any earlier time
-  verify          check the hash chain, replay, and compare with what is stored
-  rebuild         drop and rebuild every projection
-  serve           run the admin and the REST API
-  demo            load a sample market, calculate its indices, and serve them
-  create_token    make a token for the REST API
-  createsuperuser make an account for the admin
+  backtest         calculate an index from files; needs no database
+  import_data      record data files as events, all or nothing
+  create_index     record a draft index
+  calculate        bring stored indices up to date
+  export           print a stored index, as known now or at any earlier time
+  daily_files      write an index's files for its licensees
+
+  verify           check the hash chain, replay, and compare with what is stored
+  rebuild          drop and rebuild every projection
+  audit_pack       write an archive that replicates an index
+  verify_pack      replay such an archive; needs no database
+  backup, restore  everything stored, into one file and back
+
+  serve            run the admin, the REST API and the schedule
+  tick             do once whatever the schedule finds due
+  demo             load a sample market, calculate its indices, and serve them
+  createsuperuser  make an account for the admin
+  create_token     make a token for the REST API
 
 `indexadmin COMMAND --help` gives a command's options; `indexadmin help` lists Django's commands too.
 Data is kept in INDEXADMIN_HOME (default ~/.indexadmin), or in PostgreSQL if DATABASE_URL is set.
@@ -67,6 +74,10 @@ def _dispatch(arguments: list[str]) -> None:
 
 def _run_with_django(command: str, arguments: list[str]) -> None:
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "indexadmin.settings")
+    if command in ("serve", "demo", "runserver") and not os.environ.get("INDEXADMIN_URL"):
+        address = ArgumentParser(add_help=False, allow_abbrev=False)
+        address.add_argument("--port", default="8000")
+        os.environ["INDEXADMIN_URL"] = f"http://127.0.0.1:{address.parse_known_args(arguments)[0].port}"
     import django
     from django.core.management import execute_from_command_line
 

@@ -1,8 +1,10 @@
 """Settings. docs/configuration.md lists the environment variables."""
 
 import os
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 import dj_database_url
 from django.templatetags.static import static
@@ -14,14 +16,33 @@ from indexadmin import celery, home  # noqa: F401  (importing celery makes its a
 _PACKAGE = Path(__file__).resolve().parent
 
 INDEXADMIN_HOME = home.HOME
+INDEXADMIN_INBOX = os.environ.get("INDEXADMIN_INBOX") or INDEXADMIN_HOME / "inbox"
+INDEXADMIN_OUTBOX = os.environ.get("INDEXADMIN_OUTBOX") or INDEXADMIN_HOME / "outbox"
+INDEXADMIN_URL = os.environ.get("INDEXADMIN_URL", "").rstrip("/")
+INDEXADMIN_REQUIRE_TOTP = os.environ.get("INDEXADMIN_REQUIRE_TOTP") == "1"
+
 SECRET_KEY = os.environ.get("INDEXADMIN_SECRET_KEY") or lazy(home.secret_key, str)()  # made on first use
 DEBUG = os.environ.get("INDEXADMIN_DEBUG") == "1"
-ALLOWED_HOSTS = os.environ.get("INDEXADMIN_HOSTS", "127.0.0.1,localhost,[::1]").split(",")
+ALLOWED_HOSTS = ["127.0.0.1", "localhost", "[::1]", *filter(None, [urlsplit(INDEXADMIN_URL).hostname])]
+ALLOWED_HOSTS += filter(None, os.environ.get("INDEXADMIN_HOSTS", "").split(","))
+
+# HTTPS, ended at a proxy, unless the site's own address says otherwise. `serve` and `demo` say so for the loopback.
+_HTTPS = not INDEXADMIN_URL.startswith("http://")
+SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = _HTTPS
+SECURE_HSTS_SECONDS = 365 * 24 * 3600 * _HTTPS
+SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = _HTTPS
+SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https") if _HTTPS else None
+SECURE_REDIRECT_EXEMPT = ["^healthz$", "^readyz$"]
+SESSION_COOKIE_AGE = 12 * 3600
+DATA_UPLOAD_MAX_MEMORY_SIZE = 20 * 2**20  # of a request's body; files have the reader's own limits
+DATA_UPLOAD_MAX_NUMBER_FIELDS = 5000
 
 INSTALLED_APPS = [
     "apps.api",
     "apps.desk",
     "apps.demo",
+    "apps.daily",
+    "apps.governance",
     "apps.calculation",
     "apps.indices",
     "apps.marketdata",
@@ -35,9 +56,14 @@ INSTALLED_APPS = [
     "django.contrib.sessions",
     "django.contrib.messages",
     "django.contrib.staticfiles",
+    "axes",
+    "django_otp",
+    "django_otp.plugins.otp_totp",
     "apps.accounts",  # after auth, whose admin pages it replaces
     "simple_history",
     "rest_framework",
+    "drf_spectacular",
+    "drf_spectacular_sidecar",
 ]
 MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
@@ -46,9 +72,12 @@ MIDDLEWARE = [
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "django_otp.middleware.OTPMiddleware",
+    "apps.accounts.second_factor.middleware",
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "simple_history.middleware.HistoryRequestMiddleware",
+    "axes.middleware.AxesMiddleware",
 ]
 ROOT_URLCONF = "indexadmin.urls"
 WSGI_APPLICATION = "indexadmin.wsgi.application"
@@ -90,18 +119,41 @@ DATABASES = {"default": _database(os.environ.get("DATABASE_URL"))}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
 REDIS_URL = os.environ.get("REDIS_URL")
+if REDIS_URL:
+    _PATIENCE = {"socket_timeout": 1, "socket_connect_timeout": 1}
+    CACHES = {
+        "default": {
+            "BACKEND": "django.core.cache.backends.redis.RedisCache",
+            "LOCATION": REDIS_URL,
+            "OPTIONS": _PATIENCE,
+        }
+    }
 CELERY_RESULT_BACKEND = REDIS_URL and REDIS_URL.replace("unix://", "redis+socket://")  # Celery's name for a socket
-CELERY_BROKER_URL = CELERY_RESULT_BACKEND or "memory://"
+CELERY_BROKER_URL = CELERY_RESULT_BACKEND or "memory://localhost/"
 CELERY_TASK_ALWAYS_EAGER = not REDIS_URL
 CELERY_TASK_EAGER_PROPAGATES = True
 CELERY_TASK_ACKS_LATE = True  # tasks are idempotent, so one that may have been lost is delivered again
 CELERY_TASK_REJECT_ON_WORKER_LOST = True
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1
+CELERY_WORKER_HIJACK_ROOT_LOGGER = False
+CELERY_BROKER_CONNECTION_MAX_RETRIES = None  # a worker waits for Redis to come back
+CELERY_BEAT_SCHEDULE = {"tick": {"task": "daily.tick", "schedule": 15, "options": {"expires": 15}}}
+CELERY_BEAT_SCHEDULER = "celery.beat:Scheduler"  # the tick keeps no state, so beat needs no file
+INDEXADMIN_LEASE_SECONDS = float(os.environ.get("INDEXADMIN_LEASE_SECONDS") or 120)
+INDEXADMIN_RAISE_TASK_FAILURES = False
 
 AUTH_PASSWORD_VALIDATORS = [
     {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}
     for name in ("UserAttributeSimilarity", "MinimumLength", "CommonPassword", "NumericPassword")
 ]
+AUTHENTICATION_BACKENDS = ["axes.backends.AxesStandaloneBackend", "django.contrib.auth.backends.ModelBackend"]
+AXES_FAILURE_LIMIT = 5
+AXES_COOLOFF_TIME = timedelta(minutes=15)
+AXES_LOCKOUT_PARAMETERS = [["username", "ip_address"]]
+AXES_RESET_ON_SUCCESS = True
+AXES_ENABLE_ADMIN = False
+AXES_LOCKOUT_TEMPLATE = "accounts/locked.html"
+OTP_TOTP_ISSUER = "indexadmin"
 LOGIN_URL = "admin:login"
 LOGIN_REDIRECT_URL = "admin:index"
 SIMPLE_HISTORY_REVERT_DISABLED = True
@@ -116,14 +168,50 @@ WHITENOISE_USE_FINDERS = True  # served from the installed packages, so there is
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "handlers": {"stderr": {"class": "logging.StreamHandler"}},
-    "loggers": {"django": {"handlers": ["stderr"], "level": "ERROR"}},
+    "formatters": {
+        "json": {
+            "()": "pythonjsonlogger.json.JsonFormatter",
+            "fmt": "%(levelname)s %(name)s %(message)s %(process)d",
+            "rename_fields": {"levelname": "level", "name": "logger"},
+            "timestamp": True,
+        }
+    },
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "json"}},
+    "root": {"handlers": ["stderr"], "level": "WARNING"},
+    "loggers": {
+        "django": {"handlers": [], "level": "ERROR"},
+        "apps": {"level": os.environ.get("INDEXADMIN_LOG_LEVEL", "WARNING")},
+        "celery": {"level": os.environ.get("INDEXADMIN_LOG_LEVEL", "WARNING")},
+    },
 }
+
+EMAIL_HOST = os.environ.get("EMAIL_HOST", "")
+EMAIL_BACKEND = "django.core.mail.backends.smtp.EmailBackend" if EMAIL_HOST else "apps.governance.mail.ConsoleBackend"
+EMAIL_PORT = int(os.environ.get("EMAIL_PORT") or 587)
+EMAIL_HOST_USER = os.environ.get("EMAIL_HOST_USER", "")
+EMAIL_HOST_PASSWORD = os.environ.get("EMAIL_HOST_PASSWORD", "")
+EMAIL_USE_TLS = os.environ.get("EMAIL_USE_TLS") != "0"
+EMAIL_TIMEOUT = 10
+DEFAULT_FROM_EMAIL = os.environ.get("DEFAULT_FROM_EMAIL") or "indexadmin@localhost"
 
 REST_FRAMEWORK = {
     "DEFAULT_AUTHENTICATION_CLASSES": ["apps.api.authentication.TokenAuthentication"],
-    "DEFAULT_PERMISSION_CLASSES": ["apps.api.authentication.MayViewIndices"],
+    "DEFAULT_PERMISSION_CLASSES": ["apps.api.authentication.HasScope"],
+    "DEFAULT_THROTTLE_CLASSES": ["apps.api.authentication.TokenRate"],
     "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
+    "DEFAULT_SCHEMA_CLASS": "apps.api.schema.Schema",
+    "EXCEPTION_HANDLER": "apps.api.errors.handle",
+}
+SPECTACULAR_SETTINGS = {
+    "TITLE": "indexadmin",
+    "DESCRIPTION": "Decimals are strings. Send a token as `Authorization: Bearer SECRET`.",
+    "VERSION": "1",
+    "SERVE_AUTHENTICATION": [],
+    "SERVE_INCLUDE_SCHEMA": False,
+    "COMPONENT_SPLIT_REQUEST": True,
+    "SWAGGER_UI_DIST": "SIDECAR",
+    "SWAGGER_UI_FAVICON_HREF": "SIDECAR",
+    "SWAGGER_UI_SETTINGS": {"validatorUrl": None},
 }
 
 UNFOLD = {
@@ -133,5 +221,12 @@ UNFOLD = {
     "SITE_URL": None,
     "SITE_FAVICONS": [{"rel": "icon", "type": "image/svg+xml", "href": lambda request: static("desk/icon.svg")}],
     "STYLES": [lambda request: static("desk/desk.css")],
+    "DASHBOARD_CALLBACK": "apps.desk.pages.dashboard.context",
+    "ACCOUNT": {
+        "navigation": [
+            {"title": "Authenticator app", "link": "/admin/second-factor/"},
+            {"title": "Change password", "link": "/admin/password_change/"},
+        ]
+    },
     "SIDEBAR": {"navigation": "apps.desk.navigation.sidebar"},
 }

@@ -1,9 +1,17 @@
 from django.contrib import admin
 from django.urls import include, path
-from django.views.generic import RedirectView
+
+from apps.accounts import second_factor
+from apps.api.views.monitoring import Metrics
+from apps.daily import health
 
 urlpatterns = [
-    path("", RedirectView.as_view(pattern_name="admin:indices_index_changelist")),
+    path("admin/second-factor/", second_factor.ask, name="second_factor"),
+    path("admin/desk/", include("apps.desk.urls")),
     path("admin/", admin.site.urls),
     path("api/v1/", include("apps.api.urls")),
+    path("healthz", health.alive),
+    path("readyz", health.ready),
+    path("metrics", Metrics.as_view()),
+    path("", include("apps.desk.public")),
 ]

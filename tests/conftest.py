@@ -8,12 +8,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+import time_machine
 from django.contrib.auth.models import Permission, User
+from django.core.cache import cache
 from django.core.management import call_command
 from django.db import connection
 from django.db.backends.base.operations import BaseDatabaseOperations
 from hypothesis import HealthCheck, settings
 
+from tests.office import Office
 from tests.servers import Servers
 from tests.tampering import unguarded
 
@@ -84,6 +87,18 @@ def staff(db):
         return account
 
     return make
+
+
+@pytest.fixture
+def office(db):
+    """Staff in every role, two committees, and a clock that stands at the evening of Monday 4 March 2024."""
+    with time_machine.travel(0, tick=True) as clock:
+        yield Office(clock)
+
+
+@pytest.fixture(autouse=True)
+def _no_rate_limit_carried_over():
+    cache.clear()
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ import tempfile
 _home = tempfile.mkdtemp(prefix="indexadmin-tests-")
 atexit.register(shutil.rmtree, _home, ignore_errors=True)
 os.environ.update(INDEXADMIN_HOME=_home, DATABASE_URL=os.environ.get("TEST_DATABASE_URL", ""), REDIS_URL="")
+os.environ["INDEXADMIN_URL"] = "http://testserver"
 
 from indexadmin.settings import *  # noqa: E402, F403
 from indexadmin.settings import DATABASES  # noqa: E402
@@ -17,3 +18,4 @@ _embedded = DATABASES["default"]["ENGINE"].endswith("sqlite3")
 DATABASES["default"]["TEST"] = {"NAME": f"{_home}/test.sqlite3" if _embedded else f"test_indexadmin_{os.getpid()}"}
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
 WHITENOISE_AUTOREFRESH = True  # or every test client lists all the static files first
+INDEXADMIN_RAISE_TASK_FAILURES = True

@@ -4,6 +4,7 @@ from datetime import date
 
 from apps.calculation import operations, queries
 from apps.indices.operations import create_index
+from apps.indices.policy import Policy
 from apps.ledger import folding
 from apps.marketdata.operations import import_files
 from tests.tiny import OPERATOR, tiny_files, tiny_index
@@ -24,8 +25,10 @@ def record(table="", **kinds):
     return import_files(tiny_files(table, **kinds), OPERATOR)
 
 
-def create(rules="", **keys):
-    return create_index(tiny_index(rules, **keys), OPERATOR)[-1]
+def create(rules="", policy=None, **keys):
+    return create_index(
+        tiny_index(rules, **keys), OPERATOR, policy=Policy(time_zone="America/Toronto", **policy or {})
+    )[-1]
 
 
 def calculate(code="TINY", through=None):

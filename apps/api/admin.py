@@ -11,13 +11,13 @@ from apps.api.models import Token
 
 @admin.register(Token)
 class TokenAdmin(HistoryAdmin):
-    list_display = ("name", "account", "prefix", "is_active", "created_at")
+    list_display = ("name", "account", "role", "licences", "prefix", "is_active", "created_at")
     list_filter = ("is_active",)
     list_select_related = ("account",)
     search_fields = ("name", "prefix", "account__username")
 
     def get_readonly_fields(self, request: HttpRequest, obj: Token | None = None) -> tuple[str, ...]:
-        return ("account", "prefix", "created_at") if obj else ()
+        return ("account", "role", "prefix", "created_at") if obj else ()
 
     def formfield_for_foreignkey(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
         """A token acts as its account, so only those who manage accounts may make one for somebody else."""

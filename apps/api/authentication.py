@@ -1,33 +1,97 @@
-from typing import Any
+"""Who is asking, what they may do, and how often."""
 
+from typing import Any, NamedTuple
+
+from django.contrib.auth.models import User
+from django.db import connection
+from django.utils.functional import SimpleLazyObject
 from rest_framework.authentication import BaseAuthentication
 from rest_framework.exceptions import AuthenticationFailed
 from rest_framework.permissions import BasePermission
 from rest_framework.request import Request
+from rest_framework.throttling import BaseThrottle
 
-from apps.api.models import Token
+from apps.accounts.limits import seconds_to_wait
 from apps.api.operations import digest
+
+# Every request pays for this, so it is one query: the token, and whether its account still has the token's role.
+_LOOK_UP = """
+SELECT t.id, t.account_id, t.role, t.licences, t.per_minute, u.is_superuser OR EXISTS (
+    SELECT 1 FROM auth_permission p
+    WHERE p.codename = CASE t.role
+        WHEN 'consumer' THEN 'consume' WHEN 'reader' THEN 'view_index' WHEN 'feed' THEN 'feed' ELSE 'operate'
+    END
+    AND (
+        p.id IN (SELECT permission_id FROM auth_user_user_permissions WHERE user_id = u.id)
+        OR p.id IN (
+            SELECT g.permission_id FROM auth_group_permissions g JOIN auth_user_groups m ON m.group_id = g.group_id
+            WHERE m.user_id = u.id
+        )
+    )
+)
+FROM api_token t JOIN auth_user u ON u.id = t.account_id
+WHERE t.digest = %s AND t.is_active AND u.is_active
+"""
+
+
+class Caller(NamedTuple):
+    token: int
+    account: int
+    role: str
+    licences: str
+    per_minute: int
+    has_role: bool
+
+    @property
+    def is_insider(self) -> bool:
+        """Whether they may see drafts, and what has not been announced."""
+        return self.role in ("reader", "operator")
+
+    @property
+    def licensed(self) -> list[str]:
+        return self.licences.split()
 
 
 class TokenAuthentication(BaseAuthentication):
     """`Authorization: Bearer SECRET`; the word `Token` will do as well."""
 
-    def authenticate(self, request: Request) -> tuple[Any, Token] | None:
-        scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
+    def authenticate(self, request: Request) -> tuple[Any, Caller] | None:
+        scheme, _, secret = request.META.get("HTTP_AUTHORIZATION", "").partition(" ")
         if scheme.lower() not in ("bearer", "token"):
             return None
-        usable = Token.objects.filter(is_active=True, account__is_active=True).select_related("account")
-        token = usable.filter(digest=digest(secret.strip())).first()
-        if token is None:
+        with connection.cursor() as cursor:
+            cursor.execute(_LOOK_UP, [digest(secret.strip())])
+            row = cursor.fetchone()
+        if row is None:
             raise AuthenticationFailed("The token is unknown or revoked.")
-        return token.account, token
+        caller = Caller(*row)
+        return SimpleLazyObject(lambda: User.objects.get(pk=caller.account)), caller
 
     def authenticate_header(self, request: Request) -> str:
         return "Bearer"
 
 
-class MayViewIndices(BasePermission):
-    message = "The token's account lacks the permission to view indices."
+class HasScope(BasePermission):
+    """A view's `roles` lists those that may call it, by method."""
+
+    message = "The token's role does not allow this, or its account no longer has that role."
 
     def has_permission(self, request: Request, view: Any) -> bool:
-        return request.user.has_perm("indices.view_index")
+        caller, method = request.auth, "GET" if request.method in ("HEAD", "OPTIONS") else request.method
+        if not isinstance(caller, Caller):
+            return False
+        return method not in view.roles or (
+            bool(caller.has_role) and caller.role in view.roles[method]
+        )  # else it is a 405
+
+
+class TokenRate(BaseThrottle):
+    def allow_request(self, request: Request, view: Any) -> bool:
+        caller = request.auth
+        self._wait = (
+            seconds_to_wait(f"token/{caller.token}", caller.per_minute, 60) if isinstance(caller, Caller) else 0
+        )
+        return not self._wait
+
+    def wait(self) -> float:
+        return self._wait

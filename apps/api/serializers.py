@@ -1,82 +1,249 @@
 """Decimals are sent as strings, so that no client's floats lose a digit unasked."""
 
 from argparse import ArgumentTypeError
-from datetime import datetime
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
-from rest_framework import serializers
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema_field
+from rest_framework import serializers as s
 
 from apps.calculation import tables
 from apps.console import arguments
 
+LAST_POSITION = 2**62
 
-class Exact(serializers.CharField):
+
+@extend_schema_field({"type": "string", "format": "decimal"})
+class Exact(s.CharField):
     def to_representation(self, value: Any) -> str:
         return format(value, "f")
 
 
-class TwelvePlaces(serializers.CharField):
+class TwelvePlaces(Exact):
     def to_representation(self, value: Any) -> str:
-        return str(tables.number(Decimal(value)))
+        return format(tables.number(Decimal(value)), "f")
 
 
-class Moment(serializers.CharField):
+@extend_schema_field(OpenApiTypes.DATETIME)
+class Moment(s.CharField):
     def to_internal_value(self, data: Any) -> datetime:  # type: ignore[override]
         try:
             return arguments.timestamp(super().to_internal_value(data))
         except ArgumentTypeError as error:
-            raise serializers.ValidationError(f"{error}. In a URL, write + as %2B.") from None
+            raise s.ValidationError(f"{error}. In a URL, write + as %2B.") from None
 
 
-class KnownAtQuery(serializers.Serializer[Any]):
-    as_known_at = Moment(required=False)
+class Day(s.DateField):
+    def to_internal_value(self, value: Any) -> date:
+        day = super().to_internal_value(value)
+        if not 1900 <= day.year < 2200:
+            raise s.ValidationError("The year must be from 1900 to 2199.")
+        return day
 
 
-class LevelsQuery(KnownAtQuery):
+class Shape(s.Serializer[Any]):
+    pass
+
+
+class ErrorSerializer(Shape):
+    detail = s.CharField()
+    faults = s.ListField(child=s.CharField())
+
+
+class KnownAtQuery(Shape):
+    as_known_at = Moment(required=False, help_text="Answer as this would have been answered then. It needs an offset.")
+
+
+class IndicesQuery(KnownAtQuery):
+    currency = s.CharField(required=False)
+    formula = s.CharField(required=False)
+    search = s.CharField(required=False, help_text="Part of the code or the name.")
+
+
+class PeriodQuery(KnownAtQuery):
     def get_fields(self) -> dict[str, Any]:
-        return {**super().get_fields(), **{name: serializers.DateField(required=False) for name in ("from", "to")}}
+        return {**super().get_fields(), "from": Day(required=False), "to": Day(required=False)}
 
 
-class ConstituentsQuery(KnownAtQuery):
-    on = serializers.DateField(required=False)
+class DayQuery(KnownAtQuery):
+    on = Day(required=False, help_text="By default the last day.")
 
 
-class IndexSerializer(serializers.Serializer[Any]):
-    code = serializers.CharField()
-    name = serializers.CharField()
-    description = serializers.CharField(source="methodology.description")
-    currency = serializers.CharField()
-    formula = serializers.CharField()
-    return_type = serializers.CharField()
-    underlying = serializers.CharField()
-    start_date = serializers.DateField()
-    status = serializers.CharField()
-    last_date = serializers.DateField(allow_null=True)
+class AnnouncementsQuery(KnownAtQuery):
+    index = s.CharField(required=False)
+    kind = s.CharField(required=False)
+
+
+class EventsQuery(KnownAtQuery):
+    after = s.IntegerField(
+        default=0, min_value=0, max_value=LAST_POSITION, help_text="The `position` of the last answer."
+    )
+    limit = s.IntegerField(default=100, min_value=1, max_value=1000)
+
+
+class IndexSerializer(Shape):
+    code = s.CharField()
+    name = s.CharField()
+    description = s.CharField()
+    currency = s.CharField()
+    formula = s.CharField()
+    return_type = s.CharField(allow_null=True)
+    underlying = s.CharField(allow_null=True)
+    start_date = s.DateField()
+    status = s.CharField()
+    live_date = s.DateField(allow_null=True)
+    final_date = s.DateField(allow_null=True)
+    last_date = s.DateField(allow_null=True)
     last_level = Exact(allow_null=True)
 
 
-class LevelSerializer(serializers.Serializer[Any]):
-    date = serializers.DateField()
+class LevelSerializer(Shape):
+    date = s.DateField()
     level = Exact()
     divisor = Exact(allow_null=True)
-    stale = serializers.ListField(child=serializers.CharField())
-    event = serializers.IntegerField(source="position")
+    stale = s.ListField(child=s.CharField())
+    back_tested = s.BooleanField()
+    correction_pending = s.BooleanField(help_text="It was published while a correction was open.")
+    event = s.IntegerField()
 
 
-class ConstituentSerializer(serializers.Serializer[Any]):
-    security = serializers.CharField()
+class LevelVersionSerializer(Shape):
+    date = s.DateField()
+    level = Exact()
+    back_tested = s.BooleanField()
+    recorded_at = s.DateTimeField()
+    event = s.IntegerField(source="position")
+    superseded_by = s.IntegerField(allow_null=True)
+
+
+class TickSerializer(Shape):
+    at = s.DateTimeField()
+    level = Exact()
+
+
+class ConstituentSerializer(Shape):
+    security = s.CharField()
     shares = TwelvePlaces()
     price = TwelvePlaces()
-    currency = serializers.CharField()
+    currency = s.CharField()
     fx = TwelvePlaces()
     weight = TwelvePlaces()
-    stale = serializers.BooleanField()
-    bucket = serializers.CharField(allow_null=True)
+    stale = s.BooleanField()
+    bucket = s.CharField(allow_null=True)
 
 
-class CloseSerializer(serializers.Serializer[Any]):
-    date = serializers.DateField(source="level.date")
+class CloseSerializer(Shape):
+    date = s.DateField(source="level.date")
     level = Exact(source="level.level")
     divisor = Exact(source="level.divisor", allow_null=True)
     constituents = ConstituentSerializer(many=True)
+
+
+class ProFormaSerializer(Shape):
+    selection_date = s.DateField()
+    rebalance_date = s.DateField()
+    security = s.CharField()
+    weight = TwelvePlaces()
+    shares = TwelvePlaces(allow_null=True)
+    is_announced = s.BooleanField()
+
+
+class ActionSerializer(Shape):
+    ex_date = s.DateField()
+    security = s.CharField()
+    type = s.CharField()
+    amount = Exact(allow_null=True)
+    currency = s.CharField(allow_null=True)
+    ratio = Exact(allow_null=True)
+    price = Exact(allow_null=True)
+    other_security = s.CharField(allow_null=True)
+    action_id = s.CharField(allow_null=True)
+
+
+class VersionSerializer(Shape):
+    number = s.IntegerField()
+    effective_date = s.DateField()
+    methodology = s.DictField(source="methodology.document")
+
+
+class AnnouncementSerializer(Shape):
+    number = s.IntegerField(source="position")
+    kind = s.CharField()
+    indices = s.ListField(child=s.CharField(), source="codes")
+    title = s.CharField()
+    body = s.CharField()
+    effective_date = s.DateField(allow_null=True)
+    published_at = s.DateTimeField()
+
+
+class StepSerializer(Shape):
+    name = s.CharField()
+    working = s.CharField()
+    value = Exact()
+
+
+class InputSerializer(Shape):
+    name = s.CharField()
+    value = s.CharField()
+    date = s.DateField()
+    event = s.IntegerField()
+
+
+class JournalEntrySerializer(Shape):
+    step = s.CharField()
+    rule = s.CharField()
+    item = s.CharField()
+    security = s.CharField(allow_null=True)
+    before = TwelvePlaces(allow_null=True)
+    after = TwelvePlaces()
+    cause = s.CharField()
+    event = s.IntegerField(allow_null=True)
+
+
+class ApprovalSerializer(Shape):
+    proposal = s.IntegerField()
+    proposer = s.CharField()
+    approvers = s.ListField(child=s.CharField())
+
+
+class AppliedSerializer(Shape):
+    event = s.IntegerField()
+    what = s.CharField()
+    approval = ApprovalSerializer(allow_null=True)
+
+
+class PublishedSerializer(Shape):
+    level = Exact()
+    event = s.IntegerField()
+    recorded_at = s.DateTimeField()
+    is_current = s.BooleanField()
+
+
+class ExplanationSerializer(Shape):
+    date = s.DateField()
+    level = Exact()
+    back_tested = s.BooleanField(source="is_back_tested")
+    methodology_version = s.IntegerField()
+    steps = StepSerializer(many=True)
+    constituents = ConstituentSerializer(many=True)
+    inputs = InputSerializer(many=True)
+    journal = JournalEntrySerializer(many=True)
+    decisions = AppliedSerializer(many=True, help_text="Empty for a consumer.")
+    versions = PublishedSerializer(many=True)
+
+
+class EventSerializer(Shape):
+    position = s.IntegerField()
+    type = s.CharField()
+    stream = s.CharField()
+    recorded_at = s.DateTimeField()
+    hash = s.CharField()
+    content = s.DictField()
+
+
+class FeedSerializer(Shape):
+    position = s.IntegerField(help_text="Give this as `after` next time.")
+    has_more = s.BooleanField()
+    results = EventSerializer(many=True)

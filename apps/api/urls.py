@@ -1,11 +1,33 @@
-from django.urls import path
+from django.urls import include, path
+from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerView
 
-from apps.api import views
+from apps.api.views import analytics, composition, feed, levels, writes
 
 app_name = "api"
+of_an_index = [
+    path("", levels.IndexDetail.as_view(), name="index"),
+    path("levels/", levels.Levels.as_view(), name="levels"),
+    path("levels/latest/", levels.LatestLevel.as_view(), name="latest_level"),
+    path("levels/versions/", levels.LevelVersions.as_view(), name="level_versions"),
+    path("intraday/", levels.Intraday.as_view(), name="intraday"),
+    path("intraday/latest/", levels.LatestTick.as_view(), name="latest_tick"),
+    path("constituents/", composition.Constituents.as_view(), name="constituents"),
+    path("analytics/", analytics.IndexAnalytics.as_view(), name="analytics"),
+    path("pro-forma/", composition.ProForma.as_view(), name="pro_forma"),
+    path("actions/", composition.Actions.as_view(), name="actions"),
+    path("methodology/", composition.Methodology.as_view(), name="methodology"),
+    path("explanation/", composition.Explanation.as_view(), name="explanation"),
+    path("files/", composition.DailyFiles.as_view(), name="files"),
+]
 urlpatterns = [
-    path("indices/", views.IndexList.as_view(), name="indices"),
-    path("indices/<str:code>/", views.IndexDetail.as_view(), name="index"),
-    path("indices/<str:code>/levels/", views.Levels.as_view(), name="levels"),
-    path("indices/<str:code>/constituents/", views.Constituents.as_view(), name="constituents"),
+    path("indices/", levels.IndexList.as_view(), name="indices"),
+    path("indices/<str:code>/", include(of_an_index)),
+    path("announcements/", feed.Announcements.as_view(), name="announcements"),
+    path("events/", feed.Events.as_view(), name="events"),
+    path("data/", writes.Data.as_view(), name="data"),
+    path("quotes/", writes.Quotes.as_view(), name="quotes"),
+    path("proposals/", writes.Proposals.as_view(), name="proposals"),
+    path("proposals/<int:number>/", writes.OneProposal.as_view(), name="proposal"),
+    path("schema/", SpectacularAPIView.as_view(), name="schema"),
+    path("docs/", SpectacularSwaggerView.as_view(url_name="api:schema"), name="docs"),
 ]

@@ -5,8 +5,9 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
-from apps.calculation import tables
+from apps.calculation import analytics_table, tables
 from apps.console.output import Table, progress
+from apps.engine.bonds.analytics import analyse
 from apps.engine.errors import CalculationStopped, InvalidMethodology, MissingData, Refusal
 from apps.engine.market import History, Market
 from apps.engine.methodology import Methodology, Overlay
@@ -82,12 +83,15 @@ def backtest_table(
     if on and through and on > through:
         raise Refusal(f"--on {on} is after --through {through}")
     if on:
-        through = max(on, methodology.start_date) if show != "constituents" else on
-    result = backtest(methodology, read_market(data, options, warn), through, warn, documents.for_underlying(overrides))
+        through = max(on, methodology.start_date) if show not in ("constituents", "analytics") else on
+    market = read_market(data, options, warn)
+    result = backtest(methodology, market, through, warn, documents.for_underlying(overrides))
     match show:
-        case "constituents":
+        case "constituents" | "analytics":
             if on and result.levels[-1].date != on:
                 raise Refusal(f"{code} has no level on {on}; the last before it is on {result.levels[-1].date}")
+            if show == "analytics":
+                return analytics_table.table(analyse(methodology, market, result.constituents, result.levels[-1].date))
             return tables.constituents(result.constituents)
         case "selections":
             return tables.selections(result.selections)

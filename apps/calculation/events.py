@@ -1,6 +1,9 @@
+import datetime
 from datetime import date
+from decimal import Decimal
 
 from apps.console.output import counted
+from apps.engine.plausibility import Finding
 from apps.engine.results import Level
 from apps.ledger.events import Payload
 
@@ -15,14 +18,42 @@ class LevelsCalculated(Payload):
     through_date: date
     revised_date: date | None  # if data had changed for days already calculated: the first such day
     underlying_is_series: bool
+    is_published: bool  # false for a draft
+    correction_pending: bool  # it stayed on the published path, leaving late data aside
     levels: tuple[Level, ...]  # only those that are new or different
     withdrawn_levels: tuple[date, ...]  # days that no longer have a level
     withdrawn_selections: tuple[date, ...]
     withdrawn_rebalances: tuple[date, ...]  # by selection date
     terminated_date: date | None
+    events_following: int  # how many selections and rebalances
 
     def summary(self) -> str:
         if not self.levels:
             return f"{self.code} calculated through {self.through_date}, with no new level"
-        last = self.levels[-1]
-        return f"{self.code}: {counted(len(self.levels), 'level')}, the last {last.level} on {last.date}"
+        last, pending = self.levels[-1], ", on the published path while a correction is open" * self.correction_pending
+        return f"{self.code}: {counted(len(self.levels), 'level')}, the last {last.level} on {last.date}{pending}"
+
+
+class LevelHeld(Payload):
+    """A level that tripped a check, and is not published."""
+
+    event_type = "index.level_held"
+
+    code: str
+    date: datetime.date
+    level: Decimal
+    findings: tuple[Finding, ...]
+
+    def summary(self) -> str:
+        return f"{self.code} of {self.date} is held: {', '.join(dict.fromkeys(each.check for each in self.findings))}"
+
+
+class LevelReleased(Payload):
+    event_type = "index.level_released"
+
+    code: str
+    date: datetime.date
+    hold_position: int
+
+    def summary(self) -> str:
+        return f"{self.code} of {self.date} is released"

@@ -1,25 +1,123 @@
 """What the engine is given for a stored index, as known at a position."""
 
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
+from decimal import Decimal
+from functools import cached_property
+
+from django.db.models import Min
 
 from apps.calculation.models import Checkpoint, Level, Run
+from apps.console.output import progress
+from apps.engine import results
+from apps.engine.calendars import Calendar
 from apps.engine.market import History, Market
+from apps.engine.methodology import Overlay
 from apps.engine.replay import replay
-from apps.engine.results import Replay
 from apps.engine.run import Decisions
 from apps.engine.state import State, load_state
+from apps.engine.treatments import treated
 from apps.indices import queries as indices
-from apps.indices.models import Index
-from apps.marketdata.queries import MarketReader, markets
+from apps.indices.standing import Standing
+from apps.marketdata.files.reader import DataFile
+from apps.marketdata.markets import MarketReader, markets
 
 
-def market_for(index: Index, position: int, reader: MarketReader = markets) -> Market:
-    """The market, with the levels of the index's underlying among its series."""
-    market = reader.at(position)
-    if not index.underlying or index.underlying in market.series:
+@dataclass(frozen=True)
+class View:
+    """The ledger as one index sees it at one position. The fields after `reader` suppose what is not in it."""
+
+    standing: Standing
+    position: int
+    reader: MarketReader = markets
+    files: Sequence[DataFile] = ()
+    closures: Sequence[tuple[str, date]] = ()
+    underlying_changes: Mapping[date, Decimal | None] = field(default_factory=dict)
+    blind_from: date | None = None  # no price or rate is seen from this day on
+
+    @classmethod
+    def of(cls, code: str, position: int, reader: MarketReader = markets) -> "View":
+        return cls(indices.standing(code, position), position, reader)
+
+    @property
+    def code(self) -> str:
+        return self.standing.code
+
+    @property
+    def underlying(self) -> str | None:
+        methodology = self.standing.methodology
+        return methodology.underlying if isinstance(methodology, Overlay) else None
+
+    @property
+    def lead(self) -> str | None:
+        """The index whose selections this one shares."""
+        return None if self.underlying else self.standing.methodology.built_on()
+
+    @cached_property
+    def recorded(self) -> Market:
+        """The market data that the index uses."""
+        market = self.reader.at(self.position, self.standing.exclusions, self.files)
+        if self.blind_from:
+            market = replace(
+                market, prices=market.prices.before(self.blind_from), spot=market.spot.before(self.blind_from)
+            )
+        for name, day in self.closures:
+            market = replace(market, calendars={**market.calendars, name: market.calendar([name]).closed_on([day])})
         return market
-    levels = History(Level.objects.filter(code=index.underlying).known_at(position).values_list("date", "level"))
-    return market.with_series(index.underlying, levels) if levels else market
+
+    def terms(self) -> Market:
+        """Only the securities and their reference data, which is quicker to read than the whole market."""
+        return self.reader.only(self.position, "securities", "reference")
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return self.recorded.calendar(self.standing.methodology.calendar)
+
+    @property
+    def underlying_is_series(self) -> bool:
+        return self.underlying in self.recorded.series
+
+    def market(self, after: date = date.min) -> Market:
+        """With the committee's treatments, and with a stored underlying's levels after a day among the series."""
+        market = treated(self.recorded, self.standing.methodology, self.standing.treatments)
+        if self.underlying is None or self.underlying_is_series:
+            return market
+        stored = Level.objects.filter(code=self.underlying, date__gt=after).known_at(self.position)
+        levels = dict(stored.values_list("date", "level")) | dict(self.underlying_changes)
+        return market.with_series(
+            self.underlying, History((day, level) for day, level in levels.items() if level is not None)
+        )
+
+    def selections(self, checkpoint: State | None, position: int | None = None) -> list[results.Selection]:
+        """Those recorded for the days after a checkpoint."""
+        if self.underlying:
+            return []
+        return indices.selections(self.lead or self.code, position or self.position, after(checkpoint))
+
+    def replay(
+        self, selections: Iterable[results.Selection], checkpoint: State | None, through: date
+    ) -> results.Replay:
+        standing = self.standing
+        decisions = Decisions(
+            {selection.selection_date: selection for selection in selections},
+            [(version.effective_date, version.methodology) for version in standing.versions[1:]],
+            standing.live_date,
+        )
+        result = replay(
+            standing.methodology,
+            self.market(after(checkpoint)),
+            decisions,
+            checkpoint,
+            through=through,
+            progress=lambda days: progress(days, self.code, "days"),
+        )
+        result.levels = [level for level in result.levels if standing.publishes_on(level.date)]
+        return result
+
+
+def after(checkpoint: State | None) -> date:
+    return checkpoint.date if checkpoint else date.min
 
 
 def last_run(code: str, position: int | None = None) -> Run | None:
@@ -33,17 +131,19 @@ def end_of(run: Run) -> int | None:
     return later.position - 1 if later else None
 
 
-def checkpoint_before(code: str, day: date) -> State | None:
+def checkpoint_before(code: str, day: date, run: Run | None = None) -> State | None:
+    """Checkpoints are kept for the latest run. They serve an earlier one too, up to the first day revised since."""
+    if run:
+        later = Run.objects.filter(code=code, position__gt=run.position).aggregate(day=Min("revised_date"))
+        day = min(day, later["day"] or day)
     found = Checkpoint.objects.filter(code=code, date__lt=day).order_by("-date").first()
     return load_state(found.state) if found else None
 
 
 def replay_again(
-    index: Index, run: Run, through: date | None = None, checkpoint: State | None = None, reader: MarketReader = markets
-) -> Replay:
+    run: Run, through: date | None = None, checkpoint: State | None = None, reader: MarketReader = markets
+) -> results.Replay:
     """Replay an index as a run saw it, reading its selections back."""
-    position = run.known_position if index.selections_from else end_of(run)
-    made = indices.selections(index.selecting_code, position, checkpoint.date if checkpoint else date.min)
-    decisions = Decisions({selection.selection_date: selection for selection in made})
-    market = market_for(index, run.known_position, reader)
-    return replay(index.methodology, market, decisions, checkpoint, through=through or run.through_date)
+    view = View.of(run.code, run.known_position, reader)
+    made = view.selections(checkpoint, None if view.lead else run.last_position)
+    return view.replay(made, checkpoint, through or run.through_date)

@@ -1,4 +1,5 @@
 from django.db import models
+from django.utils import timezone
 
 from apps.engine import results
 from apps.ledger.fields import DecimalText, Versioned
@@ -9,6 +10,7 @@ class Run(Projection):
     pk = models.CompositePrimaryKey("code", "position")
     code = models.CharField(max_length=40)
     position = models.BigIntegerField()
+    last_position = models.BigIntegerField()  # of its selections and rebalances
     known_position = models.BigIntegerField()
     through_date = models.DateField()
     revised_date = models.DateField(null=True)
@@ -24,9 +26,21 @@ class Level(Versioned):
     level = DecimalText()
     divisor = DecimalText(null=True)
     stale = models.JSONField()
+    correction_pending = models.BooleanField()
 
     def record(self) -> results.Level:
         return results.Level(self.date, self.level, self.divisor, tuple(self.stale))
+
+
+class Hold(Versioned):
+    """Superseded when its day is published, or is held again with other findings."""
+
+    pk = models.CompositePrimaryKey("code", "date", "position")
+    code = models.CharField(max_length=40)
+    date = models.DateField()
+    level = DecimalText()
+    findings = models.JSONField()
+    released_position = models.BigIntegerField(null=True)
 
 
 # The tables below are in no event. They are the engine's workings for an index's last run, and replay gives them again.
@@ -80,3 +94,32 @@ class Problem(Working):
     number = models.IntegerField()
     kind = models.CharField(max_length=40)
     message = models.TextField()
+
+
+class Job(models.Model):
+    """One attempt to calculate an index. This is the machinery's own diary, and no part of the ledger."""
+
+    class State(models.TextChoices):
+        QUEUED = "queued"
+        DONE = "done"
+        WAITING = "waiting", "Waiting for data"
+        HELD = "held"
+        FAILED = "failed"
+        LOST = "lost"
+
+    code = models.CharField("index", max_length=40)
+    through_date = models.DateField("through", null=True)
+    basis = models.TextField(blank=True)  # what the schedule saw; it tries again only when that changes
+    state = models.CharField(max_length=10, choices=State, default=State.QUEUED)
+    message = models.TextField(blank=True)
+    queued_at = models.DateTimeField("queued", default=timezone.now)
+    finished_at = models.DateTimeField("finished", null=True)
+    seconds = models.FloatField(null=True)
+
+    class Meta:
+        verbose_name = "run"
+        default_permissions = ("view",)
+        indexes = [models.Index(fields=["code", "id"], name="calculation_job_code")]
+
+    def __str__(self) -> str:
+        return f"Run {self.pk} of {self.code}"

@@ -1,25 +1,21 @@
 """Bringing a stored index up to date."""
 
-from dataclasses import dataclass, field
-from datetime import date
-from typing import NamedTuple
+from dataclasses import replace
+from datetime import date, timedelta
 
-from django.db.models import Min, Q
+from django.db.models import Exists, OuterRef, Subquery
 from django.utils import timezone
 
-from apps.calculation import inputs, workings
-from apps.calculation.events import LevelsCalculated
-from apps.calculation.models import Level, Run
-from apps.console.output import progress
+from apps.calculation import inputs, publication, recording, revisions
+from apps.calculation.inputs import View
+from apps.calculation.models import Run
+from apps.calculation.recording import Outcome, Plan
 from apps.engine.errors import CalculationStopped, MissingData, Refusal
-from apps.engine.market import Market
-from apps.engine.replay import last_data_date, replay
-from apps.engine.results import Problem, Replay
-from apps.engine.run import Decisions
-from apps.engine.state import State
+from apps.engine.replay import last_data_date
 from apps.indices import queries as indices
-from apps.indices.events import Rebalanced, SelectionMade, index_stream
-from apps.indices.models import Index, Selection
+from apps.indices.decisions import DataWithheld
+from apps.indices.events import index_stream
+from apps.indices.models import Index
 from apps.ledger import database
 from apps.ledger import queries as ledger
 from apps.ledger.errors import StreamMoved
@@ -27,185 +23,126 @@ from apps.ledger.events import SYSTEM
 from apps.ledger.operations import writing
 from apps.marketdata import holidays
 from apps.marketdata import operations as marketdata
-from apps.marketdata import queries as market_queries
-from apps.marketdata.queries import markets
+from apps.marketdata.models import DataImport
 
-_ATTEMPTS = 5
-
-
-@dataclass(frozen=True)
-class Outcome:
-    code: str
-    through_date: date
-    new_levels: int = 0
-    revised_levels: int = 0
-    problems: list[Problem] = field(default_factory=list)
+_ATTEMPTS = 8
+NO_NEW_DAYS = date.min  # as `through`: only take in what has changed for the days already calculated
 
 
-class _Revision(NamedTuple):
-    """Data has changed for days that are already calculated."""
-
-    first_date: date
-    cause: int | None
-
-
-@dataclass(frozen=True)
-class _Plan:
-    """All that a run needs, read at one moment."""
-
-    index: Index
-    position: int
-    stream_version: int
-    market: Market
-    underlying_is_series: bool
-    decisions: Decisions
-    checkpoint: State | None
-    through: date
-    revision: _Revision | None
+class _StartAgain(Exception):
+    """Something had to be recorded first, and the run must see it."""
 
 
 def calculate(code: str, through: date | None = None) -> list[Outcome]:
     """Calculate an index, and before it the stored indices that it is built on. Doing it twice changes nothing."""
     index = indices.index(code)
     outcomes = []
-    if index.selections_from:
-        outcomes = calculate(index.selections_from, through)
-    elif index.underlying and index.underlying not in markets.at(ledger.head().position).series:
-        if not Index.objects.filter(code=index.underlying).exists():
-            raise MissingData(
-                f"{code}: underlying: {index.underlying} is neither an imported series nor a stored index"
-            )
-        outcomes = calculate(index.underlying, through)
-    for _ in range(_ATTEMPTS - 1):
+    if index.built_on and not View.of(code, ledger.head().position).underlying_is_series:
+        if not Index.objects.filter(code=index.built_on).exists():
+            raise MissingData(f"{code}: underlying: {index.built_on} is neither an imported series nor a stored index")
+        outcomes = calculate(index.built_on, through)
+    return [*outcomes, calculate_alone(code, through)]
+
+
+def calculate_alone(code: str, through: date | None = None) -> Outcome:
+    """The replay, which is the long part, holds no lock. If the index moves on meanwhile, its stream's version shows it."""
+    for _ in range(_ATTEMPTS):
         try:
-            return [*outcomes, _calculate(index, through)]
-        except StreamMoved:  # another worker got there first; what it left undone, if anything, is done next time round
+            return _attempt(code, through)
+        except (StreamMoved, _StartAgain):
             continue
-    return [*outcomes, _calculate(index, through)]
+    raise StreamMoved(f"{code} kept changing while it was being calculated; try again")
 
 
-def _calculate(index: Index, through: date | None) -> Outcome:
-    # The replay, which is the long part, holds no lock. If the index moves on meanwhile, its stream's version shows it.
-    through = _prepare(index, through)
+def _attempt(code: str, through: date | None) -> Outcome:
     with database.snapshot():
-        plan = _plan(index, through)
-    if isinstance(plan, Outcome):
-        return plan
-    result = replay(
-        index.methodology,
-        plan.market,
-        plan.decisions,
-        plan.checkpoint,
-        through=plan.through,
-        progress=lambda days: progress(days, index.code, "days"),
-    )
-    return _record(plan, result)
+        version = ledger.stream_version(index_stream(code))
+        view, last = View.of(code, ledger.head().position), inputs.last_run(code)
+        if view.standing.terminated or (last is None and through == NO_NEW_DAYS):
+            return Outcome(code, last.through_date if last else None)
+        target = _last_day(view, last, through)
+        lacking = _calendars_lacking(view, target)
+        work = None if lacking else _work(view, last, version, target, wait_for_data=through is None)
+    if work is None:
+        recorded = ledger.head()
+        marketdata.record_calendars(lacking, holidays.years_needed(view.standing.methodology, target))
+        if ledger.head() != recorded:
+            raise _StartAgain
+        with database.snapshot():  # the library knows no more of them
+            work = _work(view, last, version, target, wait_for_data=through is None)
+    if isinstance(work, DataWithheld):
+        with writing(SYSTEM) as writer:
+            writer.append(index_stream(code), work, expected_version=version, caused_by=work.imports[-1])
+        raise _StartAgain
+    return recording.record(work)
 
 
-def _prepare(index: Index, through: date | None) -> date:
-    """Settle the last day, and see that the calendars are recorded that far."""
-    methodology = index.methodology
-    market = inputs.market_for(index, ledger.head().position)
-    try:
-        last_with_data = last_data_date(methodology, market)
-    except Refusal as refusal:
-        raise CalculationStopped(index.code, methodology.start_date, refusal) from refusal
-    if through and through > max(last_with_data, timezone.now().date()):
-        raise MissingData(f"{index.code} cannot be calculated through {through}, which is in the future")
-    through = through or last_with_data
-    names, years = methodology.calendars(), holidays.years_needed(methodology, through)
-    if methodology.reads_exchange_sessions():
+def _last_day(view: View, last: Run | None, through: date | None) -> date:
+    """The day asked for, or the last with data; but no further than the index, and what it is built on, may go."""
+    standing, methodology = view.standing, view.standing.methodology
+    done = last.through_date if last else date.min
+    today = standing.today() if standing.is_launched else timezone.now().date()
+    if through is None or through > today:
+        try:
+            with_data = last_data_date(methodology, view.market(done - timedelta(1) if last else done))
+        except Refusal as refusal:
+            if last is None:
+                raise CalculationStopped(view.code, methodology.start_date, refusal) from refusal
+            with_data = done
+        if through and (standing.is_launched or through > with_data):
+            raise MissingData(f"{view.code} cannot be calculated through {through}, which is in the future")
+        through = through or (min(with_data, today) if standing.is_launched else with_data)
+    limits = [through, standing.final_date or date.max, (standing.suspended_from or date.max) - timedelta(1)]
+    if (base := methodology.built_on()) and not view.underlying_is_series:
+        below = inputs.last_run(base)
+        if below and View.of(base, view.position).calendar.between(
+            below.through_date, max(through, below.through_date)
+        ):
+            limits.append(below.through_date)
+    return max(done, min(limits))
+
+
+def _calendars_lacking(view: View, through: date) -> list[str]:
+    methodologies, market = [version.methodology for version in view.standing.versions], view.recorded
+    names = set().union(*(each.calendars() for each in methodologies))
+    if any(each.reads_exchange_sessions() for each in methodologies) and not view.lead:
         names |= {name for name in holidays.exchanges(market) if name in market.calendars or holidays.is_known(name)}
-    marketdata.record_calendars(
-        (name for name in names if not holidays.covers(market.calendars.get(name), years)), years
+    years = holidays.years_needed(view.standing.methodology, through)
+    return [name for name in names if not holidays.covers(market.calendars.get(name), years)]
+
+
+def _work(view: View, last: Run | None, version: int, through: date, *, wait_for_data: bool) -> Plan | DataWithheld:
+    plan = Plan(view, last, version)
+    if last is None:
+        return replace(plan, result=view.replay(view.selections(None) if view.lead else (), None, through))
+    late = revisions.late_imports(view, last)
+    reasons = revisions.since(view, last, late)
+    is_launched = view.standing.is_launched
+    if is_launched and late:
+        upstream_changed = any(each.restates or each.keeps_history for each in reasons)
+        if guilty := revisions.to_withhold(view, last, late, upstream_changed=upstream_changed):
+            return DataWithheld(code=view.code, imports=tuple(guilty), through_date=last.through_date)
+    if not reasons and (last.terminated_date or not view.calendar.between(last.through_date, through)):
+        return plan
+
+    checkpoint = inputs.checkpoint_before(view.code, reasons[0].first_date if reasons else date.max)
+    kept = revisions.standing_selections(view, checkpoint, reasons)
+    plan = replace(plan, checkpoint=checkpoint, reasons=reasons)
+    if not is_launched:
+        return replace(plan, result=view.replay(kept, checkpoint, max(through, view.standing.methodology.start_date)))
+    if reasons:
+        plan = replace(
+            plan, result=view.replay(kept, checkpoint, last.through_date), path=revisions.path(view, last, checkpoint)
+        )
+    return publication.advance(plan, kept, through, wait_for_data=wait_for_data)
+
+
+def with_late_data() -> list[str]:
+    """The running indices for which some import, since their last run, reaches back to a published day."""
+    runs = Run.objects.filter(code=OuterRef("code")).order_by("-position")
+    latest = Index.objects.filter(status__in=Index.RUNNING).annotate(
+        known=Subquery(runs.values("known_position")[:1]), through=Subquery(runs.values("through_date")[:1])
     )
-    return through
-
-
-def _plan(index: Index, through: date) -> _Plan | Outcome:
-    code, position = index.code, ledger.head().position
-    market, last = inputs.market_for(index, position), inputs.last_run(code)
-    is_series = index.underlying in markets.at(position).series
-    revision = checkpoint = None
-    kept = []
-    if last:
-        revision = _revision(index, last, position, is_series)
-        through = max(through, last.through_date)
-        has_new_days = market.calendar(index.methodology.calendar).between(last.through_date, through)
-        if revision is None and (last.terminated_date or not has_new_days):
-            return Outcome(code, last.through_date)
-        checkpoint = inputs.checkpoint_before(code, revision.first_date if revision else date.max)
-        if revision:
-            made = indices.selections(code, after=checkpoint.date if checkpoint else date.min)
-            kept = [selection for selection in made if selection.selection_date < revision.first_date]
-    if index.selections_from:
-        kept = indices.selections(index.selections_from, after=checkpoint.date if checkpoint else date.min)
-    decisions = Decisions({selection.selection_date: selection for selection in kept})
-    version = ledger.stream_version(index_stream(code))
-    return _Plan(index, position, version, market, is_series, decisions, checkpoint, through, revision)
-
-
-def _revision(index: Index, last: Run, position: int, underlying_is_series: bool) -> _Revision | None:
-    found = []
-    if imported := market_queries.earliest_change(last.known_position, position):
-        assert imported.earliest_date
-        found.append(_Revision(imported.earliest_date, imported.position))
-    if underlying_is_series != last.underlying_is_series:
-        found.append(_Revision(date.min, None))
-    elif index.underlying and not underlying_is_series:
-        runs = Run.objects.filter(code=index.underlying, position__gt=last.known_position, position__lte=position)
-        if earliest := runs.aggregate(day=Min("earliest_date"))["day"]:
-            found.append(_Revision(earliest, runs.filter(earliest_date=earliest).earliest("position").position))
-    if index.selections_from:
-        shared = Selection.objects.filter(code=index.selections_from)
-        since = Q(position__gt=last.known_position) | Q(superseded_position__gt=last.known_position)
-        if changed := shared.filter(since).order_by("selection_date", "-position").first():
-            found.append(_Revision(changed.selection_date, changed.superseded_position or changed.position))
-    return min((each for each in found if each.first_date <= last.through_date), key=lambda each: each[0], default=None)
-
-
-def _record(plan: _Plan, result: Replay) -> Outcome:
-    """Append what differs from what is stored."""
-    code, stream = plan.index.code, index_stream(plan.index.code)
-    after = plan.checkpoint.date if plan.checkpoint else date.min
-    through = result.states[-1].date
-    with writing(SYSTEM) as writer:
-        levels = {row.date: row.record() for row in Level.objects.filter(code=code, date__gt=after).current()}
-        selections = {each.selection_date: each for each in indices.selections(code, after=after)}
-        rebalances = {each.selection_date: each for each in indices.rebalances(code, after=after)}
-        changed = [level for level in result.levels if levels.get(level.date) != level]
-        calculated = LevelsCalculated(
-            code=code,
-            known_position=plan.position,
-            through_date=through,
-            revised_date=max(plan.revision.first_date, plan.index.start_date) if plan.revision else None,
-            underlying_is_series=plan.underlying_is_series,
-            levels=tuple(changed),
-            withdrawn_levels=tuple(sorted(levels.keys() - {level.date for level in result.levels})),
-            withdrawn_selections=tuple(sorted(selections.keys() - {each.selection_date for each in result.selections})),
-            withdrawn_rebalances=tuple(sorted(rebalances.keys() - {each.selection_date for each in result.rebalances})),
-            terminated_date=result.terminated_date,
-        )
-        run = writer.append(
-            stream,
-            calculated,
-            effective_date=through,
-            expected_version=plan.stream_version,
-            caused_by=plan.revision.cause if plan.revision else None,
-        )
-        for selection in () if plan.index.selections_from else result.selections:
-            if selections.get(selection.selection_date) != selection:
-                made = SelectionMade.of(code, selection)
-                writer.append(stream, made, effective_date=selection.selection_date, caused_by=run.position)
-        for rebalance in result.rebalances:
-            if rebalances.get(rebalance.selection_date) != rebalance:
-                cause = (
-                    Selection.objects.current()
-                    .get(code=plan.index.selecting_code, selection_date=rebalance.selection_date)
-                    .position
-                )
-                writer.append(stream, Rebalanced.of(code, rebalance), effective_date=rebalance.date, caused_by=cause)
-        workings.store(code, result, plan.checkpoint, plan.market.calendar(plan.index.methodology.calendar))
-    revised = sum(level.date in levels and levels[level.date].level != level.level for level in changed)
-    new = sum(level.date not in levels for level in changed)
-    return Outcome(code, through, new, revised + len(calculated.withdrawn_levels), result.problems)
+    late = DataImport.objects.filter(position__gt=OuterRef("known"), earliest_date__lte=OuterRef("through"))
+    codes = set(latest.filter(Exists(late)).values_list("code", flat=True))
+    return [each.code for each in indices.running() if each.code in codes] if codes else []

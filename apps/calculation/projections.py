@@ -1,5 +1,5 @@
-from apps.calculation.events import LevelsCalculated
-from apps.calculation.models import Level, Run
+from apps.calculation.events import LevelHeld, LevelReleased, LevelsCalculated
+from apps.calculation.models import Hold, Level, Run
 from apps.indices.models import Rebalance, Selection
 from apps.ledger.folding import projects
 from apps.ledger.models import Event
@@ -16,10 +16,15 @@ def add_run(event: Event, run: LevelsCalculated) -> None:
             Level.objects.filter(code=code, date__in=dates[start : start + _DATES_AT_ONCE]).supersede(position)
         Selection.objects.filter(code=code, selection_date__in=run.withdrawn_selections).supersede(position)
         Rebalance.objects.filter(code=code, selection_date__in=run.withdrawn_rebalances).supersede(position)
-    Level.objects.bulk_create(Level(code=code, position=position, **level._asdict()) for level in run.levels)
+    Level.objects.bulk_create(
+        Level(code=code, position=position, correction_pending=run.correction_pending, **level._asdict())
+        for level in run.levels
+    )
+    Hold.objects.filter(code=code, date__lte=run.through_date).supersede(position)
     Run.objects.create(
         code=code,
         position=position,
+        last_position=position + run.events_following,
         known_position=run.known_position,
         through_date=run.through_date,
         revised_date=run.revised_date,
@@ -27,3 +32,16 @@ def add_run(event: Event, run: LevelsCalculated) -> None:
         underlying_is_series=run.underlying_is_series,
         terminated_date=run.terminated_date,
     )
+
+
+@projects(LevelHeld)
+def add_hold(event: Event, held: LevelHeld) -> None:
+    Hold.objects.filter(code=held.code).supersede(event.position)
+    Hold.objects.create(
+        code=held.code, date=held.date, position=event.position, level=held.level, findings=held.findings
+    )
+
+
+@projects(LevelReleased)
+def release_hold(event: Event, released: LevelReleased) -> None:
+    Hold.objects.filter(code=released.code, position=released.hold_position).update(released_position=event.position)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from django.db.models import OuterRef, QuerySet, Subquery
 
@@ -23,13 +23,14 @@ class NoLevel(Refusal):
 class Close(NamedTuple):
     level: models.Level
     constituents: list[results.Constituent]
+    run: models.Run
 
 
 def levels(code: str, position: int | None = None) -> Versions[models.Level]:
     return models.Level.objects.filter(code=code).known_at(position).order_by("date")
 
 
-def indices_with_last_level(position: int | None = None) -> QuerySet[Index]:
+def indices_with_last_level(position: int | None = None) -> QuerySet[Any]:
     """Each with `last_date` and `last_level`."""
     latest = models.Level.objects.filter(code=OuterRef("code")).known_at(position).order_by("-date")
     known = Index.objects.all() if position is None else Index.objects.filter(position__lte=position)
@@ -38,24 +39,58 @@ def indices_with_last_level(position: int | None = None) -> QuerySet[Index]:
     )
 
 
+def level_on(code: str, day: date | None = None, position: int | None = None) -> models.Level:
+    """A day's level, or the last."""
+    level = levels(code, position).filter(date__lte=day or date.max).last()
+    if level is None:
+        raise NoLevel(f"{code} has no level{f' on or before {day}' if day else ''}")
+    if day and level.date != day:
+        raise NoLevel(f"{code} has no level on {day}; the last before it is on {level.date}")
+    return level
+
+
+def run_behind(index: Index, level: models.Level, position: int | None = None) -> models.Run:
+    """The run whose view of the ledger explains a level: the one that published it, or a draft's latest."""
+    launched = index.launch_position
+    if launched and (position is None or position >= launched):
+        position = max(level.position, launched)
+    run = inputs.last_run(index.code, position)
+    assert run
+    return run
+
+
 def close(index: Index, day: date | None = None, position: int | None = None) -> Close:
     """A day's level and what was held at its close, before any rebalance after it. By default the last day's."""
     code = index.code
     with database.snapshot():
-        level = levels(code, position).filter(date__lte=day or date.max).last()
-        run = inputs.last_run(code, position)
-        if level is None or run is None:
-            raise NoLevel(f"{code} has no level{f' on or before {day}' if day else ''}")
-        if day and level.date != day:
-            raise NoLevel(f"{code} has no level on {day}; the last before it is on {level.date}")
+        level = level_on(code, day, position)
+        run = run_behind(index, level, position)
         if index.underlying:
-            return Close(level, [])
-        is_latest = inputs.end_of(run) is None
-        if is_latest and level.date == run.through_date:
+            return Close(level, [], run)
+        if inputs.end_of(run) is None and level.date == run.through_date:
             rows = models.Constituent.objects.filter(code=code).values_list(*results.Constituent._fields)
-            return Close(level, sorted(results.Constituent(*row) for row in rows))
-        checkpoint = inputs.checkpoint_before(code, level.date) if is_latest else None
-        return Close(level, inputs.replay_again(index, run, level.date, checkpoint).constituents)
+            return Close(level, sorted(results.Constituent(*row) for row in rows), run)
+        checkpoint = inputs.checkpoint_before(code, level.date, run)
+        return Close(level, inputs.replay_again(run, level.date, checkpoint).constituents, run)
+
+
+def with_last_run(among: QuerySet[Index]) -> QuerySet[Any]:
+    """Each with its last run's `run_position` and `through_date`."""
+    runs = models.Run.objects.filter(code=OuterRef("code")).order_by("-position")
+    return among.annotate(
+        run_position=Subquery(runs.values("position")[:1]), through_date=Subquery(runs.values("through_date")[:1])
+    )
+
+
+def next_open(view: inputs.View) -> results.Replay | None:
+    """The day after the last calculated, at the last prices: its actions are applied, and nothing after its close."""
+    checkpoint = inputs.checkpoint_before(view.code, date.max)
+    if checkpoint is None or view.underlying:
+        return None
+    day = view.calendar.after(checkpoint.date)
+    view = replace(view, blind_from=day)  # its prices may be in while its level is held
+    decided = [each for each in view.selections(checkpoint) if each.selection_date < day]
+    return view.replay([*decided, results.Selection(day, day, {})], checkpoint, day)  # an empty selection is none
 
 
 def selections(index: Index, position: int | None = None) -> list[results.Selection]:
@@ -72,10 +107,11 @@ def export_table(code: str, show: str, on: date | None, position: int | None) ->
     tables.check_day(show, on)
     with database.snapshot():
         index = indices.index(code, position)
-        run = inputs.last_run(code, position)
         match show:
             case "levels":
-                return tables.levels([row.record() for row in levels(code, position)])
+                return tables.levels(
+                    [row.record() for row in levels(code, position)], indices.standing(code, position).live_date
+                )
             case "constituents":
                 return tables.constituents(close(index, on, position).constituents)
             case "selections":
@@ -84,14 +120,31 @@ def export_table(code: str, show: str, on: date | None, position: int | None) ->
                 return tables.report(tables.selection_on(code, selections(index, position), on))
             case "scores":
                 return tables.scores(tables.selection_on(code, selections(index, position), on))
-        if run is None or inputs.end_of(run) is not None:
-            result = inputs.replay_again(index, run) if run else results.Replay()
-            journal = list(workings.with_events(code, result.journal, position))
-            return tables.journal(journal) if show == "journal" else tables.problems(result.problems)
-        if show == "journal":
-            entries = models.JournalEntry.objects.filter(code=code).order_by("date", "number")
-            return tables.journal(
-                [results.JournalEntry(*row) for row in entries.values_list(*results.JournalEntry._fields)]
-            )
-        problems = models.Problem.objects.filter(code=code).order_by("date", "number")
-        return tables.problems([results.Problem(*row) for row in problems.values_list(*results.Problem._fields)])
+            case "journal":
+                return tables.journal([_record(results.JournalEntry, row) for row in journal(code, position)][::-1])
+        return tables.problems([_record(results.Problem, row) for row in problems(code, position)][::-1])
+
+
+def _record(kind: Any, row: Any) -> Any:
+    return kind(*(getattr(row, name) for name in kind._fields))
+
+
+def journal(code: str, position: int | None = None, item: str | None = None) -> Any:
+    """Its entries, latest first: rows of the stored journal, or as an earlier run had them, from a replay."""
+    if (earlier := _earlier_workings(code, position)) is None:
+        entries = models.JournalEntry.objects.filter(code=code).order_by("-date", "-number")
+        return entries.filter(item=item) if item else entries
+    return [each for each in workings.with_events(code, earlier.journal, position) if item in (None, each.item)][::-1]
+
+
+def problems(code: str, position: int | None = None) -> Any:
+    if (earlier := _earlier_workings(code, position)) is None:
+        return models.Problem.objects.filter(code=code).order_by("-date", "-number")
+    return earlier.problems[::-1]
+
+
+def _earlier_workings(code: str, position: int | None) -> results.Replay | None:
+    run = inputs.last_run(code, position)
+    if run is None:
+        return results.Replay()
+    return None if inputs.end_of(run) is None else inputs.replay_again(run)

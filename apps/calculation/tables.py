@@ -21,17 +21,19 @@ def check_day(show: str, on: date | None) -> None:
         raise Refusal(f"--on goes with --show {' or '.join(NEEDS_A_DAY)}")
 
 
-def number(value: Decimal | None) -> str | None:
-    return None if value is None else plain(value, _WEIGHT_PLACES)
+def number(value: Decimal | None) -> Decimal | None:
+    return None if value is None else Decimal(plain(value, _WEIGHT_PLACES))
 
 
 def weight(value: Decimal) -> Decimal:
     return round_half_up(value, _WEIGHT_PLACES)
 
 
-def levels(rows: Iterable[Level]) -> Table:
-    columns = ("date", "level", "divisor", "stale")
-    return Table(columns, ((row.date, row.level, row.divisor, " ".join(row.stale)) for row in rows))
+def levels(rows: Iterable[Level], live_date: date | None = None) -> Table:
+    return Table(
+        ("date", "level", "divisor", "stale", "back_tested"),
+        ((*row[:3], " ".join(row.stale), row.date < (live_date or date.max)) for row in rows),
+    )
 
 
 def constituents(rows: Iterable[Constituent]) -> Table:

@@ -5,8 +5,8 @@ from typing import TypedDict
 
 from celery import shared_task
 
-from apps.calculation import operations, tables
-from apps.console.output import counted
+from apps.calculation import jobs, operations, tables
+from apps.calculation.models import Job
 from apps.engine.errors import Refusal
 
 
@@ -20,17 +20,13 @@ class Report(TypedDict):
 
 @shared_task(name="calculation.calculate")
 def calculate(*, code: str, through: str | None = None) -> Report:
+    job = Job(code=code, through_date=date.fromisoformat(through) if through else None)
     try:
-        outcomes = operations.calculate(code, date.fromisoformat(through) if through else None)
+        outcomes = jobs.perform(job, lambda: operations.calculate(code, job.through_date))
     except Refusal as refusal:  # trying again would not help
         return Report(done=[], warnings=[], refusal=str(refusal))
     return Report(
-        done=[_described(outcome) for outcome in outcomes],
+        done=[jobs.described(outcome) for outcome in outcomes],
         warnings=[warning for outcome in outcomes for warning in tables.warnings(outcome.code, outcome.problems)],
         refusal=None,
     )
-
-
-def _described(outcome: operations.Outcome) -> str:
-    revised = f", {outcome.revised_levels:,} revised" if outcome.revised_levels else ""
-    return f"{outcome.code}: through {outcome.through_date}, {counted(outcome.new_levels, 'new level')}{revised}"

@@ -3,8 +3,8 @@
 from argparse import ArgumentParser, ArgumentTypeError
 from datetime import date, datetime
 
-SHOWN = ("levels", "constituents", "selections", "report", "scores", "journal", "problems")
-NEEDS_A_DAY = ("constituents", "report", "scores")
+SHOWN = ("levels", "constituents", "analytics", "selections", "report", "scores", "journal", "problems")
+NEEDS_A_DAY = ("constituents", "analytics", "report", "scores")
 
 
 def day(text: str) -> date:

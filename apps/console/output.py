@@ -1,11 +1,16 @@
 """Results go to standard output as CSV; everything else goes to standard error."""
 
 import csv
+import os
 import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from decimal import Decimal
-from typing import Any, NamedTuple, Protocol, TypeVar
+from pathlib import Path
+from typing import IO, Any, NamedTuple, Protocol, TypeVar
+
+from apps.engine.errors import Refusal
 
 T = TypeVar("T")
 
@@ -55,3 +60,20 @@ def progress(items: Iterable[T], label: str, unit: str, total: int | None = None
     from tqdm import tqdm
 
     return tqdm(items, desc=label, unit=f" {unit}", total=total, delay=0.3, leave=False)
+
+
+@contextmanager
+def written_whole(path: Path) -> Iterator[IO[bytes]]:
+    """A file that appears, or takes the place of an older one, only once it is complete."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        with draft.open("wb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise Refusal(f"{path}: {error.strerror}") from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()

@@ -1,1 +1,1 @@
-"""What spans apps in the browser: the index pages and the navigation."""
+"""Everything that people see in a browser: the desk, each index, governance, and the public pages."""

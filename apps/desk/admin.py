@@ -1,80 +1,192 @@
+"""The admin's lists. Each row opens a page from `pages`."""
+
 from typing import Any
 
+from django import forms
 from django.contrib import admin
-from django.contrib.admin.utils import quote, unquote
-from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
-from django.http import Http404, HttpRequest, HttpResponse
-from django.template.response import TemplateResponse
-from django.urls import reverse
-from unfold.decorators import display
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.utils.html import format_html
+from unfold.contrib.filters.admin import TextFilter
+from unfold.paginator import InfinitePaginator
+from unfold.widgets import UnfoldAdminSelectWidget, UnfoldAdminTextInputWidget
 
-from apps.accounts.base_admin import ReadOnlyAdmin
-from apps.calculation import inputs, queries
-from apps.desk import index_page
-from apps.desk.panels import figure
-from apps.indices import queries as indices
+from apps.accounts import roles
+from apps.accounts.base_admin import HistoryAdmin
+from apps.calculation import queries
+from apps.calculation.models import Job
+from apps.desk import links
+from apps.desk.pages import deciding, drafts, entering, index, proposing, records
+from apps.desk.pages.base import PagedAdmin
+from apps.desk.panels import badge, figure
+from apps.engine.errors import Refusal
+from apps.governance import models
 from apps.indices.models import Index
-from apps.ledger import database
+from apps.marketdata.files.options import Options
+from apps.marketdata.models import Source
 
 
-def index_url(code: str) -> str:
-    return reverse("admin:indices_index_change", args=[quote(code)])
+def _badge(word: str) -> str:
+    return format_html('<span class="desk-badge {}">{}</span>', badge(word).tone, word)
+
+
+class IndexFilter(TextFilter):
+    title = parameter_name = "index"
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        code = (self.value() or "").replace("\0", "")
+        return queryset.filter(pk__in=models.Concern.numbers(queryset.model, code)) if code else queryset
+
+
+class AboutIndices(PagedAdmin):
+    list_filter_submit = True
+
+    @admin.display(description="indices")
+    def about(self, row: Any) -> str:
+        return ", ".join(row.codes) if len(row.codes) < 5 else f"{len(row.codes)} indices"
 
 
 @admin.register(Index)
-class IndexAdmin(ReadOnlyAdmin):
+class IndexAdmin(PagedAdmin):
     list_display = ("code", "name", "state", "formula", "return_type", "currency", "level", "level_date")
     list_display_links = ("code", "name")
     list_filter = ("status", "formula", "currency")
     search_fields = ("code", "name")
     ordering = ("code",)
+    show, add_page = staticmethod(index.show), staticmethod(drafts.choose)  # type: ignore[assignment]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Index]:
-        return queries.indices_with_last_level().defer("document")
+        return queries.indices_with_last_level()
 
-    @display(description="status", ordering="status", label={"draft": "info"})  # type: ignore[untyped-decorator]
-    def state(self, index: Index) -> str:
-        return index.status
+    @admin.display(description="status", ordering="status")
+    def state(self, row: Index) -> str:
+        return _badge(row.status)
 
     @admin.display(description="last level")
-    def level(self, index: Any) -> str:
-        return figure(index.last_level) or "not calculated"
+    def level(self, row: Any) -> str:
+        if row.last_level is None:
+            return "not calculated"
+        is_live = row.live_date and row.live_date <= row.last_date
+        return format_html("{} {}", figure(row.last_level), "" if is_live else _badge("back-tested"))
 
     @admin.display(description="on", ordering="last_date")
-    def level_date(self, index: Any) -> Any:
-        return index.last_date
+    def level_date(self, row: Any) -> Any:
+        return row.last_date
 
-    def change_view(self, request: HttpRequest, object_id: str, *args: Any, **kwargs: Any) -> HttpResponse:
-        if request.method not in ("GET", "HEAD") or not self.has_view_permission(request):
-            raise PermissionDenied
-        with database.snapshot():
+
+@admin.register(models.Proposal)
+class ProposalAdmin(AboutIndices):
+    list_display = ("number", "title", "state", "decider", "proposer_name", "submitted_at")
+    list_display_links = ("number", "title")
+    list_filter = ("status", "kind", IndexFilter)
+    search_fields = ("title",)
+    ordering = ("-number",)
+    show, add_page = staticmethod(deciding.show), staticmethod(proposing.choose)  # type: ignore[assignment]
+
+    @admin.display(description="status", ordering="status")
+    def state(self, row: models.Proposal) -> str:
+        return _badge(row.status)
+
+    @admin.display(description="decided by")
+    def decider(self, row: models.Proposal) -> str:
+        return f"{row.committee} committee" if row.committee else "second operator"
+
+
+@admin.register(models.Announcement)
+class AnnouncementAdmin(AboutIndices):
+    list_display = ("title", "about", "stage", "effective_date", "published_at")
+    list_filter = ("kind", IndexFilter)
+    search_fields = ("title",)
+    ordering = ("-position",)
+    show = staticmethod(records.announcement)
+
+    @admin.display(description="state")
+    def stage(self, row: models.Announcement) -> str:
+        return _badge(row.state)
+
+
+@admin.register(models.Record)
+class RecordAdmin(AboutIndices):
+    list_display = ("subject", "register", "about", "grounds", "actor_name", "recorded_at")
+    list_filter = ("register", IndexFilter)
+    search_fields = ("subject", "grounds")
+    ordering = ("-position",)
+    add_permissions = (roles.OPERATE, roles.SIT)
+    show, add_page = staticmethod(records.record), staticmethod(records.new_record)
+
+
+@admin.register(models.Committee)
+class CommitteeAdmin(PagedAdmin):
+    list_display = ("name", "people", "quorum", "majority")
+    ordering = ("name",)
+    show = staticmethod(records.committee)
+
+    def add_page(self, request: HttpRequest) -> HttpResponse:
+        return redirect(links.url("desk:propose", "committee"))
+
+    @admin.display(description="members")
+    def people(self, row: models.Committee) -> str:
+        return ", ".join(name for _, name in row.members)
+
+
+@admin.register(models.Consultation)
+class ConsultationAdmin(PagedAdmin):
+    list_display = ("position", "code", "subject", "opened_date", "closing_date")
+    list_display_links = ("position", "code")
+    ordering = ("-position",)
+    show, add_page = staticmethod(records.consultation), staticmethod(records.new_consultation)
+
+
+@admin.register(models.Complaint)
+class ComplaintAdmin(PagedAdmin):
+    list_display = ("position", "code", "complainant", "received_at", "outcome", "handler_name")
+    list_display_links = ("position", "code")
+    ordering = ("-position",)
+    add_permissions = (roles.OPERATE, roles.SIT)
+    show, add_page = staticmethod(records.complaint), staticmethod(records.new_complaint)
+
+
+@admin.register(Job)
+class JobAdmin(PagedAdmin):
+    list_display = ("code", "through_date", "stage", "queued_at", "message")
+    list_filter = ("state",)
+    search_fields = ("code",)
+    ordering = ("-id",)
+    paginator, show_full_result_count = InfinitePaginator, False
+    show = staticmethod(records.job)
+
+    @admin.display(description="state")
+    def stage(self, row: Job) -> str:
+        return _badge(row.state)
+
+
+class SourceForm(forms.ModelForm):  # type: ignore[type-arg]
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.initial.update(self.instance.options)
+
+    def clean(self) -> Any:
+        if not self.errors:
+            self.instance.options = entering.given_options(self.cleaned_data)
             try:
-                index = indices.index(unquote(object_id))
-            except indices.UnknownIndex as unknown:
-                raise Http404 from unknown
-            context = {**self.admin_site.each_context(request), **self._page(request, index)}
-        return TemplateResponse(request, "desk/index.html", context)
+                Options(**self.instance.options)
+            except Refusal as refusal:
+                raise forms.ValidationError(str(refusal)) from None
+        return super().clean()
 
-    def _page(self, request: HttpRequest, index: Index) -> dict[str, Any]:
-        tabs = {name: tab for name, tab in index_page.TABS.items() if tab.applies(index)}
-        chosen = request.GET.get("tab", "")
-        chosen = chosen if chosen in tabs else "overview"
-        levels = queries.levels(index.code)
-        last = levels.last()
-        points = levels.values_list("date", "level") if chosen == "overview" else ()
-        is_stored = index.underlying and Index.objects.filter(code=index.underlying).exists()
-        return {
-            "title": f"{index.code}: {index.name}",
-            "opts": self.opts,
-            "original": index,
-            "index": index,
-            "run": inputs.last_run(index.code),
-            "last": last,
-            "last_level": last and figure(last.level),
-            "underlying_url": index_url(index.underlying) if is_stored else None,
-            "tabs": [(name, tab.label) for name, tab in tabs.items()],
-            "tab": chosen,
-            "chart": [(day.isoformat(), str(level)) for day, level in points],
-            "panels": list(tabs[chosen].panels(index_page.Visit(request, index))),
-        }
+
+def _styled(field: forms.Field) -> forms.Field:
+    choices = getattr(field, "choices", None)
+    field.widget = UnfoldAdminSelectWidget(choices=choices) if choices else UnfoldAdminTextInputWidget()
+    return field
+
+
+@admin.register(Source)
+class SourceAdmin(HistoryAdmin):
+    list_display = ("name", "described")
+    form = type("SourceForm", (SourceForm,), {name: _styled(field) for name, field in entering.option_fields().items()})
+
+    @admin.display(description="options")
+    def described(self, row: Source) -> str:
+        return ", ".join(f"{name}: {value}" for name, value in row.options.items())

@@ -5,14 +5,40 @@ from typing import Any
 from django.http import HttpRequest
 from django.urls import reverse
 
-# Sections of (title, icon, app and model). A person sees those that they may view.
+from apps.accounts import roles
+
+
+def _listed(model: str) -> tuple[str, str]:
+    return f"admin:{model.replace('.', '_')}_changelist", model.replace(".", ".view_")
+
+
+# Sections of (title, icon, route, permission). A person sees those that they may open.
 _SECTIONS = {
-    "Indices": [("Indices", "monitoring", "indices.index")],
-    "Record": [("Event log", "history", "ledger.event"), ("Imports", "upload_file", "marketdata.dataimport")],
+    "": [
+        ("Desk", "dashboard", "admin:index", roles.READ),
+        ("Indices", "monitoring", *_listed("indices.index")),
+        ("Search", "search", "desk:search", roles.READ),
+    ],
+    "Governance": [
+        ("Proposals", "how_to_vote", *_listed("governance.proposal")),
+        ("Announcements", "campaign", *_listed("governance.announcement")),
+        ("Consultations", "forum", *_listed("governance.consultation")),
+        ("Complaints", "report", *_listed("governance.complaint")),
+        ("Registers", "menu_book", *_listed("governance.record")),
+        ("Committees", "groups", *_listed("governance.committee")),
+    ],
+    "Data": [
+        ("Upload", "upload_file", "desk:upload", roles.OPERATE),
+        ("Enter an action", "edit_note", "desk:action", roles.OPERATE),
+        ("Imports", "inventory_2", *_listed("marketdata.dataimport")),
+        ("Saved mappings", "swap_horiz", *_listed("marketdata.source")),
+        ("Runs", "schedule", *_listed("calculation.job")),
+        ("Event log", "history", *_listed("ledger.event")),
+    ],
     "Access": [
-        ("Accounts", "person", "auth.user"),
-        ("Groups", "group", "auth.group"),
-        ("API tokens", "key", "api.token"),
+        ("Accounts", "person", *_listed("auth.user")),
+        ("Groups", "group", *_listed("auth.group")),
+        ("API tokens", "key", *_listed("api.token")),
     ],
 }
 
@@ -21,9 +47,9 @@ def sidebar(request: HttpRequest) -> list[dict[str, Any]]:
     sections = []
     for section, entries in _SECTIONS.items():
         items = [
-            {"title": title, "icon": icon, "link": reverse(f"admin:{model.replace('.', '_')}_changelist")}
-            for title, icon, model in entries
-            if request.user.has_perm(model.replace(".", ".view_"))
+            {"title": title, "icon": icon, "link": reverse(route)}
+            for title, icon, route, permission in entries
+            if request.user.has_perm(permission)
         ]
         if items:
             sections.append({"title": section, "items": items})

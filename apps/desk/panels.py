@@ -1,12 +1,14 @@
-"""A titled table on a page. templates/desk/panel.html draws it."""
+"""The blocks that pages are made of: tables, facts, forms and charts. Each has its template."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from datetime import UTC, date, datetime
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 from django.core.paginator import Page, Paginator
 from django.db.models import QuerySet
+from django.forms import BaseForm
 from django.http import HttpRequest
 
 from apps.engine.arithmetic import plain, round_half_up
@@ -33,6 +35,7 @@ class Panel:
     more: Cell | None = None
     page: Page[Any] | None = None
     fields: list[dict[str, Any]] = field(default_factory=list)  # of a form that narrows the table
+    template = "desk/panel.html"
 
     def table(self) -> dict[str, Any]:
         """The headings and lines, each item with whether it is a number. A column with nothing in it is left out."""
@@ -49,6 +52,61 @@ def paged(request: HttpRequest, items: QuerySet[Any] | Sequence[Any], panel: Cal
     drawn = panel(list(page))
     drawn.page = page
     return drawn
+
+
+@dataclass
+class Facts:
+    """Labels with their values, which keep their line breaks."""
+
+    title: str
+    items: Iterable[tuple[str, Any]]
+    template = "desk/facts.html"
+
+    def lines(self) -> list[tuple[str, Cell]]:
+        return [(label, cell) for label, value in self.items if (cell := _cell(value)).text]
+
+
+@dataclass
+class FormCard:
+    """`buttons` has each one's label, by the value that it sends as `do`. The first is the main one."""
+
+    title: str
+    form: BaseForm
+    buttons: dict[str, str]
+    note: str = ""
+    template = "desk/form.html"
+
+
+@dataclass
+class Chart:
+    """Lines of (day or time, level), by name; the first is the page's own. Marks are (day, kind)."""
+
+    title: str
+    lines: dict[str, list[tuple[str, str]]]
+    marks: Sequence[tuple[str, str]] = ()
+    live_date: date | None = None
+    is_intraday: bool = False
+    template = "desk/chart.html"
+
+    def data(self) -> dict[str, Any]:
+        return {"lines": self.lines, "marks": self.marks, "live": self.live_date, "intraday": self.is_intraday}
+
+
+Block = Panel | Facts | FormCard | Chart
+
+_TONES = {
+    "good": ("live", "approved", "published", "done", "for", "upheld"),
+    "bad": ("rejected", "held", "late", "failed", "lost", "against", "terminated", "overdue"),
+    "warn": ("open", "suspended", "terminating", "waiting", "back-tested", "correction open", "unannounced"),
+}
+
+
+def badge(word: str) -> Cell:
+    return Cell(word, tone=next((tone for tone, words in _TONES.items() if word in words), "plain"))
+
+
+def moment(at: datetime | None) -> str:
+    return f"{at.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC" if at else ""
 
 
 def figure(value: Decimal | None, places: int | None = None) -> str:

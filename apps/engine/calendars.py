@@ -2,9 +2,10 @@
 
 from bisect import bisect_left, bisect_right
 from calendar import monthrange
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 
 from apps.engine.errors import MissingData
 
@@ -27,6 +28,7 @@ class Calendar:
     first_date: date
     last_date: date
     days: Sequence[date]
+    closures: frozenset[date] = frozenset()  # days on which it was meant to open, and did not
 
     @classmethod
     def all_open(cls, calendars: Sequence["Calendar"]) -> "Calendar":
@@ -38,6 +40,25 @@ class Calendar:
             max(calendar.first_date for calendar in calendars),
             min(calendar.last_date for calendar in calendars),
             sorted(set.intersection(*(set(calendar.days) for calendar in calendars))),
+            frozenset(
+                day
+                for calendar in calendars
+                for day in calendar.closures
+                if all(each.first_date <= day <= each.last_date and each.planned.is_open(day) for each in calendars)
+            ),
+        )
+
+    @cached_property
+    def planned(self) -> "Calendar":
+        """The calendar that schedules are counted on. A closure moves what fell on it to the next day, and nothing else."""
+        return replace(self, days=sorted({*self.days, *self.closures}), closures=frozenset()) if self.closures else self
+
+    def closed_on(self, closures: Collection[date]) -> "Calendar":
+        lost = frozenset(closures).intersection(self.days)
+        return (
+            replace(self, days=[day for day in self.days if day not in lost], closures=self.closures | lost)
+            if lost
+            else self
         )
 
     def is_open(self, day: date) -> bool:

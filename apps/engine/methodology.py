@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import Field, StrictStr, ValidationError, model_validator
 from pydantic_core import ErrorDetails
@@ -16,6 +16,7 @@ from apps.engine.selection.ranking import Ranking
 from apps.engine.selection.screens import Screen, ValueTraded
 from apps.engine.selection.weighting import Weighting
 
+R = TypeVar("R", bound=Rule)
 ReturnType = Literal["PR", "NTR", "GTR"]
 Country = Annotated[StrictStr, Field(pattern=r"^[A-Z]{2}$")]
 Buckets = Annotated[Ladder | ByField, Field(discriminator="rule")]
@@ -216,8 +217,12 @@ def parse_methodology(document: Mapping[str, Any], source: str = "methodology") 
     if not isinstance(formula, str) or formula not in DOCUMENTS:
         found = "is missing" if formula is None else f"is {formula!r}"
         raise InvalidMethodology(f"{source}: formula: {found}, and should be one of {', '.join(DOCUMENTS)}")
+    return parse_rule(DOCUMENTS[formula], document, source)
+
+
+def parse_rule(rule: type[R], document: Mapping[str, Any], source: str) -> R:
     try:
-        return DOCUMENTS[formula].model_validate(document)
+        return rule.model_validate(document)
     except ValidationError as error:
         raise InvalidMethodology("\n".join(f"{source}: {fault}" for fault in _faults(error, document))) from None
 

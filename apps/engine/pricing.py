@@ -23,12 +23,7 @@ class Pricer:
         self.calendar = calendar
         self.currency = currency
         self._zero_if_insolvent = zero_if_insolvent
-        redenominated = {security for security, name in market.reference if name == "currency"}
-        self._currencies = {
-            security: terms.get("currency")
-            for security, terms in market.securities.items()
-            if security not in redenominated
-        }
+        self._currencies = market.fixed_currencies
 
     def is_bond(self, security: str, day: date) -> bool:
         """Whether it is valued as one, by its face."""

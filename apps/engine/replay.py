@@ -48,7 +48,8 @@ def replay(
             if not calendar.is_open(day):
                 raise InvalidMethodology(f"start_date: calendar {calendar.name} is closed that day")
             run = Run(market, calendar, decisions or Decisions(), through, result)
-            formula = FORMULAS[methodology.formula](methodology, run, checkpoint)
+            in_force = _version_on(day, methodology, run.decisions)
+            formula = FORMULAS[methodology.formula](in_force, run, checkpoint)
             if checkpoint is None:
                 formula.start(day)
             calculated = checkpoint is None
@@ -57,6 +58,11 @@ def replay(
                     break
                 if calculated and not same_quarter(day, following):
                     result.states.append(formula.state(day))
+                if (
+                    run.decisions.versions
+                    and (version := _version_on(following, methodology, run.decisions)) is not in_force
+                ):
+                    in_force, formula = version, FORMULAS[methodology.formula](version, run, formula.state(day))
                 previous, day, calculated = day, following, True
                 formula.advance(previous, day)
             if calculated:
@@ -67,6 +73,10 @@ def replay(
     except Refusal as refusal:
         raise CalculationStopped(methodology.code, day, refusal) from refusal
     return result
+
+
+def _version_on(day: date, first: Methodology, decisions: Decisions) -> Methodology:
+    return next((version for since, version in reversed(decisions.versions) if since <= day), first)
 
 
 def same_quarter(first: date, second: date) -> bool:

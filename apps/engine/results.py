@@ -76,6 +76,10 @@ class Selection:
     memory: dict[str, str] = field(default_factory=dict)  # what its rules pass on to the next selection
     warnings: tuple[str, ...] = ()
     referrals: tuple[str, ...] = ()  # why a live index needs its committee's approval to use it
+    # One share's value as the rules saw it that day. With these recorded, an announced rebalance stands when a price is
+    # corrected. A committee's selection has none.
+    values: dict[str, Decimal] = field(default_factory=dict)
+    proposed_weights: dict[str, Decimal] = field(default_factory=dict)  # while it is referred, `weights` is empty
 
 
 @dataclass(frozen=True)
@@ -99,4 +103,5 @@ class Replay:
     selections: list[Selection] = field(default_factory=list)
     rebalances: list[Rebalance] = field(default_factory=list)
     constituents: list[Constituent] = field(default_factory=list)  # at the last close, before any rebalance after it
+    borne: dict[datetime.date, Decimal] = field(default_factory=dict)  # points that the rules let each open lose
     terminated_date: datetime.date | None = None

@@ -6,7 +6,14 @@ from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 
-from apps.engine.errors import BadData, CalculationStopped, InvalidMethodology, MissingData, Refusal
+from apps.engine.errors import (
+    BadData,
+    CalculationStopped,
+    IncompleteSelection,
+    InvalidMethodology,
+    MissingData,
+    Refusal,
+)
 from apps.engine.market import Action, History
 from apps.engine.methodology import Basket
 from apps.engine.pricing import Pricer
@@ -26,31 +33,38 @@ class Reviewer:
         self._supplied = run.market.compositions.get(methodology.code, History())
         self.state = state or Reviews((), {}, {}, {})
         if schedule := methodology.schedule:
-            self._coming = deque(schedule.reviews(run.market, run.calendar, after, run.through))
-        elif methodology.selections_from:
-            shared = (Review(s.selection_date, s.rebalance_date) for s in run.decisions.selections.values())
-            self._coming = deque(sorted(review for review in shared if after < review.selection_date <= run.through))
+            planned = schedule.reviews(run.market, run.calendar, after, run.through)
         else:
-            self._coming = deque(Review(day, day) for day in self._supplied.dates if after < day <= run.through)
+            supplied = self._supplied.dates if methodology.composition == "supplied" else ()
+            planned = [Review(day, day) for day in supplied if after < day <= run.through]
+        # A recorded selection brings its own days: it may be another index's, or the committee's, between reviews.
+        decided = {
+            day: each.rebalance_date for day, each in run.decisions.selections.items() if after < day <= run.through
+        }
+        self._coming = deque(Review(*days) for days in sorted((dict(planned) | decided).items()))
 
-    def select_first(self, value: Decimal) -> Pending:
+    def _select_first(self, value: Decimal) -> date:
         """Run the last selection on or before the start date, to take effect at the start."""
         methodology, start = self._methodology, self._methodology.start_date
         if methodology.schedule:
             day = methodology.schedule.latest(self._run.market, self._run.calendar, start).selection_date
         elif methodology.selections_from:
-            day = max((day for day in self._run.decisions.selections if day <= start), default=date.min)
+            day = max(
+                (day for day, each in self._run.decisions.selections.items() if day <= start and each.weights),
+                default=date.min,
+            )
             if day == date.min:
                 raise MissingData(f"{methodology.selections_from} has no selection on or before the start date")
         elif entry := self._supplied.latest(start):
             day = entry[0]
         else:
             raise MissingData(f"no composition is supplied for {methodology.code} on or before its start date")
-        return self._select(Review(day, start), (), value)
+        self._select(Review(day, start), (), value)
+        return day
 
     def start(self, value: Decimal, follow: Callable[[Sequence[Action], date, date], None]) -> Pending:
         """The first selection, once `follow` has been given the actions of each day from then to the start."""
-        previous = self.select_first(value).selection_date
+        previous = self._select_first(value)
         for day in self._run.calendar.between(previous, self._methodology.start_date):
             follow(self._run.market.actions.between(previous, day), previous, day)
             previous = day
@@ -62,7 +76,7 @@ class Reviewer:
             review = self._coming.popleft()
             if review.rebalance_date < review.selection_date:
                 raise InvalidMethodology(f"schedule: the rebalance on {review.rebalance_date} is before its selection")
-            if not self._run.calendar.is_open(review.rebalance_date):
+            if not self._run.calendar.planned.is_open(review.rebalance_date):
                 raise BadData(
                     f"a composition is to take effect on {review.rebalance_date}, which is not a calculation day"
                 )
@@ -79,9 +93,9 @@ class Reviewer:
         self.state = replace(self.state, pending=tuple(followed))
 
     def due(self, day: date) -> Pending | None:
-        """The shares that take effect after that day's close."""
+        """The shares that take effect after that day's close. A rebalance day that was closed has moved to this one."""
         pending = self.state.pending
-        return pending[0] if pending and pending[0].rebalance_date <= day else None
+        return replace(pending[0], rebalance_date=day) if pending and pending[0].rebalance_date <= day else None
 
     def applied(self, pending: Pending, old: Collection[str], new: dict[str, Decimal], divisor: Decimal | None) -> None:
         """Note that the shares from `due` have taken effect, as `new`."""
@@ -93,31 +107,46 @@ class Reviewer:
         self.state = Reviews(self.state.pending[1:], pending.buckets, left_dates, self.state.memory)
         self._run.result.rebalances.append(Rebalance(day, pending.selection_date, new, divisor, joined, left))
 
-    def _select(self, review: Review, members: Collection[str], value: Decimal) -> Pending:
+    def _select(self, review: Review, members: Collection[str], value: Decimal) -> None:
         try:
             selection = self._run.decisions.selections.get(review.selection_date) or self._make(review, members)
             shares = selection.shares or self._fix_shares(selection, value)
         except Refusal as refusal:
             raise CalculationStopped(self._methodology.code, review.selection_date, refusal) from refusal
         _note(selection, self._run.result)
-        pending = Pending(*review, shares, selection.buckets, supplied_in_shares=selection.shares is not None)
-        self.state = replace(self.state, pending=(*self.state.pending, pending), memory=selection.memory)
-        return pending
+        if selection.weights:
+            pending = Pending(*review, shares, selection.buckets, supplied_in_shares=selection.shares is not None)
+            in_order = sorted((*self.state.pending, pending), key=lambda each: each.rebalance_date)
+            self.state = replace(self.state, pending=tuple(in_order), memory=selection.memory)
 
     def _make(self, review: Review, members: Collection[str]) -> Selection:
-        day = SelectionDay(
-            self._pricer, *review, members, self.state.left_dates, self._methodology.schedule, self.state.memory
-        )
-        if composition := self._methodology.composition == "supplied" and self._supplied.on(review.selection_date):
-            return select.as_supplied(composition, day, self._methodology.buckets)
-        return select.by_rules(self._methodology, day)
+        methodology, state = self._methodology, self.state
+        day = SelectionDay(self._pricer, *review, members, state.left_dates, methodology.schedule, state.memory)
+        refers = bool(members) and review.selection_date >= (self._run.decisions.refer_from or date.max)
+        try:
+            if composition := methodology.composition == "supplied" and self._supplied.on(review.selection_date):
+                selection = select.as_supplied(composition, day, methodology.buckets)
+            else:
+                selection = select.by_rules(methodology, day)
+        except IncompleteSelection as incomplete:
+            if not refers:
+                raise
+            day.referrals.append(str(incomplete))
+            selection = day.outcome({})
+        if refers and selection.referrals:
+            return replace(selection, weights={}, proposed_weights=selection.weights)
+        return replace(selection, values=self._values(selection.weights, review.selection_date))
+
+    def _values(self, securities: Collection[str], day: date) -> dict[str, Decimal]:
+        ordered = sorted(securities)
+        return dict(zip(ordered, self._pricer.values(ordered, day), strict=True))
 
     def _fix_shares(self, selection: Selection, value: Decimal) -> dict[str, Decimal]:
-        securities = sorted(selection.weights)
-        prices = self._pricer.values(securities, selection.selection_date)
-        if not all(prices):
-            raise BadData(f"{securities[prices.index(Decimal(0))]} is selected, but its price is zero")
-        return {s: selection.weights[s] * value / price for s, price in zip(securities, prices, strict=True)}
+        weights, day = selection.weights, selection.selection_date
+        values = selection.values or self._values([s for s in weights if not self._pricer.removal(s, day)], day)
+        if not all(values.values()):
+            raise BadData(f"{min(s for s in values if not values[s])} is selected, but its price is zero")
+        return {security: weights[security] * value / price for security, price in values.items()}
 
 
 def _note(selection: Selection, result: Replay) -> None:

@@ -1,12 +1,13 @@
 """What a formula is given, and what is asked of it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Protocol
 
 from apps.engine.calendars import Calendar
 from apps.engine.market import Market
+from apps.engine.methodology import Methodology
 from apps.engine.results import Constituent, Replay, Selection
 from apps.engine.state import State
 
@@ -16,6 +17,8 @@ class Decisions:
     """What has been decided for one index already, and is read back instead of being decided again."""
 
     selections: Mapping[date, Selection] = field(default_factory=dict)  # by selection date
+    versions: Sequence[tuple[date, Methodology]] = ()  # later versions of the methodology, each with its first day
+    refer_from: date | None = None  # from this day, a selection that the rules cannot complete waits for the committee
 
 
 @dataclass(frozen=True)

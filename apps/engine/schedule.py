@@ -101,15 +101,20 @@ class Schedule(Rule):
         lead = self.selection.days // 15 + 1 if isinstance(self.selection, DaysBefore) else 0
         month = add_months(through.replace(day=1), lead)
         while True:
-            if month.month in self.months and (review := self._review(market, calendar, month))[0] <= through:
-                yield review
+            if month.month in self.months:
+                review = self._review(market, calendar.planned, month)
+                if review.selection_date in calendar.closures:
+                    moved = calendar.after(review.selection_date)
+                    review = Review(moved, max(moved, review.rebalance_date))
+                if review.selection_date <= through:
+                    yield review
             month = add_months(month, -1)
 
     def _review(self, market: Market, calendar: Calendar, month: date) -> Review:
         if isinstance(self.selection, DaysBefore):
             assert isinstance(self.rebalance, DayOfMonth)
             scheduled = self.rebalance.scheduled(month, calendar)
-            counted_on = market.calendar(self.selection.calendar) if self.selection.calendar else calendar
+            counted_on = market.calendar(self.selection.calendar).planned if self.selection.calendar else calendar
             return Review(counted_on.before(scheduled, self.selection.days), calendar.on_or_after(scheduled))
         selection = calendar.on_or_after(self.selection.scheduled(month, calendar))
         if isinstance(self.rebalance, DaysAfter):

@@ -1,6 +1,7 @@
 """Checkpoints: all that an index carries from the end of one day to the next."""
 
 import datetime
+import json
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cache
@@ -94,8 +95,8 @@ def _adapter() -> TypeAdapter[State]:
 
 
 def dump_state(state: State) -> str:
-    """JSON, with decimals as strings."""
-    return _adapter().dump_json(state).decode()
+    """JSON, with decimals as strings and keys in order, so that equal states are equal text."""
+    return json.dumps(_adapter().dump_python(state, mode="json"), sort_keys=True, separators=(",", ":"))
 
 
 def load_state(text: str) -> State:

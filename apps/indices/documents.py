@@ -1,13 +1,14 @@
 """Methodology files, shipped or the user's own. Nothing here needs a database."""
 
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from apps.engine.errors import InvalidMethodology
-from apps.engine.methodology import Methodology, parse_methodology
+from apps.engine.methodology import Methodology, parse_methodology, parse_rule
+from apps.indices.policy import Policy
 from apps.marketdata.files.encodings import to_utf8
 
 SHIPPED = Path(__file__).parent / "methodologies"
@@ -18,7 +19,21 @@ def shipped_codes() -> list[str]:
     return sorted(path.stem for path in SHIPPED.glob("*.toml"))
 
 
+class Definition(NamedTuple):
+    """A methodology file: the rules, and in its `policy` table how the index is to be run at first."""
+
+    methodology: Methodology
+    policy: Policy
+
+    def document(self) -> dict[str, Any]:
+        return {**self.methodology.document(), "policy": self.policy.model_dump(mode="json")}
+
+
 def load(name: str, overrides: Sequence[str] = ()) -> Methodology:
+    return read(name, overrides).methodology
+
+
+def read(name: str, overrides: Sequence[str] = ()) -> Definition:
     """A shipped code or a TOML file, with KEY=VALUE overrides."""
     path = SHIPPED / f"{name}.toml" if name in shipped_codes() else Path(name)
     try:
@@ -29,14 +44,59 @@ def load(name: str, overrides: Sequence[str] = ()) -> Methodology:
     return parse(to_utf8(content, None, name)[0].decode(), name, overrides)
 
 
-def parse(text: str, source: str, overrides: Sequence[str] = ()) -> Methodology:
+def parse(text: str, source: str, overrides: Sequence[str] = ()) -> Definition:
     try:
         document = tomllib.loads(text, parse_float=Decimal)
     except tomllib.TOMLDecodeError as error:
         raise InvalidMethodology(f"{source}: is not valid TOML: {error}") from None
     for override in overrides:
         _override(document, override)
-    return parse_methodology(document, source)
+    return define(document, source)
+
+
+def define(document: Mapping[str, Any], source: str) -> Definition:
+    rules = {key: value for key, value in document.items() if key != "policy"}
+    return Definition(
+        parse_methodology(rules, source), parse_rule(Policy, document.get("policy", {}), f"{source}: policy")
+    )
+
+
+def flattened(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    """A document as dotted keys, which are those that --set takes."""
+    if isinstance(value, dict):
+        for name, inner in value.items():
+            yield from flattened(inner, f"{key}.{name}" if key else name)
+    elif isinstance(value, list) and any(isinstance(inner, dict) for inner in value):
+        yield from flattened(dict(enumerate(value)), key)
+    else:
+        yield key, value
+
+
+def worded(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "; ".join(map(str, value)) if isinstance(value, list) else str(value)
+
+
+def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[tuple[str, str, str]]:
+    """Each key that differs, with its two values. A rule in a list is named by what it tests, so that adding one does not
+    make all those after it look changed."""
+    before, after = ({key: worded(value) for key, value in flattened(_named(each))} for each in (old, new))
+    return [
+        (key, before.get(key, ""), after.get(key, "")) for key in before | after if before.get(key) != after.get(key)
+    ]
+
+
+def _named(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _named(inner) for key, inner in value.items()}
+    if not isinstance(value, list) or not any(isinstance(inner, Mapping) for inner in value):
+        return value
+    named: dict[str, Any] = {}
+    for inner in value:
+        name = next((str(inner[key]) for key in ("name", "field", "measure", "by", "rule") if key in inner), "rule")
+        named[name if name not in named else f"{name} ({len(named) + 1})"] = _named(inner)
+    return named
 
 
 def _override(document: dict[str, Any], override: str) -> None:

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from apps.console.output import counted
 from apps.engine.results import Check, Rebalance, Selection
+from apps.indices import decisions  # noqa: F401  (registers the rest of this app's events)
 from apps.ledger.events import Payload
 
 
@@ -14,18 +15,6 @@ def index_stream(code: str) -> str:
 
 def _fields_of(record: Any) -> dict[str, Any]:
     return {field.name: getattr(record, field.name) for field in fields(record)}
-
-
-class IndexCreated(Payload):
-    """A draft index. Its methodology has every default written out."""
-
-    event_type = "index.created"
-
-    code: str
-    methodology: dict[str, Any]
-
-    def summary(self) -> str:
-        return f"{self.code} drafted: {self.methodology['name']}"
 
 
 class SelectionMade(Payload):
@@ -45,6 +34,8 @@ class SelectionMade(Payload):
     memory: dict[str, str]
     warnings: tuple[str, ...]
     referrals: tuple[str, ...]
+    values: dict[str, Decimal]
+    proposed_weights: dict[str, Decimal]
 
     @classmethod
     def of(cls, code: str, selection: Selection) -> Self:
@@ -54,7 +45,15 @@ class SelectionMade(Payload):
         return Selection(**{name: value for name, value in self if name != "code"})
 
     def summary(self) -> str:
+        if not self.weights:
+            return f"{self.code}: the selection of {self.selection_date} is for the committee"
         return f"{self.code} selected {counted(len(self.weights), 'component')} for {self.rebalance_date}"
+
+
+class SelectionDecided(SelectionMade):
+    """A committee's: in place of one that the rules could not complete, or between reviews."""
+
+    event_type = "index.selection_decided"
 
 
 class Rebalanced(Payload):

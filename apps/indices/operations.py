@@ -1,16 +1,19 @@
-"""Defining indices."""
+"""Drafting indices. Once one is launched, only an approved proposal changes it."""
 
 from collections.abc import Sequence
+from datetime import date
 
 import pyarrow.compute as pc
 
 from apps.engine.errors import InvalidMethodology, Refusal
 from apps.engine.methodology import Methodology, Overlay
-from apps.indices import documents
-from apps.indices.events import IndexCreated, index_stream
+from apps.indices import documents, queries
+from apps.indices.decisions import DraftRevised, IndexCreated
+from apps.indices.events import index_stream
 from apps.indices.models import Index
+from apps.indices.policy import Policy
 from apps.ledger.events import Actor
-from apps.ledger.operations import writing
+from apps.ledger.operations import Writer, writing
 from apps.marketdata import holidays
 from apps.marketdata import operations as marketdata
 from apps.marketdata import queries as market
@@ -21,47 +24,75 @@ class CodeTaken(Refusal):
     """Another index has that code."""
 
 
+class NotADraft(Refusal):
+    """The index has been launched."""
+
+
 def create_index(
-    methodology: Methodology, actor: Actor, reason: str = "", underlying_overrides: Sequence[str] = ()
+    methodology: Methodology,
+    actor: Actor,
+    reason: str = "",
+    underlying_overrides: Sequence[str] = (),
+    policy: Policy | None = None,
 ) -> list[Index]:
     """Record a draft, and before it what it is built on, if that is shipped and not yet known. Gives those it created.
 
     Creating the very same index again does nothing.
     """
-    code, start = methodology.code, methodology.start_date
+    code = methodology.code
     with writing(actor, reason) as writer:
         if taken := Index.objects.filter(code__iexact=code).first():
-            if taken.methodology == methodology:
+            if queries.standing(taken.code).methodology == methodology:
                 return []
-            raise CodeTaken(
-                f"{taken.code} exists already, with another methodology; choose a new code with --set code=…"
-            )
+            raise CodeTaken(f"{taken.code} exists already, with another methodology; choose a new code")
         created = []
-        if base := methodology.built_on():
-            _refuse_a_cycle(code, base)
-            if _only_shipped(base):
-                created = create_index(documents.load(base, underlying_overrides), actor, reason)
-            if not isinstance(methodology, Overlay):
-                lead = Index.objects.filter(code=base).first()
-                if lead is None or lead.built_on:
-                    raise InvalidMethodology(f"{code}: selections_from: {base} is not a stored index that selects")
-        try:
-            holidays.check_known(name for name in methodology.calendars() if not market.calendar(name))
-        except Refusal as refusal:
-            raise InvalidMethodology(f"{code}: {refusal}") from None
-        marketdata.record_calendars(
-            methodology.calendars(), holidays.years_needed(methodology, writer.recorded_at.date())
-        )
-        for name in methodology.calendar:
-            if not (calendar := market.calendar(name)) or not calendar.is_open(start):
-                raise InvalidMethodology(f"{code}: start_date: calendar {name} is closed on {start}")
-        event = IndexCreated(code=code, methodology=methodology.document())
-        writer.append(index_stream(code), event, effective_date=start, expected_version=0)
+        if (base := methodology.built_on()) and _only_shipped(base):
+            shipped = documents.read(base, underlying_overrides)
+            created = create_index(shipped.methodology, actor, reason, underlying_overrides, shipped.policy)
+        _record(writer, IndexCreated, methodology, policy or Policy())
         return [*created, Index.objects.get(code=code)]
 
 
-def _refuse_a_cycle(code: str, underlying: str) -> None:
-    chain = [code, underlying]
+def revise_draft(methodology: Methodology, policy: Policy, actor: Actor, reason: str = "") -> None:
+    """Give a draft another definition. Its next calculation starts from the beginning."""
+    with writing(actor, reason) as writer:
+        index = queries.index(methodology.code)
+        if index.status != Index.Status.DRAFT:
+            raise NotADraft(f"{index.code} is {index.status}; propose a change of methodology instead")
+        if methodology.built_on() and Index.objects.filter(selections_from=index.code).exists():
+            raise InvalidMethodology(f"{index.code}: other indices share its selections, so it must make them itself")
+        _record(writer, DraftRevised, methodology, policy)
+
+
+def record_calendars(methodology: Methodology, through: date) -> None:
+    try:
+        holidays.check_known(name for name in methodology.calendars() if not market.calendar(name))
+    except Refusal as refusal:
+        raise InvalidMethodology(f"{methodology.code}: {refusal}") from None
+    marketdata.record_calendars(methodology.calendars(), holidays.years_needed(methodology, through))
+
+
+def _record(writer: Writer, event: type[IndexCreated], methodology: Methodology, policy: Policy) -> None:
+    code, start = methodology.code, methodology.start_date
+    if base := methodology.built_on():
+        _refuse_a_cycle(code, base)
+        lead = Index.objects.filter(code=base, currency=methodology.currency).first()
+        if not isinstance(methodology, Overlay) and (lead is None or lead.built_on):
+            raise InvalidMethodology(
+                f"{code}: selections_from: {base} is not a stored index that selects, in this currency"
+            )
+    record_calendars(methodology, writer.recorded_at.date())
+    for name in methodology.calendar:
+        if not (calendar := market.calendar(name)) or not calendar.is_open(start):
+            raise InvalidMethodology(f"{code}: start_date: calendar {name} is closed on {start}")
+    if "time_zone" not in policy.model_fields_set:
+        policy = policy.model_copy(update={"time_zone": holidays.time_zone(methodology.calendar[0])})
+    payload = event(code=code, methodology=methodology.document(), policy=policy.model_dump(mode="json"))
+    writer.append(index_stream(code), payload, effective_date=start)
+
+
+def _refuse_a_cycle(code: str, base: str) -> None:
+    chain = [code, base]
     while chain[-1] != code and (below := Index.objects.filter(code=chain[-1]).first()) and below.built_on:
         chain.append(below.built_on)
     if chain[-1] == code:

@@ -1,12 +1,18 @@
 """Indices, selections and rebalances, as known at a position (None: now)."""
 
+from collections.abc import Collection, Iterable, Sequence
 from datetime import date
 
 from apps.engine import results
 from apps.engine.errors import Refusal
-from apps.indices.events import Rebalanced, SelectionMade
+from apps.indices.decisions import Decision, IndexCreated
+from apps.indices.events import Rebalanced, SelectionMade, index_stream
 from apps.indices.models import Index, Rebalance, Selection
+from apps.indices.standing import Standing
+from apps.ledger import queries as ledger
 from apps.ledger.models import Event
+
+UNRECORDED = 2**62  # stands for the position of a decision that is only proposed
 
 
 class UnknownIndex(Refusal):
@@ -22,8 +28,37 @@ def index(code: str, position: int | None = None) -> Index:
     return found
 
 
+def standing(code: str, position: int | None = None, also: Sequence[Decision] = ()) -> Standing:
+    """`also` has decisions that are only proposed."""
+    decided = [(event.position, decision) for event, decision in ledger.read(Decision, index_stream(code), position)]
+    if not decided or not isinstance(decided[0][1], IndexCreated):
+        raise UnknownIndex(f"there is no stored index {code}")
+    found = decided[0][1].start(decided[0][0])
+    for at, decision in (*decided[1:], *((UNRECORDED, decision) for decision in also)):
+        found = decision.apply(found, at)
+    return found
+
+
+def with_dependents(codes: Collection[str], among: Iterable[Index]) -> list[Index]:
+    """Those indices and all that are built on them, each after what it is built on."""
+    by_code = {each.code: each for each in among}
+
+    def lineage(each: Index) -> list[str]:
+        return [*(lineage(by_code[each.built_on]) if each.built_on in by_code else ()), each.code]
+
+    lineages = {code: lineage(each) for code, each in by_code.items()}
+    wanted = [code for code, line in lineages.items() if any(ancestor in codes for ancestor in line)]
+    return [by_code[code] for code in sorted(wanted, key=lambda code: (len(lineages[code]), code))]
+
+
+def running() -> list[Index]:
+    """The indices that are launched and have not ended, each after what it is built on."""
+    found = Index.objects.filter(status__in=Index.RUNNING)
+    return with_dependents({each.code for each in found}, found)
+
+
 def selection(row: Selection) -> results.Selection:
-    return Event.objects.get(position=row.position).body_as(SelectionMade).record()
+    return ledger.body(row.position, SelectionMade).record()
 
 
 def selections(code: str, position: int | None = None, after: date = date.min) -> list[results.Selection]:

@@ -4,6 +4,7 @@ import getpass
 from argparse import ArgumentParser
 from typing import Any
 
+from django.contrib.auth.models import User
 from django.core.management import BaseCommand, CommandError
 
 from apps.console.output import Table, write_csv
@@ -49,6 +50,13 @@ class LedgerCommand(BaseCommand):
 
 def add_reason(parser: ArgumentParser) -> None:
     parser.add_argument("--reason", default="", help="why, for the record")
+
+
+def account(username: str) -> User:
+    found = User.objects.filter(username=username, is_active=True).first()
+    if found is None:
+        raise Refusal(f"there is no active account {username}; make one in the admin, or with createsuperuser")
+    return found
 
 
 def shell_actor() -> Actor:

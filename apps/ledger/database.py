@@ -1,15 +1,25 @@
 """Creating the database, and the two kinds of transaction: a writer's turn, and a reader's snapshot."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from django.conf import settings
 from django.core.files import locks
 from django.core.management import call_command
-from django.db import DatabaseError, InterfaceError, OperationalError, connection, transaction
+from django.db import (
+    DEFAULT_DB_ALIAS,
+    DatabaseError,
+    InterfaceError,
+    OperationalError,
+    connection,
+    connections,
+    transaction,
+)
+from django.db.backends.sqlite3.base import DatabaseWrapper as SQLite
 from django.db.migrations.executor import MigrationExecutor
+from django.db.models import Model
 
 from apps.ledger.errors import DatabaseUnusable
 
@@ -89,6 +99,22 @@ def writers_turn() -> Iterator[None]:
             with connection.cursor() as cursor:
                 cursor.execute("SELECT pg_advisory_xact_lock(%s)", [_APPEND_LOCK])
         yield
+
+
+@contextmanager
+def scratch(tables: Iterable[type[Model]]) -> Iterator[None]:
+    """Inside, this thread's database is an empty one in memory, with those tables and no triggers."""
+    real = connections[DEFAULT_DB_ALIAS]
+    memory = {**real.settings_dict, "ENGINE": "django.db.backends.sqlite3", "NAME": ":memory:", "OPTIONS": {}}
+    connections[DEFAULT_DB_ALIAS] = stand_in = SQLite(memory)
+    try:
+        with stand_in.schema_editor() as editor:
+            for model in tables:
+                editor.create_model(model)
+        yield
+    finally:
+        connections[DEFAULT_DB_ALIAS] = real
+        stand_in.connection.close()
 
 
 @contextmanager

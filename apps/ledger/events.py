@@ -20,7 +20,7 @@ class Actor(NamedTuple):
     name: str
 
 
-SYSTEM = Actor("system", "Calculation")
+SYSTEM = Actor("system", "The rules")
 
 
 class Payload(BaseModel):

@@ -12,11 +12,11 @@ from apps.ledger.events import Payload
 from apps.ledger.models import Event, Projection
 
 P = TypeVar("P", bound=Payload)
-_handlers: dict[type[Payload], list[Callable[[Event, Any], None]]] = defaultdict(list)
+_handlers: dict[type, list[Callable[[Event, Any], None]]] = defaultdict(list)
 
 
 def projects(payload_class: type[P]) -> Callable[[Callable[[Event, P], None]], Callable[[Event, P], None]]:
-    """Run a function for each event of a type: as it is appended, and again in every rebuild."""
+    """Run a function for each event of a type or its subclasses: as it is appended, and again in every rebuild."""
 
     def register(handler: Callable[[Event, P], None]) -> Callable[[Event, P], None]:
         _handlers[payload_class].append(handler)
@@ -26,8 +26,9 @@ def projects(payload_class: type[P]) -> Callable[[Callable[[Event, P], None]], C
 
 
 def apply(event: Event) -> None:
-    for handler in _handlers[type(event.body)]:
-        handler(event, event.body)
+    for payload_class in reversed(type(event.body).__mro__):
+        for handler in _handlers.get(payload_class, ()):
+            handler(event, event.body)
 
 
 def projections() -> list[type[Projection]]:

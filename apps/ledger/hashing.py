@@ -35,10 +35,11 @@ def sha256(content: bytes | memoryview) -> str:
 
 
 def hashed_fields(event: Any) -> dict[str, Any]:
-    """An event's fields as JSON values."""
+    """An event's fields as JSON values. The payload goes in by its hash, so the chain can be checked without it."""
     fields = {name: getattr(event, name) for name in HASHED_FIELDS}
     fields["effective_date"] = event.effective_date.isoformat()
     fields["recorded_at"] = event.recorded_at.astimezone(UTC).isoformat(timespec="microseconds")
+    fields["payload"] = sha256(event.payload.encode())
     return fields
 
 

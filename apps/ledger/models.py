@@ -37,6 +37,7 @@ class Event(models.Model):
         indexes = [
             models.Index(fields=["recorded_at", "position"], name="ledger_event_recorded"),
             models.Index(fields=["type", "position"], name="ledger_event_type"),
+            models.Index(fields=["stream", "type", "position"], name="ledger_event_stream_type"),
         ]
 
     def __str__(self) -> str:

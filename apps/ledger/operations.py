@@ -1,21 +1,47 @@
 """Appending: the only way in which anything is written to the ledger."""
 
-from collections.abc import Iterator, Mapping
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from typing import Any, NamedTuple, TypeVar
 
 from django.db import transaction
 from django.utils import timezone
 
 from apps.ledger import database, folding, queries
 from apps.ledger.errors import KeyReused, StreamMoved
-from apps.ledger.events import Actor, Payload
+from apps.ledger.events import SYSTEM, Actor, Payload
 from apps.ledger.hashing import canonical, event_hash, hashed_fields, sha256
 from apps.ledger.models import Blob, Event
 
-_recorded_at: ContextVar[datetime | None] = ContextVar("recorded_at", default=None)
+P = TypeVar("P", bound=Payload)
+Reaction = Callable[["Writer", Event, P], None]
+_reactions: list[tuple[type[Payload], Reaction[Any]]] = []
+
+
+class _Turn(NamedTuple):
+    recorded_at: datetime
+    unanswered: deque[Event]  # appended, and not yet reacted to
+
+
+_turn: ContextVar[_Turn | None] = ContextVar("turn", default=None)
+
+
+def reacts_to(payload_class: type[P]) -> Callable[[Reaction[P]], Reaction[P]]:
+    """Run a function at the end of each turn that appends such an event, inside its transaction.
+
+    It may append more, or refuse the whole turn. This is how a higher app has a say in what a lower one records. Unlike
+    a projection, it never runs again in a rebuild.
+    """
+
+    def register(reaction: Reaction[P]) -> Reaction[P]:
+        _reactions.append((payload_class, reaction))
+        return reaction
+
+    return register
 
 
 @contextmanager
@@ -24,16 +50,29 @@ def writing(actor: Actor, reason: str = "") -> Iterator["Writer"]:
 
     It all has one recording time, later than any before it, so no "as known at" can fall in the middle of it.
     """
-    with database.writers_turn():
-        recorded_at = _recorded_at.get()
-        if recorded_at is None:
-            last = Event.objects.order_by("-position").values_list("recorded_at", flat=True).first()
-            recorded_at = max(timezone.now(), last + timedelta(microseconds=1)) if last else timezone.now()
-        token = _recorded_at.set(recorded_at)
+    if turn := _turn.get():
+        count = len(turn.unanswered)
         try:
-            yield Writer(actor, reason, recorded_at)
+            with transaction.atomic():
+                yield Writer(actor, reason, turn.recorded_at)
+        except BaseException:
+            while len(turn.unanswered) > count:  # they were rolled back
+                turn.unanswered.pop()
+            raise
+        return
+    with database.writers_turn():  # it commits, and so sends its tasks, only after the turn below has been closed
+        last = Event.objects.order_by("-position").values_list("recorded_at", flat=True).first()
+        turn = _Turn(max(timezone.now(), last + timedelta(microseconds=1)) if last else timezone.now(), deque())
+        token = _turn.set(turn)
+        try:
+            yield Writer(actor, reason, turn.recorded_at)
+            while turn.unanswered:
+                event = turn.unanswered.popleft()
+                for payload_class, reaction in _reactions:
+                    if isinstance(event.body, payload_class):
+                        reaction(Writer(SYSTEM, "", turn.recorded_at), event, event.body)
         finally:
-            _recorded_at.reset(token)
+            _turn.reset(token)
 
 
 @dataclass(frozen=True)
@@ -58,7 +97,8 @@ class Writer:
         `expected_version` is how many events the caller saw in the stream. A repeated `idempotency_key` appends
         nothing, and gives the first event back.
         """
-        if _recorded_at.get() != self.recorded_at:
+        turn = _turn.get()
+        if turn is None or turn.recorded_at != self.recorded_at:
             raise RuntimeError("this writer's turn is over")
         blobs = {name: (sha256(content), content) for name, content in (attachments or {}).items()}
         event = Event(
@@ -90,12 +130,13 @@ class Writer:
         event.position, event.stream_version = head.position + 1, version + 1
         event.previous_hash = head.hash
         event.hash = event_hash(hashed_fields(event))
-        with transaction.atomic():
+        with transaction.atomic(savepoint=False):
             for digest, content in blobs.values():
                 if not Blob.objects.filter(sha256=digest).exists():
                     Blob.objects.create(sha256=digest, content=content)
             event.save(force_insert=True)
             folding.apply(event)
+        turn.unanswered.append(event)
         return event
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import NamedTuple, TypeVar
 
-from apps.ledger.events import Payload
+from apps.ledger.events import TYPES, Payload
 from apps.ledger.hashing import GENESIS
 from apps.ledger.models import Event
 
@@ -38,9 +38,14 @@ def with_key(idempotency_key: str) -> Event | None:
     return Event.objects.filter(idempotency_key=idempotency_key).first()
 
 
+def body(position: int, payload_class: type[P]) -> P:
+    return Event.objects.get(position=position).body_as(payload_class)
+
+
 def read(payload_class: type[P], stream: str, position: int | None = None) -> Iterator[tuple[Event, P]]:
-    """A stream's events of one type, in order, up to a position."""
-    events = Event.objects.filter(stream=stream, type=payload_class.event_type).order_by("position")
+    """A stream's events of one type and its subclasses, in order, up to a position."""
+    types = [name for name, each in TYPES.items() if issubclass(each, payload_class)]
+    events = Event.objects.filter(stream=stream, type__in=types).order_by("position")
     for event in events if position is None else events.filter(position__lte=position):
         yield event, event.body_as(payload_class)
 

@@ -10,7 +10,7 @@ from apps.marketdata.models import DataImport
 
 @admin.register(DataImport)
 class DataImportAdmin(ReadOnlyAdmin):
-    list_display = ("event", "recorded_at", "kind", "name", "rows", "new_rows", "changed_rows", "affects")
+    list_display = ("event", "recorded_at", "kind", "name", "source", "rows", "new_rows", "changed_rows", "affects")
     list_display_links = None
     list_filter = ("kind",)
     fields = list_display
@@ -20,6 +20,10 @@ class DataImportAdmin(ReadOnlyAdmin):
     @admin.display(ordering="position")
     def event(self, imported: DataImport) -> str:
         return format_html('<a class="desk-link" href="{}">{}</a>', event_url(imported.position), imported.position)
+
+    @admin.display()
+    def source(self, imported: DataImport) -> str:
+        return f"feed {imported.feed}" if imported.feed else "by hand"
 
     @admin.display(description="affects days")
     def affects(self, imported: DataImport) -> str:

@@ -18,18 +18,30 @@ Tables = Mapping[str, pa.Table]  # by kind
 
 def assemble(tables: Tables) -> Market:
     """The market, without its calendars."""
-    reference = rows(tables["reference"], ("security", "field", "date", "value"))
-    return Market(
-        securities=_securities(tables["securities"]),
-        reference=_histories((((security, name), day, value) for security, name, day, value in reference), lambda v: v),
-        prices=prices(tables["prices"]),
-        spot=_rates(tables["fx"], "spot"),
-        forward=_rates(tables["fx"], "forward_1m"),
-        actions=Actions(actions(tables["actions"])),
-        withholding=_histories(rows(tables["withholding"], ("country", "date", "rate")), Decimal),
-        series=_histories(rows(tables["series"], ("series", "date", "value")), Decimal),
-        compositions=_compositions(tables["compositions"]),
-    )
+    return Market(**{name: part for kind, table in tables.items() for name, part in parts(kind, table).items()})
+
+
+def parts(kind: str, table: pa.Table) -> dict[str, Any]:
+    """The fields of `Market` that one kind of data gives."""
+    match kind:
+        case "securities":
+            return {kind: _securities(table)}
+        case "reference":
+            facts = rows(table, ("security", "field", "date", "value"))
+            return {
+                kind: _histories((((security, name), day, value) for security, name, day, value in facts), lambda v: v)
+            }
+        case "prices":
+            return {kind: prices(table)}
+        case "fx":
+            return {"spot": _rates(table, "spot"), "forward": _rates(table, "forward_1m")}
+        case "actions":
+            return {kind: Actions(actions(table))}
+        case "withholding":
+            return {kind: _histories(rows(table, ("country", "date", "rate")), Decimal)}
+        case "series":
+            return {kind: _histories(rows(table, ("series", "date", "value")), Decimal)}
+    return {kind: _compositions(table)}
 
 
 def prices(table: pa.Table) -> Prices:

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from apps.console.output import counted
-from apps.marketdata import versions
+from apps.marketdata import bond_terms, versions
 from apps.marketdata.arrays import rows
 from apps.marketdata.doubts import doubts
 from apps.marketdata.files.faults import BadFile
@@ -37,6 +37,7 @@ def apply(files: Sequence[DataFile], stored: Callable[[Kind], pa.Table] = versio
         merged = pa.concat_tables([current, change.rows])
         batch.tables[kind.name] = versions.latest(kind, merged) if change.superseded.num_rows else merged
         added.setdefault(kind.name, []).append(change.rows)
+    bond_terms.check(files, batch.tables, stored)
     new = {kind: versions.latest(KINDS[kind], pa.concat_tables(parts)) for kind, parts in added.items()}
     batch.warnings += doubts(batch.tables, new)
     return batch

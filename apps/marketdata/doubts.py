@@ -2,18 +2,17 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import timedelta
-from decimal import Decimal
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from apps.engine.arithmetic import plain
 from apps.engine.market import Actions, Prices
+from apps.engine.plausibility import has_no_matching_move
 from apps.marketdata import assembly
 from apps.marketdata.arrays import rows
 
 _WEEK = timedelta(days=7)
-_SMALLEST_VISIBLE_RATIO = Decimal("1.15")  # a smaller change in shares is lost in an ordinary day's move
 _MOST_NAMED = 8
 
 
@@ -55,8 +54,7 @@ def _splits_with_no_move(actions: Actions, closes: pa.Table, added: Mapping[str,
             continue
         if action not in new_actions and not any(new_prices.close(security, day) for day, _ in (before, after)):
             continue
-        ratio, move = actions.share_ratio(security, before[0], after[0]), before[1] / after[1]
-        if max(ratio, 1 / ratio) >= _SMALLEST_VISIBLE_RATIO and abs(move.ln()) < abs((move / ratio).ln()):
+        if has_no_matching_move(actions.share_ratio(security, before[0], after[0]), before[1], after[1]):
             yield (
                 f"{action} has no matching move: the close goes from {plain(before[1])} on {before[0]} to "
                 f"{plain(after[1])} on {after[0]}. Prices must be as traded; these may be adjusted for splits"

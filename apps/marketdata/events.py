@@ -22,9 +22,12 @@ class DataImported(Payload):
     name: str
     rows: int
     options: dict[str, str]
+    feed: str | None  # None: by hand
 
     def summary(self) -> str:
-        return f"{counted(self.rows, 'row')} of {self.kind} from {PurePath(self.name).name}"
+        return f"{counted(self.rows, 'row')} of {self.kind} from {PurePath(self.name).name}" + (
+            f", by feed {self.feed}" if self.feed else ""
+        )
 
     def file_name(self, attachment: str) -> str:
         return self.name if attachment == "original" else f"{self.kind}.parquet"
@@ -44,3 +47,15 @@ class CalendarRecorded(Payload):
 
     def summary(self) -> str:
         return f"{self.calendar} from {self.first_date} to {self.last_date}, by {self.source}"
+
+
+class ExchangeClosed(Payload):
+    """An unplanned closure."""
+
+    event_type = "market.exchange_closed"
+
+    calendar: str
+    closed_date: date
+
+    def summary(self) -> str:
+        return f"{self.calendar} is closed on {self.closed_date}"

@@ -40,6 +40,13 @@ def is_known(name: str) -> bool:
     return name in _DERIVED or name in exchange_calendars.get_calendar_names()
 
 
+def time_zone(name: str) -> str:
+    import exchange_calendars
+
+    exchange = exchange_calendars.resolve_alias(_DERIVED[name][0] if name in _DERIVED else name)
+    return str(exchange_calendars.get_calendar(exchange).tz)
+
+
 def check_known(names: Iterable[str]) -> None:
     for name in sorted(names):
         if not is_known(name):

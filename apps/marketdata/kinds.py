@@ -7,6 +7,7 @@ from enum import Enum, auto
 import pyarrow as pa
 
 from apps.engine.market.facts import PER_SHARE_FIELDS, SHARE_COUNT_FIELDS
+from apps.engine.selection.scoring.fields import AMOUNT_FIELDS
 
 
 class Cell(Enum):
@@ -150,5 +151,7 @@ KINDS = {kind.name: kind for kind in (SECURITIES, PRICES, FX, ACTIONS, WITHHOLDI
 FIELDS: Mapping[str, Cell] = {
     **SECURITIES.columns,
     **dict.fromkeys((*SHARE_COUNT_FIELDS, *PER_SHARE_FIELDS, "amount_outstanding", "call_price"), Cell.NUMBER),
+    **dict.fromkeys(AMOUNT_FIELDS, Cell.NUMBER),
+    "broad_weight": Cell.FRACTION,
     **dict.fromkeys(("next_reset_date", "next_call_date"), Cell.DATE),
 }

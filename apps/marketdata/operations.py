@@ -25,23 +25,23 @@ class Imported:
     warnings: list[str]
 
 
-def import_files(files: Sequence[DataFile], actor: Actor, reason: str = "", *, again: bool = False) -> Imported:
+def import_files(
+    files: Sequence[DataFile],
+    actor: Actor,
+    reason: str = "",
+    *,
+    again: bool = False,
+    feed: str | None = None,
+    caused_by: int | None = None,
+) -> Imported:
     """Record files, all or none. One that has been recorded before is left out, unless `again` is set.
 
     That holds even if its values have been corrected since: sending last week's folder again must not undo a correction.
     """
     with writing(actor, reason) as writer:
-        fresh: dict[str, DataFile] = {}
-        repeated = []
-        for file in files:
-            mark = fingerprint(file.kind.name, file.options.given(), sha256(file.content))
-            first = None if again else DataImport.objects.filter(fingerprint=mark).order_by("position").first()
-            if first:
-                repeated.append((file, first))
-            else:
-                fresh.setdefault(mark, file)
-        warnings = batch.apply(list(fresh.values()), queries.table).warnings if fresh else []
-        recorded = [_record(writer, file) for file in progress(list(fresh.values()), "recording", "files")]
+        fresh, repeated = sort_out(files, again=again)
+        warnings = batch.apply(fresh, queries.table).warnings if fresh else []
+        recorded = [_record(writer, file, feed, caused_by) for file in progress(fresh, "recording", "files")]
         for file, _ in repeated:
             if stale := versions.change(file.kind, queries.table(file.kind), file.rows, None).rows.num_rows:
                 warnings.append(
@@ -50,11 +50,26 @@ def import_files(files: Sequence[DataFile], actor: Actor, reason: str = "", *, a
     return Imported(recorded, repeated, warnings)
 
 
-def _record(writer: Writer, file: DataFile) -> DataImport:
+def sort_out(files: Sequence[DataFile], *, again: bool) -> tuple[list[DataFile], list[tuple[DataFile, DataImport]]]:
+    """The files that are new, and those that are not, each with its first import."""
+    fresh: dict[str, DataFile] = {}
+    repeated = []
+    for file in files:
+        mark = fingerprint(file.kind.name, file.options.given(), sha256(file.content))
+        first = None if again else DataImport.objects.filter(fingerprint=mark).order_by("position").first()
+        if first:
+            repeated.append((file, first))
+        else:
+            fresh.setdefault(mark, file)
+    return list(fresh.values()), repeated
+
+
+def _record(writer: Writer, file: DataFile, feed: str | None, caused_by: int | None) -> DataImport:
     kind = file.kind
     event = writer.append(
         data_stream(kind.name),
-        DataImported(kind=kind.name, name=file.name, rows=file.rows.num_rows, options=file.options.given()),
+        DataImported(kind=kind.name, name=file.name, rows=file.rows.num_rows, options=file.options.given(), feed=feed),
+        caused_by=caused_by,
         effective_date=pc.min(file.rows[kind.date_column]).as_py()
         if kind.date_column in file.rows.column_names
         else None,

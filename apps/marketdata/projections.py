@@ -27,12 +27,16 @@ def add_versions(event: Event, imported: DataImported) -> None:
         table = pa.concat_tables(
             [stored.get(year, versions.no_versions(kind)), change.rows.filter(pc.equal(years, year))]
         )
-        Segment(kind=kind.name, year=year, content=to_parquet(table)).save(force_insert=year not in stored)
+        Segment(kind=kind.name, year=year, content=to_parquet(table), position=event.position).save(
+            force_insert=year not in stored
+        )
     DataImport.objects.create(
         position=event.position,
         recorded_at=event.recorded_at,
         kind=kind.name,
         name=imported.name,
+        feed=imported.feed,
+        actor_id=event.actor_id,
         fingerprint=fingerprint(kind.name, imported.options, event.blob_hashes["original"]),
         rows=imported.rows,
         new_rows=change.new,

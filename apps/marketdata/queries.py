@@ -1,21 +1,22 @@
-"""The market as it was known at any position of the ledger."""
+"""Market data as it was known at any position of the ledger."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import replace
 from datetime import date, timedelta
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from apps.engine.calendars import Calendar
-from apps.engine.market import Market
 from apps.ledger import queries as ledger
 from apps.ledger.errors import LedgerDamaged
 from apps.ledger.models import Event
-from apps.marketdata import assembly, versions
+from apps.marketdata import versions
 from apps.marketdata.arrays import from_parquet
-from apps.marketdata.events import CalendarRecorded, DataImported, calendar_stream
+from apps.marketdata.events import CalendarRecorded, ExchangeClosed, calendar_stream
 from apps.marketdata.kinds import KINDS, Kind
 from apps.marketdata.models import DataImport, Segment
+from apps.marketdata.versions import Exclusion
 
 
 def segments(kind: Kind, years: Collection[int] | None = None) -> dict[int, pa.Table]:
@@ -26,16 +27,50 @@ def segments(kind: Kind, years: Collection[int] | None = None) -> dict[int, pa.T
         raise LedgerDamaged(f"the stored {kind.name} cannot be read ({error}); run verify, then rebuild") from None
 
 
-def table(kind: Kind, position: int | None = None) -> pa.Table:
-    """The latest version of each row."""
-    parts = [versions.latest(kind, segment, position) for segment in segments(kind).values()]
+def table(
+    kind: Kind,
+    position: int | None = None,
+    exclusions: Collection[Exclusion] = (),
+    years: Collection[int] | None = None,
+) -> pa.Table:
+    """The latest version of each row, leaving the excluded versions aside."""
+    parts = [
+        versions.latest(kind, without(kind, segment, exclusions), position)
+        for segment in segments(kind, years).values()
+    ]
     return pa.concat_tables([versions.no_versions(kind), *parts])
 
 
-def earliest_change(after: int, through: int) -> DataImport | None:
-    """Of the imports between two positions, the one that reaches furthest back."""
-    imports = DataImport.objects.filter(position__gt=after, position__lte=through).exclude(earliest_date=None)
-    return imports.order_by("earliest_date", "position").first()
+def of_security(kind_name: str, security: str, count: int) -> pa.Table:
+    """Its latest rows, latest first. Years are read only until there are enough."""
+    kind = KINDS[kind_name]
+    found = versions.no_versions(kind)
+    for year in Segment.objects.filter(kind=kind.name).order_by("-year").values_list("year", flat=True):
+        part = table(kind, years=[year])
+        found = pa.concat_tables([found, part.filter(pc.equal(part["security"], security))])
+        if found.num_rows >= count:
+            break
+    return found.sort_by([(kind.date_column, "descending")]).slice(0, count)
+
+
+def without(kind: Kind, segment: pa.Table, exclusions: Collection[Exclusion]) -> pa.Table:
+    if not exclusions:
+        return segment
+    return segment.filter(~np.logical_or.reduce([exclusion.rows(kind, segment) for exclusion in exclusions]))
+
+
+def imports_reaching(day: date, after: int, through: int) -> list[DataImport]:
+    """The imports between two positions that changed something dated on or before a day."""
+    return list(
+        DataImport.objects.filter(position__gt=after, position__lte=through, earliest_date__lte=day).order_by(
+            "position"
+        )
+    )
+
+
+def closures(after: int, through: int) -> list[tuple[int, ExchangeClosed]]:
+    events = Event.objects.filter(type=ExchangeClosed.event_type, position__gt=after, position__lte=through)
+    return [(event.position, event.body_as(ExchangeClosed)) for event in events.order_by("position")]
 
 
 def calendar(name: str, position: int | None = None) -> Calendar | None:
@@ -45,42 +80,13 @@ def calendar(name: str, position: int | None = None) -> Calendar | None:
         return None
     first, last = min(each.first_date for each in stretches), max(each.last_date for each in stretches)
     exceptions = {day for each in stretches for day in (*each.closed_weekdays, *each.open_weekend_days)}
-    return Calendar(
+    planned = Calendar(
         name, first, last, [day for day in every_day(first, last) if (day.weekday() < 5) != (day in exceptions)]
+    )
+    return planned.closed_on(
+        [each.closed_date for _, each in ledger.read(ExchangeClosed, calendar_stream(name), position)]
     )
 
 
 def every_day(first: date, last: date) -> Iterable[date]:
     return (first + timedelta(days) for days in range((last - first).days + 1))
-
-
-class MarketReader:
-    """Keeps the last market that it read, which serves until an event changes the market."""
-
-    def __init__(self) -> None:
-        self._data: tuple[str | None, Market] | None = None
-        self._calendars: tuple[str | None, dict[str, Calendar]] | None = None
-
-    def at(self, position: int) -> Market:
-        data, calendars = self._data, self._calendars
-        # A hash stands for the whole history up to its event, so it cannot be mistaken for that of another ledger.
-        data_hash, calendar_hash = (_last_hash(each.event_type, position) for each in (DataImported, CalendarRecorded))
-        if data is None or data[0] != data_hash:
-            data = self._data = (
-                data_hash,
-                assembly.assemble({name: table(kind, position) for name, kind in KINDS.items()}),
-            )
-        if calendars is None or calendars[0] != calendar_hash:
-            recorded = Event.objects.filter(type=CalendarRecorded.event_type, position__lte=position)
-            names = {event.body_as(CalendarRecorded).calendar for event in recorded}
-            found = {name: each for name in names if (each := calendar(name, position))}
-            calendars = self._calendars = calendar_hash, found
-        return replace(data[1], calendars=calendars[1])
-
-
-def _last_hash(event_type: str, position: int) -> str | None:
-    events = Event.objects.filter(type=event_type, position__lte=position).order_by("-position")
-    return events.values_list("hash", flat=True).first()
-
-
-markets = MarketReader()

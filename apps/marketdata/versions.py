@@ -26,6 +26,33 @@ class Change(NamedTuple):
         return int(self.rows.num_rows - self.superseded.num_rows)
 
 
+class Exclusion(NamedTuple):
+    """Rows of one import that one index does not use."""
+
+    position: int
+    first_date: date = date.min
+    last_date: date = date.max
+    security: str | None = None
+
+    def rows(self, kind: Kind, versions: pa.Table) -> np.ndarray:
+        """Which they are. An action counts from its earliest ex-date in any version, as an amendment can move it."""
+        chosen = mask(pc.equal(versions["position"], self.position))
+        if self.security is not None and "security" in kind.columns:
+            chosen = chosen & mask(pc.equal(versions["security"], self.security))
+        if kind.date_column is None or not chosen.any():
+            return chosen
+        days = versions[kind.date_column].fill_null(date.max).to_numpy()
+        if kind is ACTIONS:
+            codes, bound = row_codes(key_columns(kind, versions))
+            so_far, earliest = (
+                mask(pc.less_equal(versions["position"], self.position)),
+                np.full(bound, np.datetime64(date.max)),
+            )
+            np.minimum.at(earliest, codes[so_far], days[so_far])
+            days = earliest[codes]
+        return np.asarray(chosen & (days >= np.datetime64(self.first_date)) & (days <= np.datetime64(self.last_date)))
+
+
 def no_versions(kind: Kind) -> pa.Table:
     return kind.schema.append(pa.field("position", pa.int64())).empty_table()
 
@@ -66,7 +93,7 @@ def change(kind: Kind, current: pa.Table, incoming: pa.Table, position: int | No
     if current.num_rows:
         if kind is COMPOSITIONS:
             rows = pa.concat_tables([rows, _left_out(current, rows)])
-        match = _matching(key_columns(kind, current), key_columns(kind, rows))
+        match = matching(key_columns(kind, current), key_columns(kind, rows))
         known = match >= 0
         earlier = current.take(pa.array(match, mask=~known))
         rows = _amended(kind, earlier, rows, incoming.column_names)
@@ -80,7 +107,7 @@ def change(kind: Kind, current: pa.Table, incoming: pa.Table, position: int | No
     return Change(rows, superseded, _earliest_date(kind, rows, superseded))
 
 
-def _matching(old: Sequence[pa.ChunkedArray], new: Sequence[pa.ChunkedArray]) -> np.ndarray:
+def matching(old: Sequence[pa.ChunkedArray], new: Sequence[pa.ChunkedArray]) -> np.ndarray:
     """For each new row, the old row that agrees with it in all the columns, or -1."""
     both = [pa.chunked_array([*a.chunks, *b.chunks], a.type) for a, b in zip(old, new, strict=True)]
     codes, bound = row_codes(both)
@@ -105,7 +132,7 @@ def _left_out(current: pa.Table, rows: pa.Table) -> pa.Table:
     """A basket is supplied whole, so a security that its new version leaves out gets a row with no amount."""
 
     def among_rows(names: Sequence[str]) -> np.ndarray:
-        return _matching([rows[name] for name in names], [current[name] for name in names]) >= 0
+        return matching([rows[name] for name in names], [current[name] for name in names]) >= 0
 
     dropped = current.filter(among_rows(("date", "index")) & ~among_rows(COMPOSITIONS.key))
     return complete(COMPOSITIONS, dropped.select(COMPOSITIONS.key))

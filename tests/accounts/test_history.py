@@ -32,9 +32,15 @@ def test_nobody_saves_through_the_history_page(client, staff, permissions):
 
 def test_a_token_is_shown_once_and_made_only_for_oneself(client, staff, admin_user):
     client.force_login(maker := staff("add_token", "view_token"))
-    client.post("/admin/api/token/add/", {"name": "Borrowed", "account": admin_user.pk, "is_active": True})
+    client.post(
+        "/admin/api/token/add/",
+        {"role": "reader", "per_minute": 60, "name": "Borrowed", "account": admin_user.pk, "is_active": True},
+    )
     assert not Token.objects.exists()
-    shown = client.post("/admin/api/token/add/", {"name": "Mine", "account": maker.pk, "is_active": True})
+    shown = client.post(
+        "/admin/api/token/add/",
+        {"role": "reader", "per_minute": 60, "name": "Mine", "account": maker.pk, "is_active": True},
+    )
     secret = shown.context["token"].secret
     assert secret in shown.text
     assert secret not in client.get(f"/admin/api/token/{Token.objects.get().pk}/change/").text

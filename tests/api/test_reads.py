@@ -11,7 +11,7 @@ ROUTES = ["", "TINY/", "TINY/levels/", "TINY/constituents/"]
 @pytest.fixture
 def get(client, staff):
     calculated()
-    secret = operations.issue(Token(name="test", account=staff("view_index")))
+    secret = operations.issue(Token(role="reader", name="test", account=staff("view_index")))
     return lambda route, **query: client.get(
         f"/api/v1/indices/{route}", query, headers={"Authorization": f"Bearer {secret}"}
     )

@@ -79,7 +79,7 @@ def test_a_late_price_revises_a_draft_and_what_was_known_stays(command):
     assert stored_levels(position=position) == WEEK_LEVELS
     assert Event.objects.latest("position").caused_by == late.position
     then = f"--as-known-at {before.isoformat()}"
-    assert command(f"export TINY {then}").lines[-1] == "2024-03-08,1130.77,19.809524,B"
+    assert command(f"export TINY {then}").lines[-1] == "2024-03-08,1130.77,19.809524,B,yes"
     assert command(f"export TINY --show constituents {then}").lines[-1].startswith("B,100,104,")
     assert command("export TINY --show constituents").lines[-1].startswith("B,100,110,")
     assert [len(command(f"export TINY --show problems {when}").lines) for when in (then, "")] == [2, 1]

@@ -31,7 +31,7 @@ def index(db):
 
 @pytest.fixture
 def bearer(staff):
-    return {"Authorization": f"Bearer {issue(Token(name='test', account=staff('view_index')))}"}
+    return {"Authorization": f"Bearer {issue(Token(role='reader', name='test', account=staff('view_index')))}"}
 
 
 def test_runs_and_a_correction_verify_and_the_journal_names_the_events(transactional_db):
@@ -97,4 +97,4 @@ def test_an_index_of_shares_has_no_tab_and_no_route(client, bearer, staff):
     client.force_login(staff("view_index", name="viewer"))
     assert "tab=analytics" not in client.get("/admin/indices/index/TINY/change/").text
     response = client.get(API, headers=bearer)
-    assert (response.status_code, response.json()) == (404, {"detail": "TINY holds no bonds, so it has no analytics"})
+    assert (response.status_code, response.json()["detail"]) == (404, "TINY holds no bonds, so it has no analytics")

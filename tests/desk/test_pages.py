@@ -2,7 +2,7 @@ import pytest
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
-from apps.desk.index_page import TABS
+from apps.desk.tabs import TABS
 from apps.ledger.models import Event
 from apps.marketdata.operations import import_files
 from tests.markets import RULES, busy_market
@@ -15,9 +15,9 @@ PAGE = "/admin/indices/index/TINY/change/"
 
 def test_the_index_page_has_its_chart_constituents_rebalances_and_divisor_journal(admin_client):
     calculated()
-    assert "1,130.77" in admin_client.get("/", follow=True).text
+    assert "1,130.77" in admin_client.get("/admin/indices/index/").text
     page = admin_client.get(PAGE)
-    assert page.context["chart"][-1] == ("2024-03-08", "1130.77")
+    assert page.context["blocks"][0].lines["TINY"][-1] == ("2024-03-08", "1130.77")
     for shown in ("53.5714%", "stale price", "Rebalances", "Divisor journal", "19.809524", "back-tested"):
         assert shown in page.text
 

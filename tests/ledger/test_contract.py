@@ -37,9 +37,10 @@ def test_the_hash_is_of_the_documented_text():
             "s", Noted(text="x", amount=Decimal("0.10")), effective_date=date(2024, 3, 1), attachments={"f": b""}
         )
     empty = "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855"
+    payload = hashlib.sha256(b'{"amount":"0.10","text":"x"}').hexdigest()
     text = (
         r'{"actor_id":"7","actor_name":"Op\u00e9rateur","attachments":"{\"f\":\"' + empty + r'\"}","caused_by":null,'
-        r'"effective_date":"2024-03-01","idempotency_key":null,"payload":"{\"amount\":\"0.10\",\"text\":\"x\"}",'
+        r'"effective_date":"2024-03-01","idempotency_key":null,"payload":"' + payload + '",'
         r'"position":1,"previous_hash":"' + "0" * 64 + r'","reason":"why",'
         r'"recorded_at":"2024-03-04T12:00:00.000000+00:00","schema_version":1,"stream":"s","stream_version":1,'
         r'"type":"test.noted"}'

@@ -8,6 +8,7 @@ from apps.engine.calendars import Calendar
 from apps.ledger import queries as ledger
 from apps.ledger.models import Event
 from apps.marketdata import holidays, operations, queries
+from apps.marketdata.markets import markets
 from apps.marketdata.models import DataImport, Segment
 from tests.stored import WEEK, record
 from tests.tiny import OPERATOR, tiny_files, write_folder
@@ -17,7 +18,7 @@ DAY = date(2024, 3, 5)
 
 
 def market(position=None):
-    return queries.markets.at(position or ledger.head().position)
+    return markets.at(position or ledger.head().position)
 
 
 def close(value, day=DAY):
@@ -119,7 +120,9 @@ def test_one_bad_file_stops_them_all(command, tmp_path):
 
 def test_a_failure_while_recording_stores_nothing(monkeypatch):
     original = operations._record
-    monkeypatch.setattr(operations, "_record", lambda w, file: 1 / (file.kind.name != "actions") and original(w, file))
+    monkeypatch.setattr(
+        operations, "_record", lambda w, file, *more: 1 / (file.kind.name != "actions") and original(w, file, *more)
+    )
     with pytest.raises(ZeroDivisionError):
         record(WEEK)
     assert (Event.objects.count(), DataImport.objects.count(), Segment.objects.count()) == (0, 0, 0)

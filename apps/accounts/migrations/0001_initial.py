@@ -16,6 +16,23 @@ class Migration(migrations.Migration):
 
     operations = [
         migrations.CreateModel(
+            name="Role",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+            ],
+            options={
+                "permissions": [
+                    ("operate", "Can enter data, draft, propose, and approve another operator's change"),
+                    ("sit", "Can sit on a committee"),
+                    ("export", "Can export records"),
+                    ("consume", "Can read the published data of licensed indices"),
+                    ("feed", "Can submit data as a feed"),
+                ],
+                "managed": False,
+                "default_permissions": (),
+            },
+        ),
+        migrations.CreateModel(
             name="HistoricalGroup",
             fields=[
                 ("id", models.IntegerField(auto_created=True, blank=True, db_index=True, verbose_name="ID")),

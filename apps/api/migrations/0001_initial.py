@@ -17,6 +17,28 @@ class Migration(migrations.Migration):
             fields=[
                 ("id", models.BigIntegerField(auto_created=True, blank=True, db_index=True, verbose_name="ID")),
                 ("name", models.CharField(help_text="What uses it.", max_length=100)),
+                (
+                    "role",
+                    models.CharField(
+                        choices=[
+                            ("consumer", "Consumer: published data of the licensed indices"),
+                            ("reader", "Reader: everything, drafts too"),
+                            ("feed", "Feed: submits data and quotes, and reads nothing"),
+                            ("operator", "Operator: reads everything, enters data and proposes"),
+                        ],
+                        default="consumer",
+                        max_length=10,
+                    ),
+                ),
+                (
+                    "licences",
+                    models.TextField(
+                        blank=True,
+                        help_text="A consumer's codes, separated by spaces.",
+                        verbose_name="licensed indices",
+                    ),
+                ),
+                ("per_minute", models.PositiveIntegerField(default=600, verbose_name="requests a minute")),
                 ("prefix", models.CharField(editable=False, max_length=12, verbose_name="begins with")),
                 (
                     "is_active",
@@ -66,6 +88,28 @@ class Migration(migrations.Migration):
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("name", models.CharField(help_text="What uses it.", max_length=100)),
+                (
+                    "role",
+                    models.CharField(
+                        choices=[
+                            ("consumer", "Consumer: published data of the licensed indices"),
+                            ("reader", "Reader: everything, drafts too"),
+                            ("feed", "Feed: submits data and quotes, and reads nothing"),
+                            ("operator", "Operator: reads everything, enters data and proposes"),
+                        ],
+                        default="consumer",
+                        max_length=10,
+                    ),
+                ),
+                (
+                    "licences",
+                    models.TextField(
+                        blank=True,
+                        help_text="A consumer's codes, separated by spaces.",
+                        verbose_name="licensed indices",
+                    ),
+                ),
+                ("per_minute", models.PositiveIntegerField(default=600, verbose_name="requests a minute")),
                 ("prefix", models.CharField(editable=False, max_length=12, verbose_name="begins with")),
                 ("digest", models.CharField(editable=False, max_length=64, unique=True)),
                 (
@@ -80,5 +124,23 @@ class Migration(migrations.Migration):
                     models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, to=settings.AUTH_USER_MODEL),
                 ),
             ],
+        ),
+        migrations.CreateModel(
+            name="Receipt",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("key", models.CharField(max_length=200)),
+                ("request_hash", models.CharField(max_length=64)),
+                ("status", models.IntegerField()),
+                ("body", models.JSONField()),
+                (
+                    "account",
+                    models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, to=settings.AUTH_USER_MODEL),
+                ),
+            ],
+            options={
+                "default_permissions": (),
+                "constraints": [models.UniqueConstraint(fields=("account", "key"), name="api_receipt_key")],
+            },
         ),
     ]

@@ -1,3 +1,4 @@
+import django.utils.timezone
 from django.db import migrations, models
 
 import apps.ledger.fields
@@ -53,6 +54,28 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
+            name="Hold",
+            fields=[
+                ("position", models.BigIntegerField()),
+                ("superseded_position", models.BigIntegerField(null=True)),
+                (
+                    "pk",
+                    models.CompositePrimaryKey(
+                        "code", "date", "position", blank=True, editable=False, primary_key=True, serialize=False
+                    ),
+                ),
+                ("code", models.CharField(max_length=40)),
+                ("date", models.DateField()),
+                ("level", apps.ledger.fields.DecimalText()),
+                ("findings", models.JSONField()),
+                ("released_position", models.BigIntegerField(null=True)),
+            ],
+            options={
+                "abstract": False,
+                "default_permissions": (),
+            },
+        ),
+        migrations.CreateModel(
             name="JournalEntry",
             fields=[
                 ("code", models.CharField(max_length=40)),
@@ -95,6 +118,7 @@ class Migration(migrations.Migration):
                 ("level", apps.ledger.fields.DecimalText()),
                 ("divisor", apps.ledger.fields.DecimalText(null=True)),
                 ("stale", models.JSONField()),
+                ("correction_pending", models.BooleanField()),
             ],
             options={
                 "abstract": False,
@@ -132,6 +156,7 @@ class Migration(migrations.Migration):
                 ),
                 ("code", models.CharField(max_length=40)),
                 ("position", models.BigIntegerField()),
+                ("last_position", models.BigIntegerField()),
                 ("known_position", models.BigIntegerField()),
                 ("through_date", models.DateField()),
                 ("revised_date", models.DateField(null=True)),
@@ -142,6 +167,39 @@ class Migration(migrations.Migration):
             options={
                 "abstract": False,
                 "default_permissions": (),
+            },
+        ),
+        migrations.CreateModel(
+            name="Job",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("code", models.CharField(max_length=40, verbose_name="index")),
+                ("through_date", models.DateField(null=True, verbose_name="through")),
+                ("basis", models.TextField(blank=True)),
+                (
+                    "state",
+                    models.CharField(
+                        choices=[
+                            ("queued", "Queued"),
+                            ("done", "Done"),
+                            ("waiting", "Waiting for data"),
+                            ("held", "Held"),
+                            ("failed", "Failed"),
+                            ("lost", "Lost"),
+                        ],
+                        default="queued",
+                        max_length=10,
+                    ),
+                ),
+                ("message", models.TextField(blank=True)),
+                ("queued_at", models.DateTimeField(default=django.utils.timezone.now, verbose_name="queued")),
+                ("finished_at", models.DateTimeField(null=True, verbose_name="finished")),
+                ("seconds", models.FloatField(null=True)),
+            ],
+            options={
+                "verbose_name": "run",
+                "default_permissions": ("view",),
+                "indexes": [models.Index(fields=["code", "id"], name="calculation_job_code")],
             },
         ),
     ]

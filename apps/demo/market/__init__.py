@@ -2,10 +2,10 @@
 
 from datetime import date
 
-from apps.demo.market import banks, preferreds
+from apps.demo.market import bank_income, banks, dividends, preferreds
 from apps.demo.market.sample import Sample
 
-PARTS = (banks.canadian, banks.american, preferreds.rate_resets)
+PARTS = (banks.canadian, banks.american, preferreds.rate_resets, dividends.broad_market, bank_income.securities)
 
 
 def generate(through: date) -> Sample:

@@ -26,11 +26,16 @@ def _calendar(exchange: str, through: date) -> Calendar:
     return calendar
 
 
+def last_session(day: date) -> date:
+    """Toronto's, on or before a day."""
+    return _calendar("XTSE", day).on_or_before(day)
+
+
 class Sample:
     """Each quantity has a random stream of its own, so a later `through`, or a new part, changes no existing row."""
 
     def __init__(self, through: date) -> None:
-        self.through = _calendar("XTSE", through).on_or_before(through)
+        self.through = last_session(through)
         self.rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
 
     def add(self, kind: str, **row: Any) -> None:
@@ -86,14 +91,15 @@ class Sample:
             price *= 1 + change
             self.add("prices", date=day, security=security, close=f"{price:.2f}", volume=int(traded / price))
 
-    def files(self, after: date | None = None) -> dict[str, bytes]:
-        """As CSV, by kind: everything, or only what has become known since a day."""
+    def files(self, after: date | None = None, through: date | None = None) -> dict[str, bytes]:
+        """As CSV, by kind: everything, or only what has become known between two days."""
         files = {}
         for kind, rows in self.rows.items():
             column = KINDS[kind].date_column
             if column:
                 lead = NOTICE if kind == "actions" else timedelta(0)
-                rows = [row for row in rows if (after or date.min) < row[column] - lead <= self.through]
+                first, last = (after + lead if after else date.min), (through or self.through) + lead
+                rows = [row for row in rows if first < row[column] <= last]
             if rows and (column or after is None):
                 text = io.StringIO()
                 used = {name for row in rows for name in row}

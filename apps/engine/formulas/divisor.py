@@ -23,6 +23,13 @@ class DivisorFormula(EquityFormula):
         return self.divisor
 
     def absorb(self, opening: Opening, adjusted: list[tuple[Adjustment, Decimal]], removals: list[Removal]) -> None:
+        earlier = self.divisor
+        self._absorb(opening, adjusted, removals)
+        if (lost := sum((removal.loss for removal in removals), ZERO)) or self.methodology.return_type != "GTR":
+            paid_out = sum((shares * self.not_reinvested(opening, each) for each, shares in adjusted), ZERO)
+            self.result.borne[opening.day] = lost / earlier + paid_out / self.divisor
+
+    def _absorb(self, opening: Opening, adjusted: list[tuple[Adjustment, Decimal]], removals: list[Removal]) -> None:
         causes = self.value_changes(opening, adjusted, removals)
         if not causes:
             return

@@ -8,6 +8,7 @@ from decimal import Decimal
 from apps.engine.adjustments import Adjustment
 from apps.engine.arithmetic import ONE, ZERO, round_estimate, round_half_up
 from apps.engine.errors import IncompleteSelection, MissingData
+from apps.engine.formulas.opening import Opening
 from apps.engine.formulas.reporting import changes_of_shares, stale_inputs
 from apps.engine.formulas.shares import ShareKeeper
 from apps.engine.holdings import Holdings
@@ -73,6 +74,10 @@ class EquityFormula(ShareKeeper):
     def constituents(self, day: date) -> list[Constituent]:
         shares, buckets = self._at_close
         return list(Holdings(self.pricer, shares).constituents(day, buckets))
+
+    def not_reinvested(self, opening: Opening, adjustment: Adjustment) -> Decimal:
+        """The rest of a payout, for each share, in the index currency."""
+        return opening.converted(adjustment.payout - self.reinvested(adjustment), adjustment.currency)
 
     def reinvested(self, adjustment: Adjustment) -> Decimal:
         action = adjustment.action

@@ -61,7 +61,7 @@ class HedgedFormula(OverlayFormula):
     def _sell(
         self, day: date, level: Decimal, underlying: Decimal, notional: Decimal, forward: Decimal, old: Hedge | None
     ) -> Hedge:
-        calendar = self.run.calendar
+        calendar = self.run.calendar.planned
         end_date = calendar.on_or_before(month_end(calendar.after(day)))
         cause = f"{plain(notional * level, 6)} {self._pair[1]} sold forward to {end_date}"
         rule, before = ("hedge_roll", old.forward) if old else ("start", None)

@@ -33,6 +33,15 @@ class ShareCountFormula(EquityFormula):
 
     def absorb(self, opening: Opening, adjusted: list[tuple[Adjustment, Decimal]], removals: list[Removal]) -> None:
         """Spend what the removals freed on the components that remain."""
+        borne = sum((removal.loss for removal in removals), ZERO)
+        for each, shares in adjusted:
+            if each.action.type == "rights_issue" and each.action.amount:  # the dividend disadvantage
+                lost = each.before - self.share_factor(each) * each.after
+                borne += shares * lost * self.pricer.rate(each.action.security, opening.previous)
+            elif paid_out := self.not_reinvested(opening, each):
+                borne += shares * self.share_factor(each) * paid_out
+        if borne:
+            self.result.borne[opening.day] = borne
         removals = [removal for removal in removals if removal.freed]
         if not removals:
             return

@@ -11,7 +11,7 @@ from apps.engine.errors import UnusableAction
 from apps.engine.formulas.opening import Opening, Removal
 from apps.engine.holdings import Holdings
 from apps.engine.market import Action
-from apps.engine.market.actions import BOND_ONLY
+from apps.engine.market.actions import BOND_ONLY, BY_COMMITTEE
 from apps.engine.pricing import Pricer
 from apps.engine.results import JournalEntry, Replay
 from apps.engine.state import Pending
@@ -99,6 +99,17 @@ class ShareKeeper(ABC):
         self.holdings.update(opening.changes)
         self.result.journal.extend(opening.journal)
 
+    def _buy(self, opening: Opening, security: str, removal: Removal, leaving: list[Action]) -> None:
+        """Spend all that a removal frees on one security, held or not."""
+        actions = self.pricer.market.actions
+        if actions.removal(security, opening.day) or any(each.security == security for each in leaving):
+            raise UnusableAction(f"{removal.action}: {security} is gone too")
+        if (own := opening.shares(security)) is None:
+            list(
+                opening.adjustments(actions.of(security, opening.previous, opening.day))
+            )  # for their effect on its price
+        opening.change(security, self.rounded((own or ZERO) + removal.freed / opening.value(security)), removal.action)
+
     def _concerning(self, actions: Sequence[Action], held: Collection[str]) -> tuple[list[Action], list[Action]]:
         """The actions on what is held: those that change it, and those that remove it."""
         changing: list[Action] = []
@@ -125,6 +136,9 @@ class ShareKeeper(ABC):
                 gained = shares * action.ratio
                 opening.change(acquirer, self.rounded(own + gained), action)
                 removal = removal._replace(freed=removal.freed - gained * opening.value(acquirer))
+            elif action.type == BY_COMMITTEE and acquirer:
+                self._buy(opening, acquirer, removal, leaving)
+                removal = removal._replace(freed=ZERO)
             removals.append(removal)
         if removals:
             remaining = opening.remaining()

@@ -46,7 +46,8 @@ TERMS = {
     "insolvency": Terms((), ("price",)),
     "redemption": Terms((), ("price", "ratio")),
 }
-REMOVALS = frozenset({"merger", "delisting", "nationalisation", "insolvency", "redemption"})
+BY_COMMITTEE = "committee_removal"  # one index's own treatment; it is in no file
+REMOVALS = frozenset({BY_COMMITTEE, "merger", "delisting", "nationalisation", "insolvency", "redemption"})
 CALLS = frozenset({"redemption", "tender"})
 DEFAULTS = frozenset({"default", "distressed_exchange", "conversion"})
 EXCHANGES = frozenset({"exchange", "funge"})
@@ -88,6 +89,10 @@ class Action(NamedTuple):
         return self.type in DEFAULTS or self.type in EXCHANGES or self.removes
 
     @property
+    def changes_a_share(self) -> bool:
+        return self.type not in REMOVALS and self.type not in BOND_ONLY
+
+    @property
     def share_ratio(self) -> Decimal:
         """New shares for each old one in a split or stock dividend; otherwise 1."""
         if self.ratio is None:
@@ -96,6 +101,8 @@ class Action(NamedTuple):
 
     def faults(self) -> Iterator[tuple[str, str]]:
         """Each term that makes the action impossible to process, with the cause."""
+        if self.type == BY_COMMITTEE and self.event:
+            return
         if self.type not in TERMS:
             yield "type", f"{self.type!r} is not a type of action; the types are {', '.join(TERMS)}"
             return
@@ -121,8 +128,11 @@ class Actions:
     """All actions, in the order in which they run."""
 
     def __init__(self, actions: Iterable[Action] = ()) -> None:
-        self._all = sorted(actions, key=lambda a: (a.ex_date, a.security, _ORDER.get(a.type, -1), a.action_id or ""))
+        self._all = sorted(
+            actions, key=lambda a: (a.ex_date, a.security, _ORDER.get(a.type, len(_ORDER)), a.action_id or "")
+        )
         self._dates = [action.ex_date for action in self._all]
+        self.others = frozenset(action.other_security for action in self._all if action.other_security)
         self._by_security: dict[str, list[Action]] = {}
         self._removals: dict[str, Action] = {}
         self._spin_offs: dict[str | None, Action] = {}

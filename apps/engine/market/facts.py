@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal, InvalidOperation
+from functools import cached_property
 from typing import NamedTuple
 
 from apps.engine.calendars import Calendar
@@ -40,6 +41,20 @@ class Market:
     compositions: Mapping[str, History[Composition]] = field(default_factory=dict)  # by index
     calendars: Mapping[str, Calendar] = field(default_factory=dict)
 
+    @cached_property
+    def fixed_currencies(self) -> Mapping[str, str | None]:
+        """Of the securities whose currency has never changed."""
+        redenominated = {security for security, name in self.reference if name == "currency"}
+        return {
+            security: terms.get("currency")
+            for security, terms in self.securities.items()
+            if security not in redenominated
+        }
+
+    @cached_property
+    def _joint_calendars(self) -> dict[tuple[str, ...], Calendar]:
+        return {}
+
     def with_series(self, name: str, values: History[Decimal]) -> "Market":
         return replace(self, series={**self.series, name: values})
 
@@ -48,7 +63,9 @@ class Market:
         for name in names:
             if name not in self.calendars:
                 raise MissingData(f"there is no calendar {name}")
-        return Calendar.all_open([self.calendars[name] for name in names])
+        if (key := tuple(names)) not in self._joint_calendars:
+            self._joint_calendars[key] = Calendar.all_open([self.calendars[name] for name in names])
+        return self._joint_calendars[key]
 
     def text(self, security: str, name: str, day: date) -> str | None:
         """A field as it stood on a day: from the reference data, else from the list of securities."""

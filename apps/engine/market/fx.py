@@ -51,6 +51,31 @@ class Rates:
             self._found[key] = fixing
         return self._found[key]
 
+    def before(self, day: date) -> "Rates":
+        """The same, but blind to that day and those after it."""
+        if all(history.dates[-1] < day for history in self._pairs.values()):
+            return self
+        return Rates(
+            (d, *pair, rate)
+            for pair, h in self._pairs.items()
+            for d, rate in zip(h.dates, h.values, strict=True)
+            if d < day
+        )
+
+    def legs(self, base: str, quote: str, day: date) -> list[tuple[date, str]]:
+        """The one or two recorded rates that a rate comes from: each one's date, and its pair as given."""
+        for path in ([(base, quote)], *([(base, middle), (middle, quote)] for middle in CROSS_CURRENCIES)):
+            fixings = [fixing for leg in path if (fixing := self._quoted(*leg, day))]
+            if len(fixings) == len(path):
+                return [
+                    (
+                        fixing.date,
+                        "/".join(leg if leg in self._pairs and self._pairs[leg].on(fixing.date) else leg[::-1]),
+                    )
+                    for leg, fixing in zip(path, fixings, strict=True)
+                ]
+        return []
+
     def _quoted(self, base: str, quote: str, day: date) -> Fixing | None:
         """The pair as given, unless its inverse has a later rate."""
         given, inverse = (

@@ -2,6 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Mapping, Sequence
+from copy import copy
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
@@ -54,6 +55,22 @@ class Prices:
         """A field in millionths, by day and security; MISSING where that day has none."""
         rows = np.array([self._rows.get(day, -1) for day in days], dtype=np.intp)
         return self._fields.get(field, self._nothing)[np.ix_(rows, self.columns(securities))]
+
+    def before(self, day: date) -> "Prices":
+        """The same, but blind to that day and those after it."""
+        count = bisect_left(self.dates, day)
+        if count == len(self.dates):
+            return self
+        self.first_dates()
+        earlier = copy(self)
+        earlier.dates, earlier._rows = self.dates[:count], dict(zip(self.dates, range(count), strict=False))
+        return earlier
+
+    def last_date(self, security: str, day: date) -> date | None:
+        """Of its last close or quote on or before a day."""
+        return max(
+            (last[0] for last in (self.last_close(security, day), self.last_clean(security, day)) if last), default=None
+        )
 
     def columns(self, securities: Sequence[str]) -> NDArray[np.intp]:
         return np.array([self._columns.get(security, -1) for security in securities], dtype=np.intp)

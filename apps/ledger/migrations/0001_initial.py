@@ -42,6 +42,7 @@ class Migration(migrations.Migration):
                 "indexes": [
                     models.Index(fields=["recorded_at", "position"], name="ledger_event_recorded"),
                     models.Index(fields=["type", "position"], name="ledger_event_type"),
+                    models.Index(fields=["stream", "type", "position"], name="ledger_event_stream_type"),
                 ],
                 "constraints": [
                     models.UniqueConstraint(fields=("stream", "stream_version"), name="ledger_event_stream_version")

@@ -1,12 +1,10 @@
 from argparse import ArgumentParser
 from typing import Any
 
-from django.contrib.auth.models import User
-
 from apps.api import operations
 from apps.api.models import Token
 from apps.engine.errors import Refusal
-from apps.ledger.command import LedgerCommand
+from apps.ledger.command import LedgerCommand, account
 
 
 class Command(LedgerCommand):
@@ -15,9 +13,21 @@ class Command(LedgerCommand):
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("account", metavar="USERNAME", help="the account that it acts as")
         parser.add_argument("--name", default="Command line", help="what will use it")
+        parser.add_argument(
+            "--role", choices=Token.Role.values, help="default: consumer if --index is given, else reader"
+        )
+        parser.add_argument(
+            "--index", action="append", default=[], metavar="CODE", help="a consumer's licence; may be repeated"
+        )
 
     def perform(self, **options: Any) -> None:
-        account = User.objects.filter(username=options["account"]).first()
-        if account is None:
-            raise Refusal(f"there is no account {options['account']}; make one in the admin, or with createsuperuser")
-        self.stdout.write(operations.issue(Token(name=options["name"][:100], account=account)))
+        role = options["role"] or (Token.Role.CONSUMER if options["index"] else Token.Role.READER)
+        if options["index"] and role != Token.Role.CONSUMER:
+            raise Refusal("only a consumer's token is limited to some indices")
+        token = Token(
+            name=options["name"][:100],
+            account=account(options["account"]),
+            role=role,
+            licences=" ".join(options["index"]),
+        )
+        self.stdout.write(operations.issue(token))

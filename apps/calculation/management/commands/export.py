@@ -1,8 +1,9 @@
 from argparse import ArgumentParser
 from typing import Any
 
-from apps.calculation import inputs, queries
+from apps.calculation import analytics, analytics_table, inputs, queries
 from apps.console import arguments
+from apps.indices import queries as indices
 from apps.ledger import queries as ledger
 from apps.ledger.command import LedgerCommand
 
@@ -17,6 +18,11 @@ class Command(LedgerCommand):
 
     def perform(self, **options: Any) -> None:
         position = ledger.position_at(options["as_known_at"]) if options["as_known_at"] else None
-        self.print(queries.export_table(options["code"], options["show"], options["on"], position))
+        if options["show"] == "analytics":
+            self.print(
+                analytics_table.table(analytics.on(indices.index(options["code"], position), options["on"], position))
+            )
+        else:
+            self.print(queries.export_table(options["code"], options["show"], options["on"], position))
         if inputs.last_run(options["code"], position) is None:
             self.warn(f"{options['code']} {'has not' if position is None else 'had not yet'} been calculated")

@@ -1,10 +1,12 @@
 from argparse import ArgumentParser
+from functools import partial
 from typing import Any
 
 from django.conf import settings
 from django.utils import timezone
 
-from apps.demo import accounts, operations
+from apps.daily import schedule
+from apps.demo import accounts, feed, operations
 from apps.desk import server
 from apps.ledger.command import LedgerCommand
 
@@ -18,13 +20,13 @@ class Command(LedgerCommand):
 
     def perform(self, **options: Any) -> None:
         self.say("Loading the sample market and calculating its indices")
-        operations.load(timezone.now().date())
-        logins = "".join(f"  {name:<12} {secret}\n" for name, secret in accounts.logins().items())
+        operations.load(timezone.now())
+        logins = "".join(f"  {name:<15} {secret}\n" for name, secret in accounts.logins().items())
 
         def announce(url: str | None) -> None:
             self.stdout.write(
                 f"\nThe demo is {f'at {url}' if url else 'loaded'}\n\n{logins}\n"
-                "Its market is invented, and its levels are not official.\n"
+                "Sign in at /admin/. Its market is invented, and its levels are not official.\n"
                 f"For commands on the same data, set INDEXADMIN_HOME={settings.INDEXADMIN_HOME}"
             )
             self.stdout.flush()
@@ -32,4 +34,6 @@ class Command(LedgerCommand):
         if options["no_serve"]:
             announce(None)
         else:
-            server.serve(options["host"], options["port"], announce)
+            server.serve(
+                options["host"], options["port"], announce, beside=partial(schedule.run_in_process, also=feed.simulate)
+            )

@@ -1,31 +1,89 @@
-// Draws an index's levels with the Chart.js that Unfold bundles. The tooltip shows the level's text, never a float.
+// Draws levels with the Chart.js that Unfold bundles. A tooltip shows the level's own text, never a float.
 document.addEventListener("DOMContentLoaded", () => {
-  const points = JSON.parse(document.getElementById("level-points").textContent);
+  const { lines, marks, live, intraday } = JSON.parse(document.getElementById("level-points").textContent);
+  const canvas = document.getElementById("level-chart");
   const style = getComputedStyle(document.documentElement);
-  const text = { color: style.getPropertyValue("--color-base-500") };
-  new Chart(document.getElementById("level-chart"), {
-    type: "line",
-    data: {
-      labels: points.map(([day]) => day),
-      datasets: [{
-        data: points.map(([, level]) => Number(level)),
-        borderColor: style.getPropertyValue("--color-primary-500"),
-        borderWidth: 1.5,
-        pointRadius: points.length < 3 ? 3 : 0,
-      }],
+  const grey = style.getPropertyValue("--color-base-500");
+  const colours = [style.getPropertyValue("--color-primary-500"), "#0891b2", "#d97706", "#16a34a", "#64748b"];
+  const series = Object.entries(lines).map(([name, points]) => ({ name, levels: new Map(points) }));
+  const all = [...series[0].levels.keys()];
+  const marked = (kind) => new Set(marks.filter((mark) => mark[1] === kind).map(([day]) => day));
+  const rebalances = marked("rebalance"), restated = marked("restated");
+  let shown = all, drag = null;
+
+  const backdrop = {
+    id: "backdrop",
+    beforeDatasetsDraw({ ctx, chartArea: area, scales: { x } }) {
+      ctx.save();
+      const firstLive = shown.findIndex((day) => day >= live);
+      ctx.fillStyle = "rgba(128, 128, 128, 0.1)";
+      if (!intraday && firstLive !== 0) {
+        ctx.fillRect(area.left, area.top, (firstLive < 0 ? area.right : x.getPixelForValue(firstLive)) - area.left, area.height);
+      }
+      if (drag) ctx.fillRect(drag.from, area.top, drag.to - drag.from, area.height);
+      ctx.fillStyle = grey;
+      shown.forEach((day, n) => rebalances.has(day) && ctx.fillRect(x.getPixelForValue(n), area.bottom - 8, 1, 8));
+      ctx.restore();
     },
+  };
+
+  const chart = new Chart(canvas, {
+    type: "line",
+    plugins: [backdrop],
     options: {
       animation: false,
       maintainAspectRatio: false,
       interaction: { mode: "index", intersect: false },
       plugins: {
-        legend: { display: false },
-        tooltip: { displayColors: false, callbacks: { label: (item) => points[item.dataIndex][1] } },
+        legend: { display: series.length > 1, labels: { color: grey, boxHeight: 1 } },
+        tooltip: {
+          callbacks: {
+            label: ({ datasetIndex, label }) => `${series[datasetIndex].name} ${series[datasetIndex].levels.get(label)}`,
+            footer: ([{ label }]) => [
+              !intraday && label < live && "back-tested", rebalances.has(label) && "rebalance", restated.has(label) && "restated",
+            ].filter(Boolean).join(", "),
+          },
+        },
       },
       scales: {
-        x: { grid: { display: false }, ticks: { ...text, maxRotation: 0, maxTicksLimit: 8 } },
-        y: { grid: { color: "rgba(128, 128, 128, 0.15)" }, ticks: text },
+        x: { grid: { display: false }, ticks: { color: grey, maxRotation: 0, maxTicksLimit: 8 } },
+        y: { grid: { color: "rgba(128, 128, 128, 0.15)" }, ticks: { color: grey } },
       },
     },
   });
+
+  function show(days) {
+    shown = days;
+    chart.data.labels = days;
+    chart.data.datasets = series.map(({ name, levels }, n) => {
+      const first = days.find((day) => levels.has(day));
+      const scale = first ? series[0].levels.get(first) / levels.get(first) : 1;
+      return {
+        label: name,
+        data: days.map((day) => (levels.has(day) ? levels.get(day) * scale : null)),
+        spanGaps: true,
+        borderColor: colours[n],
+        borderWidth: n ? 1 : 1.75,
+        pointBackgroundColor: "#dc2626",
+        pointBorderWidth: 0,
+        pointRadius: days.map((day) => ((n === 0 && restated.has(day)) || days.length === 1 ? 3 : 0)),
+      };
+    });
+    chart.update();
+  }
+
+  document.getElementById("level-ranges").addEventListener("click", ({ target }) => {
+    const days = target.dataset.days;
+    if (days === undefined) return;
+    show(days ? all.filter((day) => Date.parse(day) >= Date.parse(all.at(-1)) - days * 86400000) : all);
+  });
+  canvas.addEventListener("pointerdown", ({ offsetX }) => { drag = { from: offsetX, to: offsetX }; });
+  canvas.addEventListener("pointermove", ({ offsetX }) => { if (drag) { drag.to = offsetX; chart.draw(); } });
+  window.addEventListener("pointerup", () => {
+    if (!drag) return;
+    const [from, to] = [drag.from, drag.to].map((pixel) => Math.max(chart.scales.x.getValueForPixel(pixel), 0)).sort((a, b) => a - b);
+    drag = null;
+    show(Math.min(to, shown.length - 1) - from > 1 ? shown.slice(from, to + 1) : shown);
+  });
+  show(all);
 });

@@ -14,9 +14,9 @@ class Command(LedgerCommand):
         add_reason(parser)
 
     def perform(self, **options: Any) -> None:
-        methodology = documents.load(options["methodology"], options["set"])
+        methodology, policy = documents.read(options["methodology"], options["set"])
         shared = documents.for_underlying(options["set"])
-        created = operations.create_index(methodology, shell_actor(), options["reason"], shared)
+        created = operations.create_index(methodology, shell_actor(), options["reason"], shared, policy)
         for index in created:
             self.say(f"{index.code}: drafted, as event {index.position}")
         if not created:

@@ -1,0 +1,91 @@
+"""What an index holds, what is coming, its rules, and why a level is what it is."""
+
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+from django.http import HttpResponse
+from django.utils.http import content_disposition_header
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from apps.api import serializers
+from apps.api.views.base import Download, Rows, View, unpaged
+from apps.calculation import inputs, queries
+from apps.daily import files, outlook
+from apps.governance.explanation import explain
+from apps.indices import queries as indices
+from apps.ledger import queries as ledger
+
+
+class Constituents(Rows):
+    serializer_class, query_class = serializers.CloseSerializer, serializers.DayQuery
+    rows_key, row_class = "constituents", serializers.ConstituentSerializer
+
+    def get(self, request: Request, code: str) -> Response:
+        """What was held at a close, before any rebalance after it."""
+        return Response(self.serializer_class(queries.close(self.index, self.query.get("on"), self.position)).data)
+
+
+class ProForma(Rows):
+    serializer_class, row_class = unpaged(serializers.ProFormaSerializer), serializers.ProFormaSerializer
+
+    def get(self, request: Request, code: str) -> Response:
+        """The composition that has been selected and has yet to take effect. A consumer sees it once it is announced."""
+        coming = outlook.pro_forma(self.index, self.position, only_announced=not self.caller.is_insider)
+        return Response(self.serializer_class({"results": coming}).data)
+
+
+class Actions(Rows):
+    serializer_class, row_class = unpaged(serializers.ActionSerializer), serializers.ActionSerializer
+    query_class = serializers.PeriodQuery
+
+    def get(self, request: Request, code: str) -> Response:
+        """Corporate actions on the last close's components and on announced ones; by default, those of the next 30 days."""
+        close = queries.close(self.index, None, self.position)
+        coming = outlook.pro_forma(self.index, self.position, only_announced=True)
+        held = {each.security for each in close.constituents} | {each.security for each in coming}
+        view = inputs.View.of(self.index.code, self.position or ledger.head().position)
+        after = date.fromordinal(self.query["from"].toordinal() - 1) if "from" in self.query else close.level.date
+        found = view.market().actions.between(after, self.query.get("to") or after + outlook.ACTIONS_AHEAD)
+        return Response(self.serializer_class({"results": [each for each in found if each.security in held]}).data)
+
+
+class Methodology(View):
+    serializer_class = unpaged(serializers.VersionSerializer)
+
+    def get(self, request: Request, code: str) -> Response:
+        """Every version of the methodology, those that are announced and not yet in force too."""
+        return Response(
+            self.serializer_class({"results": indices.standing(self.index.code, self.position).versions}).data
+        )
+
+
+class Explanation(View):
+    serializer_class, query_class = serializers.ExplanationSerializer, serializers.DayQuery
+
+    def get(self, request: Request, code: str) -> Response:
+        """A level's formula with its numbers, its inputs, the day's changes, and its earlier versions."""
+        index = self.index
+        found = explain(index, self.query.get("on"), self.position)
+        if not self.caller.is_insider:
+            is_secret = outlook.rebalances_unannounced(index, found.date, self.position)
+            journal = [
+                e for e in found.journal if e.item != "pending shares" and not (is_secret and e.step == "after_close")
+            ]
+            drafts = sum(each.event < (index.launch_position or 0) for each in found.versions)
+            found = replace(found, journal=journal, decisions=[], versions=found.versions[max(drafts - 1, 0) :])
+        shown: dict[str, Any] = {**vars(found), "inputs": [*found.prices.values(), *found.other_inputs]}
+        return Response(self.serializer_class(shown).data)
+
+
+class DailyFiles(Download):
+    @extend_schema(responses={(200, "application/zip"): OpenApiTypes.BINARY})
+    def get(self, request: Request, code: str) -> HttpResponse:
+        """The licensees' files for the last close, as CSV and xlsx in one archive."""
+        name, content = files.zipped(self.index)
+        return HttpResponse(
+            content, "application/zip", headers={"Content-Disposition": str(content_disposition_header(True, name))}
+        )

@@ -1,0 +1,50 @@
+"""The run history: each attempt, how it ended, and how long it took."""
+
+import logging
+import time
+from collections.abc import Callable, Sequence
+
+from django.utils import timezone
+
+from apps.calculation.models import Job
+from apps.calculation.recording import Outcome
+from apps.console.output import counted
+from apps.engine.errors import Refusal
+
+logger = logging.getLogger(__name__)
+
+
+class Waiting(Refusal):
+    """A close's data is not all in, and its deadline has not passed."""
+
+
+def perform(job: Job, work: Callable[[], Sequence[Outcome]]) -> Sequence[Outcome]:
+    """Do the work, and note the end of it. A refusal is noted, then raised again."""
+    started, job.state = time.monotonic(), Job.State.FAILED
+    try:
+        outcomes = work()
+        job.state, job.message = Job.State.HELD if outcomes[-1].held else Job.State.DONE, described(outcomes[-1])
+        return outcomes
+    except Refusal as refusal:
+        job.state, job.message = Job.State.WAITING if isinstance(refusal, Waiting) else Job.State.FAILED, str(refusal)
+        raise
+    except Exception as error:
+        job.message, job.basis = f"{type(error).__name__}: {error}", ""  # it may pass, so the schedule tries again
+        raise
+    finally:
+        job.finished_at, job.seconds = timezone.now(), time.monotonic() - started
+        job.save()
+        logger.info(
+            "run finished", extra={"index": job.code, "state": job.state, "detail": job.message, "seconds": job.seconds}
+        )
+
+
+def described(outcome: Outcome) -> str:
+    parts = [f"{outcome.code}: through {outcome.through_date}", counted(outcome.new_levels, "new level")]
+    if outcome.revised_levels:
+        parts.append(f"{outcome.revised_levels:,} revised")
+    if outcome.on_published_path:
+        parts.append("on the published path while a correction is open")
+    if outcome.held:
+        parts.append(f"{outcome.held.date} is held: {'; '.join(each.message for each in outcome.held.findings)}")
+    return ", ".join(parts)

@@ -1,0 +1,146 @@
+"""What has changed, since an index's last run, for the days that it has calculated."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+
+from django.db.models import Q
+
+from apps.calculation import inputs
+from apps.calculation.inputs import View
+from apps.calculation.models import Level, Run
+from apps.engine.errors import Refusal
+from apps.engine.results import Replay
+from apps.engine.results import Selection as Selected
+from apps.engine.state import State
+from apps.indices.models import Involvement, Selection
+from apps.indices.standing import Revision
+from apps.marketdata import queries as marketdata
+from apps.marketdata.models import DataImport
+from apps.marketdata.versions import Exclusion
+
+Levels = dict[date, Decimal]
+_MOST_TO_TELL_APART = 4  # imports
+
+
+def late_imports(view: View, last: Run) -> list[DataImport]:
+    """The imports since a run that reach back to its days, and could matter to the index."""
+    found = marketdata.imports_reaching(last.through_date, last.known_position, view.position)
+    found = [each for each in found if each.position not in view.standing.examined]
+    return (
+        [each for each in found if _could_matter(view, each, last.through_date)] if view.standing.is_launched else found
+    )
+
+
+def _could_matter(view: View, imported: DataImport, through: date) -> bool:
+    """A launched index reads its selections back, so most data on most securities cannot touch it."""
+    if imported.kind == "compositions":
+        return (
+            view.code in view.recorded.compositions
+            and getattr(view.standing.methodology, "composition", "") == "supplied"
+        )
+    if imported.kind in ("fx", "withholding"):
+        return not view.underlying or imported.kind == "fx"
+    if view.underlying or imported.kind == "series":
+        return imported.kind == "series" and view.underlying_is_series
+    return concerns(view, view.reader.securities_changed(imported, through, view.position))
+
+
+def concerns(view: View, securities: frozenset[str]) -> bool:
+    """Whether the index has ever selected one of them, or could have come by one through an action."""
+    if securities & (view.recorded.actions.others | {each.into for each in view.standing.treatments}):
+        return True
+    selected = Involvement.objects.filter(code=view.lead or view.code)
+    if len(securities) < 100:
+        return selected.filter(security__in=securities).exists()
+    return not securities.isdisjoint(selected.values_list("security", flat=True))
+
+
+def since(view: View, last: Run, late: Sequence[DataImport]) -> list[Revision]:
+    """Every reason to calculate again, earliest first."""
+    found = [_revision(each) for each in late]
+    found += [each for each in view.standing.revisions if (each.cause or 0) > last.known_position]
+    found += _upstream(view, last)
+    found += (Revision(each.closed_date, at) for at, each in marketdata.closures(last.known_position, view.position))
+    return sorted((each for each in found if each.first_date <= last.through_date), key=lambda each: each.first_date)
+
+
+def _revision(imported: DataImport) -> Revision:
+    """A supplied composition is its own selection, so a change to one has to be selected again."""
+    return Revision(
+        imported.earliest_date or date.min, imported.position, reruns_selections=imported.kind == "compositions"
+    )
+
+
+def standing_selections(view: View, checkpoint: State | None, reasons: Sequence[Revision]) -> list[Selected]:
+    """Those to be read back. A draft selects again from its first change; an announced selection stands unless it is rerun."""
+    is_launched = view.standing.is_launched
+    first = min((each.first_date for each in reasons if each.reruns_selections or not is_launched), default=date.max)
+    return [
+        selection
+        for selection in view.selections(checkpoint)
+        if view.lead or selection.selection_date < first or (is_launched and not selection.values)  # the committee's
+    ]
+
+
+def _upstream(view: View, last: Run) -> Iterator[Revision]:
+    """What a launched index is built on changes only by decision, and that decision carries through."""
+    if view.underlying_is_series != last.underlying_is_series:
+        yield Revision(date.min, None)
+    elif view.underlying and not view.underlying_is_series:
+        runs = Run.objects.filter(code=view.underlying, position__gt=last.known_position, position__lte=view.position)
+        if run := runs.exclude(earliest_date=None).order_by("earliest_date", "position").first():
+            yield Revision(run.earliest_date or date.min, run.position, restates=True)
+    elif not view.underlying:
+        since_then = Q(position__gt=last.known_position)
+        if view.lead:
+            changed = Selection.objects.filter(
+                since_then | Q(superseded_position__gt=last.known_position), code=view.lead
+            )
+        else:
+            changed = Selection.objects.filter(since_then, code=view.code, by_committee=True)
+        if row := changed.order_by("selection_date", "-position").first():
+            yield Revision(row.selection_date, row.superseded_position or row.position, restates=bool(view.lead))
+
+
+def levels_of(result: Replay) -> Levels:
+    return {level.date: level.level for level in result.levels}
+
+
+def published(code: str, after: date) -> Levels:
+    return dict(Level.objects.filter(code=code, date__gt=after).current().values_list("date", "level"))
+
+
+def path(view: View, last: Run, checkpoint: State | None) -> Levels:
+    """The levels after a checkpoint on the path that the index is on: as published, unless a correction left those be."""
+    kept_through = view.standing.kept_through
+    if kept_through and kept_through > inputs.after(checkpoint):
+        return levels_of(inputs.replay_again(last, checkpoint=checkpoint))
+    return published(view.code, inputs.after(checkpoint))
+
+
+def to_withhold(view: View, last: Run, late: Sequence[DataImport], *, upstream_changed: bool) -> list[int]:
+    """Those of the late imports that alter a published level."""
+    checkpoint = inputs.checkpoint_before(view.code, min(each.earliest_date or date.min for each in late))
+    selections, everything = (
+        standing_selections(view, checkpoint, list(map(_revision, late))),
+        [each.position for each in late],
+    )
+
+    def levels_without(imports: Sequence[int]) -> Levels | None:
+        withheld = view.standing.withheld + tuple(Exclusion(each, last_date=last.through_date) for each in imports)
+        supposed = replace(view, standing=replace(view.standing, withheld=withheld))
+        try:
+            return levels_of(supposed.replay(selections, checkpoint, last.through_date))
+        except Refusal:  # data that stops the index is data to be decided on
+            return None
+
+    before = levels_without(everything) if upstream_changed else path(view, last, checkpoint)
+    corrected = levels_without(())
+    if corrected == before:
+        return []
+    if not 1 < len(everything) <= _MOST_TO_TELL_APART:
+        return everything
+    guilty = [each for each in everything if levels_without([each]) != corrected]
+    return guilty if guilty and levels_without(guilty) == before else everything

@@ -1,0 +1,68 @@
+"""What is coming for an index: its pro-forma composition, and the actions on what it holds."""
+
+from collections.abc import Collection
+from datetime import date, timedelta
+from decimal import Decimal
+from typing import NamedTuple
+
+from apps.calculation import inputs
+from apps.calculation.inputs import View
+from apps.engine.market import Action
+from apps.governance import announcements
+from apps.indices import queries as indices
+from apps.indices.models import Index, Selection
+
+ACTIONS_AHEAD = timedelta(days=30)
+
+
+class ProForma(NamedTuple):
+    selection_date: date
+    rebalance_date: date
+    security: str
+    weight: Decimal  # the target, at the selection day's closes
+    shares: Decimal | None  # as they stand at the last close; in proportion only, until the rebalance scales them
+    is_announced: bool
+
+
+def pro_forma(index: Index, position: int | None = None, *, only_announced: bool) -> list[ProForma]:
+    """The selections that have been made and have not yet taken effect."""
+    run = inputs.last_run(index.code, position)
+    if run is None or index.underlying:
+        return []
+    rows = Selection.objects.filter(code=index.selecting_code, rebalance_date__gt=run.through_date, components__gt=0)
+    found: list[ProForma] = []
+    for row in rows.known_at(position).order_by("rebalance_date"):
+        is_announced = announcements.is_announced(row.position, position)
+        if is_announced or not only_announced:
+            state = inputs.checkpoint_before(index.code, run.through_date + timedelta(1), run)
+            if state is None or state.date != run.through_date:
+                state = inputs.replay_again(run, checkpoint=state).states[-1]
+            pending = next((each for each in state.reviews.pending if each.selection_date == row.selection_date), None)  # type: ignore[union-attr]
+            found += (
+                ProForma(
+                    row.selection_date,
+                    row.rebalance_date,
+                    security,
+                    weight,
+                    pending.shares[security] if pending else None,
+                    is_announced,
+                )
+                for security, weight in sorted(indices.selection(row).weights.items())
+                if pending is None or security in pending.shares
+            )
+    return found
+
+
+def rebalances_unannounced(index: Index, day: date, position: int | None = None) -> bool:
+    """Whether a live index rebalances after that close into a composition that has not been made known."""
+    rows = Selection.objects.filter(code=index.selecting_code, rebalance_date=day, components__gt=0).known_at(position)
+    is_live = day >= (index.live_date or date.max)
+    return is_live and not all(announcements.is_announced(row.position, position) for row in rows)
+
+
+def coming_actions(view: View, after: date, securities: Collection[str]) -> list[Action]:
+    return [
+        action
+        for action in view.market().actions.between(after, after + ACTIONS_AHEAD)
+        if action.security in securities
+    ]

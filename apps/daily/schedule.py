@@ -1,0 +1,91 @@
+"""The one frequent tick. It keeps no list of things to do: it asks the ledger what is due, so downtime loses nothing."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime
+
+from django.db import close_old_connections
+from django.utils import timezone
+
+from apps.daily import closes, inbox, intraday, latest, notices
+from apps.daily.latest import Timed
+from apps.governance import announcements
+from apps.governance.models import Letter, Proposal
+from apps.ledger import queries as ledger
+from apps.ledger.dispatch import send
+
+logger = logging.getLogger(__name__)
+
+
+def tick(now: datetime) -> None:
+    """Each step is tried whatever became of the one before."""
+    for step in (_take_in_files, _send_closes, _sweep, _announce, _deliver, _note_the_time):
+        try:
+            step(now)
+        except Exception:
+            logger.exception("a step of the schedule failed", extra={"step": step.__name__.lstrip("_")})
+
+
+def _take_in_files(now: datetime) -> None:
+    inbox.take_in(
+        now
+    )  # here and not in a task of its own, so that after downtime the data is in before its closes are late
+
+
+def _send_closes(now: datetime) -> None:
+    for job_ids in closes.queue(now):
+        send("daily.close", job_ids=job_ids)
+
+
+def _sweep(now: datetime) -> None:
+    """Send again whatever may have been lost after a commit."""
+    if _is_new("late data", now):
+        send("governance.review_late_data")
+    if Proposal.objects.filter(status=Proposal.Status.OPEN, impact_position=None).exists():
+        send("governance.assess_proposals")
+    if Letter.objects.filter(sent_at=None).exists():
+        send("governance.send_letters")
+
+
+def _announce(now: datetime) -> None:
+    if _is_new("notices", now):
+        today = now.astimezone(UTC).date()
+        notices.draft_action_notices(today)
+        notices.remind_of_reviews(today)
+    announcements.publish_due()
+
+
+def _deliver(now: datetime) -> None:
+    send("daily.deliver_files")
+
+
+def _note_the_time(now: datetime) -> None:
+    latest.put("schedule", {"tick": Timed(now, "")})
+
+
+def _is_new(name: str, now: datetime) -> bool:
+    """Whether the ledger has grown, or ten minutes have passed, since this was last asked."""
+    mark, last = ledger.head().hash, latest.get("schedule", name)
+    if last and last.value == mark and (now - last.at).total_seconds() < 600:
+        return False
+    latest.put("schedule", {name: Timed(now, mark)})
+    return True
+
+
+def run_in_process(keep_going: Callable[[], bool], also: Callable[[datetime], object] = lambda now: None) -> None:
+    """In place of Celery beat and its workers. Intraday levels have a thread of their own, so no close delays them."""
+
+    def every_interval(*steps: Callable[[datetime], object]) -> None:
+        while keep_going():
+            for step in steps:
+                close_old_connections()
+                try:
+                    step(timezone.now())
+                except Exception:
+                    logger.exception("the schedule failed")
+            time.sleep(intraday.INTERVAL - time.time() % intraday.INTERVAL)
+
+    threading.Thread(target=every_interval, args=(also, intraday.tick), daemon=True).start()
+    every_interval(tick)

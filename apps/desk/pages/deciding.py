@@ -1,0 +1,132 @@
+"""A proposal's page: what it is, what it would do, and the vote."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from django import forms
+from django.contrib.auth.models import User
+from django.core.exceptions import PermissionDenied
+from django.http import HttpRequest, HttpResponse
+
+from apps.accounts import roles
+from apps.desk import links
+from apps.desk.pages import base
+from apps.desk.pages.impact import impact_panels
+from apps.desk.panels import Block, Cell, Facts, FormCard, Panel, badge, event, moment
+from apps.governance import proposals, voting
+from apps.governance.changes import KINDS
+from apps.governance.events import proposal_stream
+from apps.governance.models import Proposal
+from apps.governance.people import actor_of
+from apps.ledger.models import Event
+
+
+def show(request: HttpRequest, proposal: Proposal) -> HttpResponse:
+    user, number, submission = request.user, proposal.number, proposal.submission
+    assert isinstance(user, User)
+    if request.method == "POST" and not (user.has_perm(roles.OPERATE) or user.has_perm(roles.SIT)):
+        raise PermissionDenied
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        match request.POST["do"]:
+            case "for" | "against" as way:
+                after = proposals.vote(number, data["revision"], user, way == "for", data["reason"])
+            case "recuse":
+                after = proposals.recuse(number, user, data["reason"])
+            case "close":
+                after = proposals.close_vote(number, data["revision"], user)
+            case _:
+                after = proposals.withdraw(number, user, data["reason"])
+        return base.done(request, f"That is recorded. {after} is {after.status}.", request.path)
+
+    fields = {
+        "reason": base.prose("Your reason", required=False),
+        "revision": forms.IntegerField(initial=proposal.revision, widget=forms.HiddenInput),
+    }
+    form = base.form_of(fields, base.pressed(request, "for", "against", "recuse", "close", "withdraw"))
+    if response := base.attempt(form, act):
+        return response
+
+    committee = submission.committee
+    decider = (
+        f"The {committee.name} committee: quorum {committee.quorum}, {committee.majority.replace('_', ' ')} majority"
+        if committee
+        else "A second operator"
+    )
+    facts = [
+        ("Decided by", decider),
+        (
+            "Proposed by",
+            f"{proposal.proposer_name}, {moment(proposal.submitted_at)}"
+            + f" (revision {proposal.revision})" * (proposal.revision > 1),
+        ),
+        *submission.details,
+        ("Reasoning", submission.reasoning),
+        ("Notice shortened because", submission.short_notice_reason),
+        *(
+            (name, Cell("Download", links.url("admin:ledger_event_file", proposal.position, f"document-{n}")))
+            for n, name in enumerate(submission.documents, 1)
+        ),
+    ]
+    blocks: list[Block] = [Facts(KINDS[proposal.kind].label, facts)]
+    if impact := proposal.impact:
+        blocks += impact_panels(request, proposal.kind, impact.impacts, f"As of event {impact.known_position}.")
+    else:
+        blocks.append(Panel("Impact", (), [], empty="It is being worked out. Nobody can vote until it is shown here."))
+    blocks += [*_ballot(user, proposal, form), *_votes(proposal), _history(proposal)]
+    may_amend = proposals.may_amend(user, proposal) and proposal.kind not in ("data", "release")
+    label = "Propose another outcome" if proposal.kind == "correction" else "Amend"
+    buttons = [Cell(label, links.url("desk:propose", proposal.kind, amends=number))] * may_amend
+    return base.page(request, proposal.title, blocks, state=badge(proposal.status), buttons=buttons)
+
+
+def _ballot(user: User, proposal: Proposal, form: forms.Form) -> Iterator[Block]:
+    why_not, me, is_open = voting.why_not(user, proposal), actor_of(user).id, proposal.status == Proposal.Status.OPEN
+    buttons = {}
+    if why_not is None:
+        buttons = (
+            {"for": "Vote for", "against": "Vote against"}
+            if proposal.committee
+            else {"for": "Approve", "against": "Reject"}
+        )
+    if voting.may_close(user, proposal):
+        buttons["close"] = "Close the vote now"
+    if why_not is None or (is_open and me in proposal.votes):
+        buttons["recuse"] = "Declare a conflict"
+    if is_open and me == proposal.proposer_id and not proposal.key:
+        buttons["withdraw"] = "Withdraw"
+    note = (
+        f"You cannot vote: {why_not}." if why_not else "A vote against, a conflict, and a release each need a reason."
+    )
+    if buttons or form.errors:
+        yield FormCard("Your decision", form, buttons, note)
+    elif is_open:
+        yield Panel("Your decision", (), [], empty=note)
+
+
+def _votes(proposal: Proposal) -> Iterator[Panel]:
+    if committee := proposal.submission.committee:
+
+        def stance(member: str) -> str:
+            if member in proposal.votes:
+                return "for" if proposal.votes[member] else "against"
+            return (
+                "recused" if member in proposal.recused else "may not vote" if member in proposal.barred else "no vote"
+            )
+
+        rows = [(member.name, badge(stance(member.id))) for member in committee.members]
+        empty = f"There was no {committee.name} committee when this was opened. Set one up, then amend this proposal."
+        yield Panel("Votes", ("Member", "Vote"), rows, f"{voting.Count.of(proposal)}.", empty)
+
+
+def _history(proposal: Proposal) -> Panel:
+    own = Event.objects.filter(stream=proposal_stream(proposal.number)).exclude(type="governance.impact_assessed")
+    effects = Event.objects.filter(caused_by=proposal.decided_position or 0)
+    rows = [
+        (moment(e.recorded_at), e.actor_name, e.body.summary(), e.reason, event(e.position))
+        for e in own.order_by("position")
+    ]
+    rows += [
+        (moment(e.recorded_at), "", e.body.summary(), "", event(e.position)) for e in effects.order_by("position")[:50]
+    ]
+    return Panel("History and effects", ("When", "Who", "What", "Reason", ">Event"), rows)

@@ -1,0 +1,288 @@
+"""The form for each kind of proposal. Most of it is made from the change's own fields."""
+
+import re
+from collections.abc import Callable
+from datetime import date
+from decimal import Decimal
+from typing import Any, Literal, NamedTuple, get_args, get_origin
+
+from django import forms
+from django.http import Http404, HttpRequest, HttpResponse
+
+from apps.accounts import roles
+from apps.calculation import queries
+from apps.calculation.models import Hold
+from apps.desk import links
+from apps.desk.pages import base
+from apps.desk.pages import documents as editing
+from apps.desk.pages.impact import impact_panels
+from apps.desk.panels import Block, Cell, Facts, FormCard, Panel
+from apps.engine.arithmetic import plain
+from apps.engine.errors import Refusal
+from apps.governance import proposals
+from apps.governance.changes import KINDS, Change, check_notice
+from apps.governance.changes.base import IndexChange
+from apps.governance.changes.rules import FIXED_KEYS
+from apps.governance.models import Committee, Consultation, Proposal
+from apps.governance.people import accounts_of, actor_of, asker
+from apps.indices import queries as indices
+from apps.indices.models import Index
+
+_ONLY_AMENDED = ("correction", "selection")  # the rules open these; an operator may amend them
+_NOT_HERE = ("data",)  # it has pages of its own
+
+
+class Part(NamedTuple):
+    """Fields that the change does not describe itself, and how their values become its content."""
+
+    fields: dict[str, forms.Field]
+    content: Callable[[dict[str, Any]], dict[str, Any]]
+
+
+def choose(request: HttpRequest) -> HttpResponse:
+    index = Index.objects.filter(code=request.GET.get("code", "").replace("\0", "")).first()
+    offered = {name: kind for name, kind in KINDS.items() if name not in (*_ONLY_AMENDED, *_NOT_HERE)}
+    codes = list(Index.objects.exclude(status=Index.Status.TERMINATED).order_by("code").values_list("code", flat=True))
+    own = [
+        [Cell(kind.label, links.url("desk:propose", name, code=index.code))]
+        for name, kind in offered.items()
+        if index and issubclass(kind, IndexChange) and index.status in kind.statuses
+    ]
+    others = [
+        [Cell(kind.label, links.url("desk:propose", name))]
+        for name, kind in offered.items()
+        if not issubclass(kind, IndexChange)
+    ]
+    others += [
+        [Cell("Enter a corporate action", links.url("desk:action"))],
+        [Cell("Enter a price", links.url("desk:price"))],
+    ]
+    others += [
+        [Cell("Upload files", links.url("desk:upload"))],
+        [Cell("Open a consultation", links.url("admin:governance_consultation_add"))],
+    ]
+    chooser = {"name": "code", "label": "Index", "choices": codes, "value": index and index.code}
+    blocks = [
+        Panel(
+            f"For {index.code}" if index else "For one index",
+            ("Change",),
+            own,
+            empty="Choose the index.",
+            fields=[chooser] if codes else [],
+        ),
+        Panel("For no one index", ("Change",), others),
+    ]
+    return base.page(
+        request, "Propose a change", blocks, lead="You will see its impact before you submit it. Somebody else decides."
+    )
+
+
+@base.needs(roles.OPERATE)
+def propose(request: HttpRequest, kind: str) -> HttpResponse:
+    number = request.GET.get("amends", "")
+    earlier = (
+        Proposal.objects.filter(number=int(number), kind=kind).first() if re.fullmatch(r"[0-9]{1,18}", number) else None
+    )
+    if kind not in KINDS or kind in _NOT_HERE or (kind in _ONLY_AMENDED and earlier is None):
+        raise Http404
+    change_class, known = KINDS[kind], dict(earlier.submission.content) if earlier else {}
+    if issubclass(change_class, IndexChange):
+        known["code"] = indices.index(known.get("code") or request.GET.get("code", "")).code
+    part = _PARTS.get(kind, _nothing)(request, known)
+    fields = {
+        name: _field(name, info, known)
+        for name, info in change_class.model_fields.items()
+        if info.title and name not in _SET[kind]
+    }
+    own = list(fields)
+    fields |= part.fields | {
+        "reasoning": base.prose("Reasoning"),
+        "revision": forms.IntegerField(required=False, widget=forms.HiddenInput),
+    }
+    if change_class.notice is not Change.notice:
+        fields["short_notice_reason"] = base.prose(
+            "Reason for shortening the notice",
+            required=False,
+            rows=2,
+            help_text="Only if the date gives too little. It is recorded as a departure from procedure.",
+        )
+    initial = {name: known[name] for name in own if name in known}
+    if earlier:
+        initial |= {
+            "revision": earlier.revision,
+            **earlier.submission.model_dump(include={"reasoning", "short_notice_reason"}),
+        }
+    form = base.form_of(fields, base.pressed(request, "preview", "submit"), initial=initial)
+    preview: list[Block] = []
+
+    def send(data: dict[str, Any]) -> HttpResponse | None:
+        given = {name: None if data[name] == "" else data[name] for name in own}
+        change = change_class.model_validate(known | given | part.content(data))
+        short_notice_reason = data.get("short_notice_reason", "")
+        if request.POST["do"] == "preview":
+            change.prepare()
+            change.check()
+            check_notice(change, short_notice_reason)
+            preview.extend([Facts(change.title(), change.details()), *impact_panels(request, kind, change.impact())])
+            return None
+        amends = (earlier.number, data["revision"] or 0) if earlier else None
+        proposal = proposals.submit(
+            change, asker(request), data["reasoning"], short_notice_reason=short_notice_reason, amends=amends
+        )
+        return base.done(request, f"{proposal} is submitted.", links.proposal_url(proposal.number))
+
+    if response := base.attempt(form, send):
+        return response
+    buttons = []
+    if kind == "methodology":
+        as_text, query = "text" in request.GET, {"code": known["code"], "amends": number or None}
+        buttons = [
+            Cell(
+                "Edit as fields" if as_text else "Add or remove rules, as text",
+                links.url("desk:propose", kind, **query, text=None if as_text else 1),
+            )
+        ]
+    title = (
+        f"Amend proposal {number}"
+        if earlier
+        else change_class.label + (f": {known['code']}" if "code" in known else "")
+    )
+    card = FormCard(
+        change_class.label,
+        form,
+        {"submit": "Submit", "preview": "Preview the impact"},
+        "The voting starts again." * bool(earlier),
+    )
+    return base.page(request, title, [*preview, card], buttons=buttons)
+
+
+def _field(name: str, info: Any, known: dict[str, Any]) -> forms.Field:
+    kinds = (
+        [each for each in get_args(info.annotation) if each is not type(None)]
+        if type(None) in get_args(info.annotation)
+        else [info.annotation]
+    )
+    kind = getattr(kinds[0], "__origin__", kinds[0]) if get_origin(kinds[0]) is not Literal else kinds[0]
+    options = {"label": info.title, "required": info.is_required(), "help_text": info.description or ""}
+    field: forms.Field
+    if name == "consultation":
+        held = Consultation.objects.filter(code=known["code"]).order_by("-position")
+        field = forms.ChoiceField(
+            choices=[("", "None"), *((each.position, f"{each}, closing {each.closing_date}") for each in held)],
+            **options,
+        )
+    elif get_origin(kind) is Literal:
+        field = forms.ChoiceField(choices=[(each, each.replace("_", " ")) for each in get_args(kind)], **options)
+    elif kind is date:
+        field = base.day(**options)
+    elif info.json_schema_extra:
+        field = base.prose(**options)
+    else:
+        field = {bool: forms.BooleanField, int: forms.IntegerField, Decimal: forms.DecimalField}.get(
+            kind, forms.CharField
+        )(**options)
+    field.initial = None if info.is_required() else info.default
+    return field
+
+
+def _nothing(request: HttpRequest, known: dict[str, Any]) -> Part:
+    return Part({}, lambda data: {})
+
+
+def _seen(value: int) -> dict[str, forms.Field]:
+    """What the proposer had before them, so that a change made meanwhile is noticed."""
+    return {"seen": forms.IntegerField(initial=value, widget=forms.HiddenInput)}
+
+
+def _launch(request: HttpRequest, known: dict[str, Any]) -> Part:
+    return Part(_seen(indices.index(known["code"]).decided_position), lambda data: {"draft_position": data["seen"]})
+
+
+def _release(request: HttpRequest, known: dict[str, Any]) -> Part:
+    hold = Hold.objects.filter(code=known["code"]).current().first()
+    return Part(_seen(hold.position if hold else 0), lambda data: {"hold_position": data["seen"]})
+
+
+def _methodology(request: HttpRequest, known: dict[str, Any]) -> Part:
+    last = indices.standing(known["code"]).versions[-1]
+    document = known.get("methodology") or last.methodology.document()
+    fields = editing.text_field(document) if "text" in request.GET else editing.fields_for(document, fixed=FIXED_KEYS)
+    return Part(
+        fields | _seen(last.number),
+        lambda data: {"methodology": editing.edited(document, data), "replaces": data["seen"]},
+    )
+
+
+def _policy(request: HttpRequest, known: dict[str, Any]) -> Part:
+    current = indices.standing(known["code"]).policy.model_dump(mode="json")
+    document = known.get("policy") or current
+    fields = editing.fields_for(document, fixed=("extraordinary_rebalances",))
+    return Part(fields, lambda data: {"policy": editing.edited(document, data), "replaces": current})
+
+
+def _weights(request: HttpRequest, known: dict[str, Any]) -> Part:
+    weights = {security: Decimal(weight) for security, weight in known.get("weights", {}).items()}
+    try:
+        weights = weights or {
+            each.security: each.weight for each in queries.close(indices.index(known["code"])).constituents
+        }
+    except Refusal:
+        weights = {}
+    field = base.prose("Weights", rows=12, help_text="A line for each security, with its weight in percent: RY 12.5")
+    field.initial = "\n".join(f"{security} {plain(weight * 100, 8)}" for security, weight in sorted(weights.items()))
+
+    def content(data: dict[str, Any]) -> dict[str, Any]:
+        given = {}
+        for number, line in enumerate(filter(str.strip, data["weights"].splitlines()), 1):
+            match = re.fullmatch(r"\s*(.+?)[\s,;]+([0-9]{1,3}(?:\.[0-9]{1,20})?)\s*%?\s*", line)
+            if not match or match[1] in given:
+                raise Refusal(
+                    f"weights, line {number}: {line.strip()!r} should be a security, once, and its percentage"
+                )
+            given[match[1]] = Decimal(match[2]).scaleb(-2)
+        return {"weights": given}
+
+    return Part({"weights": field}, content)
+
+
+def _committee(request: HttpRequest, known: dict[str, Any]) -> Part:
+    if not known and (
+        committee := Committee.objects.filter(name=request.GET.get("name", "").replace("\0", "")).first()
+    ):
+        known.update(
+            name=committee.name, quorum=committee.quorum, majority=committee.majority, members=committee.members
+        )
+    field = forms.ModelMultipleChoiceField(
+        roles.holders(roles.MEMBER),
+        label="Members",
+        widget=forms.CheckboxSelectMultiple,
+        help_text=f"Accounts in the group “{roles.MEMBER}”.",
+    )
+    field.initial = accounts_of(member for member, _ in known.get("members", ()))
+    return Part({"members": field}, lambda data: {"members": [actor_of(each) for each in data["members"]]})
+
+
+def _correction(request: HttpRequest, known: dict[str, Any]) -> Part:
+    choices = [
+        ("restate", "Restate: publish the corrected levels as new versions"),
+        ("apply_from_now", "Apply from now: history stays, and the next level is on the corrected path"),
+        ("disregard", "Disregard: set the data aside for this index"),
+    ]
+    fields: dict[str, forms.Field] = {
+        f"outcome:{code}": forms.ChoiceField(label=code, choices=choices, initial=outcome)
+        for code, outcome in known["outcomes"].items()
+    }
+    return Part(fields, lambda data: {"outcomes": {code: data[f"outcome:{code}"] for code in known["outcomes"]}})
+
+
+_PARTS = {
+    "launch": _launch,
+    "release": _release,
+    "methodology": _methodology,
+    "policy": _policy,
+    "extraordinary": _weights,
+    "selection": _weights,
+    "committee": _committee,
+    "correction": _correction,
+}
+_SET = dict.fromkeys(KINDS, ("",)) | {"correction": ("first_date",), "selection": ("selection_date",)}  # by the rules

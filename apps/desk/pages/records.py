@@ -1,0 +1,297 @@
+"""Announcements, committees, consultations, complaints, the registers, and runs."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from django import forms
+from django.contrib.auth.models import User
+from django.core.exceptions import PermissionDenied
+from django.http import HttpRequest, HttpResponse
+
+from apps.accounts import roles
+from apps.calculation.models import Job
+from apps.desk import links
+from apps.desk.pages import base
+from apps.desk.panels import Block, Cell, Facts, FormCard, Panel, badge, event, moment
+from apps.governance import announcements, consultations, events, records
+from apps.governance.models import Announcement, Comment, Committee, Complaint, Consultation, Record
+from apps.governance.people import accounts_of, actor_of
+from apps.indices.models import Index
+from apps.ledger import queries as ledger
+from apps.ledger.dispatch import send
+
+
+def _user(request: HttpRequest, *to_post: str) -> User:
+    """Whoever is asking. To post, they need one of the permissions."""
+    if request.method == "POST" and not any(map(request.user.has_perm, to_post)):
+        raise PermissionDenied
+    assert isinstance(request.user, User)
+    return request.user
+
+
+def _codes(**wanted: Any) -> list[tuple[str, str]]:
+    return [(code, code) for code in Index.objects.filter(**wanted).order_by("code").values_list("code", flat=True)]
+
+
+def _documents(position: int, body: events.WithDocuments) -> Iterator[tuple[str, Cell]]:
+    for number, name in enumerate(body.documents, 1):
+        yield "Document", Cell(name, links.url("admin:ledger_event_file", position, f"document-{number}"))
+
+
+def _files() -> dict[str, forms.Field]:
+    return {"documents": base.ManyFiles(label="Documents", required=False)}
+
+
+def announcement(request: HttpRequest, row: Announcement) -> HttpResponse:
+    user = _user(request, roles.OPERATE)
+
+    def publish(data: dict[str, Any]) -> HttpResponse:
+        announcements.publish(row.position, user)
+        return base.done(request, "It is published.", request.path)
+
+    form = base.form_of({}, base.pressed(request, "publish"))
+    facts = [
+        ("Indices", ", ".join(row.codes)),
+        ("Text", row.body),
+        ("Effective", row.effective_date),
+        ("Published", moment(row.published_at)),
+    ]
+    blocks: list[Block] = [Facts("Announcement", [*facts, ("Caused by event", event(row.caused_by))])]
+    if row.state == "draft" and user.has_perm(roles.OPERATE):
+        blocks.append(
+            FormCard("Publish", form, {"publish": "Publish now"}, f"Otherwise it goes out by itself on {row.due_date}.")
+        )
+    return base.attempt(form, publish) or base.page(request, row.title, blocks, state=badge(row.state))
+
+
+def committee(request: HttpRequest, row: Committee) -> HttpResponse:
+    user = _user(request)
+    history = [
+        (
+            moment(e.recorded_at),
+            ", ".join(m.name for m in body.committee.members),
+            body.committee.quorum,
+            body.committee.majority,
+            event(e.position),
+        )
+        for e, body in ledger.read(events.CommitteeSet, f"committee/{row.name}")
+    ]
+    panel = Panel("As it has been, latest first", ("From", "Members", ">Quorum", "Majority", ">Event"), history[::-1])
+    buttons = [Cell("Propose a change", links.url("desk:propose", "committee", name=row.name))] * user.has_perm(
+        roles.OPERATE
+    )
+    return base.page(request, f"The {row.name} committee", [panel], buttons=buttons)
+
+
+def new_record(request: HttpRequest) -> HttpResponse:
+    user = _user(request, roles.OPERATE, roles.SIT)
+
+    def save(data: dict[str, Any]) -> HttpResponse:
+        records.make_record(data["register"], data["codes"], data["subject"], data["grounds"], user, data["documents"])
+        return base.done(request, "It is recorded.", links.url("admin:governance_record_changelist"))
+
+    registers = ("conflict", "message", "departure") if user.has_perm(roles.OPERATE) else ("conflict",)
+    fields = {
+        "register": forms.ChoiceField(
+            label="Register", choices=[(each, Record.Register(each).label) for each in registers]
+        ),
+        "codes": forms.MultipleChoiceField(label="Indices", choices=_codes(), required=False),
+        "subject": forms.CharField(label="Subject", max_length=200),
+        "grounds": base.prose("Details and reasons"),
+    }
+    form = base.form_of(fields | _files(), base.pressed(request, "save"), request.FILES)
+    lead = "Judgement, disregarded data, shortened notices and reviews are entered when they are approved."
+    return base.attempt(form, save) or base.page(
+        request, "Make an entry", [FormCard("Entry", form, {"save": "Record"})], lead=lead
+    )
+
+
+def record(request: HttpRequest, row: Record) -> HttpResponse:
+    _user(request)
+    facts = [
+        ("Indices", ", ".join(row.codes)),
+        ("Reasons", row.grounds),
+        ("By", f"{row.actor_name}, {moment(row.recorded_at)}"),
+    ]
+    links_ = [
+        ("Proposal", links.proposal(row.proposal)),
+        *_documents(row.position, ledger.body(row.position, events.RecordMade)),
+    ]
+    return base.page(
+        request, row.subject, [Facts(row.get_register_display(), [*facts, *links_, ("Event", event(row.position))])]
+    )
+
+
+def new_consultation(request: HttpRequest) -> HttpResponse:
+    user = _user(request, roles.OPERATE)
+
+    def save(data: dict[str, Any]) -> HttpResponse:
+        opened = consultations.open_consultation(data["code"], data["subject"], data["text"], user)
+        return base.done(
+            request, "It is open, and announced.", links.url("admin:governance_consultation_change", opened.position)
+        )
+
+    fields = {
+        "code": forms.ChoiceField(label="Index", choices=_codes(status__in=Index.RUNNING)),
+        "subject": forms.ChoiceField(
+            label="About", choices=[("methodology", "A change of methodology"), ("termination", "Termination")]
+        ),
+        "text": base.prose("What is proposed, and why", rows=8, help_text="This is published at once."),
+    }
+    form = base.form_of(fields, base.pressed(request, "save"))
+    return base.attempt(form, save) or base.page(
+        request, "Open a consultation", [FormCard("Consultation", form, {"save": "Open and announce"})]
+    )
+
+
+def consultation(request: HttpRequest, row: Consultation) -> HttpResponse:
+    user = _user(request, roles.OPERATE, roles.SIT)
+    comments = list(Comment.objects.filter(consultation=row.position).order_by("position"))
+    unanswered = [(each.position, f"{each.author}: {each.text[:80]}") for each in comments if not each.reply]
+
+    def save_comment(data: dict[str, Any]) -> HttpResponse:
+        consultations.record_comment(row.position, data["author"], data["text"], user, data["documents"])
+        return base.done(request, "The comment is recorded.", request.path)
+
+    def save_reply(data: dict[str, Any]) -> HttpResponse:
+        consultations.reply(int(data["comment"]), data["reply"], user)
+        return base.done(request, "The reply is recorded.", request.path)
+
+    fields = {"author": forms.CharField(label="From", max_length=200), "text": base.prose("Comment"), **_files()}
+    commenting = base.form_of(fields, base.pressed(request, "comment"), request.FILES)
+    fields = {"comment": forms.ChoiceField(label="To", choices=unanswered), "reply": base.prose("Reply")}
+    replying = base.form_of(fields, base.pressed(request, "reply"))
+    blocks: list[Block] = [
+        Facts(
+            "Consultation",
+            [
+                ("Index", links.index(row.code)),
+                ("Text", row.text),
+                ("Open", f"{row.opened_date} through {row.closing_date}"),
+            ],
+        ),
+        Panel(
+            "Comments",
+            ("From", "Comment", "Reply", ">Event"),
+            [(c.author, c.text, c.reply or badge("open"), event(c.position)) for c in comments],
+        ),
+    ]
+    blocks += [FormCard("Reply", replying, {"reply": "Record the reply"})] * bool(
+        unanswered and (user.has_perm(roles.OPERATE) or user.has_perm(roles.SIT))
+    )
+    blocks += [FormCard("A comment received", commenting, {"comment": "Record the comment"})] * user.has_perm(
+        roles.OPERATE
+    )
+    why_not = consultations.why_not_complete(row.position, row.code, row.subject)
+    lead = f"Not complete: {why_not}." if why_not else "It is complete, so the change can be proposed."
+    return (
+        base.attempt(commenting, save_comment)
+        or base.attempt(replying, save_reply)
+        or base.page(request, str(row), blocks, lead=lead)
+    )
+
+
+def complaint_fields() -> dict[str, forms.Field]:
+    return {
+        "complainant": forms.CharField(label="Name", max_length=200),
+        "contact": forms.CharField(label="Email or address", max_length=200),
+        "about_date": base.day("The day that it is about", required=False),
+        "text": base.prose("Complaint", rows=6),
+    }
+
+
+def new_complaint(request: HttpRequest) -> HttpResponse:
+    user = _user(request, roles.OPERATE, roles.SIT)
+
+    def save(data: dict[str, Any]) -> HttpResponse:
+        documents, named = data.pop("documents"), tuple(actor_of(each).id for each in data.pop("named"))
+        number = records.receive_complaint(events.ComplaintReceived(**data, named=named), user, documents)
+        return base.done(request, "It is recorded.", links.url("admin:governance_complaint_change", number))
+
+    staff = User.objects.filter(is_staff=True).order_by("username")
+    named = forms.ModelMultipleChoiceField(
+        staff, label="People whom it is about", required=False, widget=forms.CheckboxSelectMultiple
+    )
+    fields = {
+        "code": forms.ChoiceField(label="Index", choices=_codes()),
+        **complaint_fields(),
+        "named": named,
+        **_files(),
+    }
+    form = base.form_of(fields, base.pressed(request, "save"), request.FILES)
+    return base.attempt(form, save) or base.page(
+        request, "Record a complaint", [FormCard("Complaint", form, {"save": "Record"})]
+    )
+
+
+def complaint(request: HttpRequest, row: Complaint) -> HttpResponse:
+    user, body = _user(request, roles.OPERATE, roles.SIT), ledger.body(row.position, events.ComplaintReceived)
+
+    def save(data: dict[str, Any]) -> HttpResponse:
+        records.note_complaint(row.position, data["text"], data["outcome"] or None, user, data["documents"])
+        return base.done(request, "It is recorded.", request.path)
+
+    outcomes = [("", "None yet"), *((each, each.capitalize()) for each in ("upheld", "partly upheld", "not upheld"))]
+    fields = {
+        "text": base.prose("What was done or found"),
+        "outcome": forms.ChoiceField(label="Outcome", choices=outcomes, required=False),
+    }
+    form, involved = (
+        base.form_of(fields | _files(), base.pressed(request, "save"), request.FILES),
+        records.involved_in(row.position),
+    )
+    facts = [
+        *(
+            ("Index", links.index(row.code)),
+            ("From", f"{body.complainant}, {body.contact}"),
+            ("Received", moment(row.received_at)),
+        ),
+        *(("About", body.about_date), ("Complaint", body.text), *_documents(row.position, body)),
+        ("Involved, so may not handle it", ", ".join(actor_of(each).name for each in accounts_of(involved))),
+    ]
+    blocks: list[Block] = [Facts("Complaint", facts)]
+    for noted, note in ledger.read(events.ComplaintNoted, f"complaint/{row.code}"):
+        if note.complaint == row.position:
+            items = [("Note", note.text), ("Outcome", note.outcome), *_documents(noted.position, note)]
+            blocks.append(Facts(f"{noted.actor_name}, {moment(noted.recorded_at)}", items))
+    may_handle = (
+        not row.outcome
+        and actor_of(user).id not in involved
+        and (user.has_perm(roles.OPERATE) or user.has_perm(roles.SIT))
+    )
+    response = base.attempt(form, save)
+    blocks += [FormCard("Handle it", form, {"save": "Record"})] * (may_handle or bool(form.errors))
+    return response or base.page(request, str(row), blocks, state=badge(row.outcome or "open"))
+
+
+def job(request: HttpRequest, row: Job) -> HttpResponse:
+    user = _user(request, roles.OPERATE)
+
+    def retry(data: dict[str, Any]) -> HttpResponse:
+        if row.basis or row.state == Job.State.LOST:  # the schedule's: it still waits for its data
+            send(
+                "daily.close",
+                job_ids=[Job.objects.create(code=row.code, through_date=row.through_date, basis="retry").pk],
+            )
+        else:
+            send("calculation.calculate", code=row.code, through=row.through_date and row.through_date.isoformat())
+        return base.done(
+            request, f"{row.code} has been sent for calculation again.", links.url("admin:calculation_job_changelist")
+        )
+
+    form = base.form_of({}, base.pressed(request, "retry"))
+    facts: list[tuple[str, Any]] = [
+        ("Index", links.index(row.code)),
+        ("Through", row.through_date),
+        ("Queued", moment(row.queued_at)),
+    ]
+    facts += [
+        ("Finished", moment(row.finished_at)),
+        ("Seconds", row.seconds and f"{row.seconds:.2f}"),
+        ("Result", row.message),
+    ]
+    blocks: list[Block] = [Facts("Run", facts)]
+    blocks += [FormCard("Retry", form, {"retry": "Run it again"}, "No level is ever published twice.")] * user.has_perm(
+        roles.OPERATE
+    )
+    return base.attempt(form, retry) or base.page(request, str(row), blocks, state=badge(row.state))

@@ -1,0 +1,17 @@
+from django.urls import path
+
+from apps.desk.pages import drafts, entering, index, proposing, securities
+
+app_name = "desk"
+urlpatterns = [
+    path("search/", securities.search, name="search"),
+    path("security/", securities.security, name="security"),
+    path("upload/", entering.upload, name="upload"),
+    path("action/", entering.action, name="action"),
+    path("price/", entering.price, name="price"),
+    path("draft/", drafts.draft, name="draft"),
+    path("propose/<slug:kind>/", proposing.propose, name="propose"),
+    path("index/<str:code>/calculate/", index.calculate, name="calculate"),
+    path("index/<str:code>/audit-pack/", index.audit_pack, name="audit_pack"),
+    path("index/<str:code>/daily-files/", index.daily_files, name="daily_files"),
+]

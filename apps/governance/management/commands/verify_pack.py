@@ -1,0 +1,27 @@
+from argparse import ArgumentParser
+from pathlib import Path
+from typing import Any
+
+from apps.console.output import Table, counted
+from apps.engine.errors import Refusal
+from apps.governance.pack_verification import verify_pack
+from apps.ledger.command import LedgerCommand
+
+
+class Command(LedgerCommand):
+    help = "Replay an audit pack, and name anything in it that has been altered. Needs no database."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("file", type=Path, metavar="FILE")
+
+    def needs_database(self, options: dict[str, Any]) -> bool:
+        return False
+
+    def perform(self, **options: Any) -> None:
+        verdict = verify_pack(Path(options["file"]))
+        if verdict.faults:
+            raise Refusal(
+                "\n".join([f"{options['file']} has {counted(len(verdict.faults), 'fault')}:", *verdict.faults])
+            )
+        self.say(f"The pack is whole, and replay reproduces its {counted(verdict.levels, 'level')} of {verdict.code}.")
+        self.print(Table(("code", "levels", "head_hash"), [(verdict.code, verdict.levels, verdict.head_hash)]))

@@ -1,0 +1,176 @@
+from functools import cached_property
+
+from django.db import models
+
+from apps.governance.events import Electorate, ImpactAssessed, ProposalSubmitted
+from apps.ledger import queries as ledger
+from apps.ledger.events import Actor
+from apps.ledger.models import Projection
+
+
+class Viewable(Projection):
+    class Meta(Projection.Meta):
+        abstract = True
+        default_permissions = ("view",)
+
+
+class Committee(Viewable):
+    name = models.CharField(max_length=200, primary_key=True)
+    members = models.JSONField()
+    quorum = models.IntegerField()
+    majority = models.CharField(max_length=20)
+    position = models.BigIntegerField()
+
+    def __str__(self) -> str:
+        return self.name
+
+    def electorate(self) -> Electorate:
+        return Electorate(self.name, tuple(Actor(*member) for member in self.members), self.quorum, self.majority)  # type: ignore[arg-type]
+
+
+class Proposal(Viewable):
+    class Status(models.TextChoices):
+        OPEN = "open"
+        APPROVED = "approved"
+        REJECTED = "rejected"
+        WITHDRAWN = "withdrawn"
+
+    number = models.BigIntegerField(primary_key=True)
+    revision = models.IntegerField()
+    kind = models.CharField(max_length=40)
+    title = models.TextField()
+    status = models.CharField(max_length=20, choices=Status, db_index=True)
+    committee = models.CharField(max_length=200, blank=True)
+    proposer_id = models.CharField(max_length=200)
+    proposer_name = models.TextField("proposed by")
+    submitted_at = models.DateTimeField("submitted")
+    key = models.CharField(max_length=200, null=True, db_index=True)
+    position = models.BigIntegerField()  # of its latest submission
+    impact_position = models.BigIntegerField(null=True)
+    decided_position = models.BigIntegerField(null=True, db_index=True)
+    may_vote = models.JSONField(null=True)  # the committee's ids, less the barred; None: any operator who is not barred
+    barred = models.JSONField()
+    recused = models.JSONField()
+    votes = models.JSONField()  # on this revision: for each id, whether in favour
+
+    def __str__(self) -> str:
+        return f"Proposal {self.number}"
+
+    @cached_property
+    def submission(self) -> ProposalSubmitted:
+        return ledger.body(self.position, ProposalSubmitted)
+
+    @cached_property
+    def impact(self) -> ImpactAssessed | None:
+        return ledger.body(self.impact_position, ImpactAssessed) if self.impact_position else None
+
+
+class Concern(Projection):
+    """Which index a proposal, announcement or record is about."""
+
+    pk = models.CompositePrimaryKey("code", "table", "number")
+    code = models.CharField(max_length=40)
+    table = models.CharField(max_length=20)
+    number = models.BigIntegerField()
+
+    class Meta(Projection.Meta):
+        indexes = [models.Index(fields=["table", "number"], name="governance_concern_number")]
+
+    @classmethod
+    def numbers(cls, model: type[models.Model], *codes: str) -> models.QuerySet["Concern", dict[str, int]]:
+        return cls.objects.filter(table=model._meta.model_name, code__in=codes).values("number")
+
+
+class Announcement(Viewable):
+    position = models.BigIntegerField("number", primary_key=True)
+    kind = models.CharField(max_length=40)
+    codes = models.JSONField("indices")
+    title = models.TextField()
+    body = models.TextField()
+    effective_date = models.DateField(null=True)
+    due_date = models.DateField()
+    caused_by = models.BigIntegerField(null=True, db_index=True)
+    key = models.CharField(max_length=200, null=True)
+    is_retracted = models.BooleanField(default=False)
+    published_at = models.DateTimeField(null=True)
+    published_position = models.BigIntegerField(null=True, db_index=True)
+
+    def __str__(self) -> str:
+        return self.title
+
+    @property
+    def state(self) -> str:
+        return "retracted" if self.is_retracted else "published" if self.published_position else "draft"
+
+
+class Record(Viewable):
+    class Register(models.TextChoices):
+        JUDGEMENT = "judgement", "Judgement"
+        DISREGARDED = "disregarded", "Disregarded data"
+        DEPARTURE = "departure", "Departures from procedure"
+        CONFLICT = "conflict", "Conflicts of interest"
+        MESSAGE = "message", "Messages with submitters"
+        REVIEW = "review", "Methodology reviews"
+        STATEMENT = "statement", "Statement reviews"
+
+    position = models.BigIntegerField("event", primary_key=True)
+    register = models.CharField(max_length=20, choices=Register)
+    codes = models.JSONField("indices")
+    subject = models.TextField()
+    grounds = models.TextField("reasons")
+    proposal = models.BigIntegerField(null=True)
+    actor_name = models.TextField("by")
+    recorded_at = models.DateTimeField()
+
+    class Meta(Viewable.Meta):
+        verbose_name = "register entry"
+        verbose_name_plural = "registers"
+
+    def __str__(self) -> str:
+        return f"Entry {self.position}"
+
+
+class Consultation(Viewable):
+    position = models.BigIntegerField("number", primary_key=True)
+    code = models.CharField("index", max_length=40)
+    subject = models.CharField(max_length=20)
+    text = models.TextField()
+    opened_date = models.DateField("opened")
+    closing_date = models.DateField("closes")
+
+    def __str__(self) -> str:
+        return f"Consultation {self.position}: {self.subject} of {self.code}"
+
+
+class Comment(Projection):
+    position = models.BigIntegerField(primary_key=True)
+    consultation = models.BigIntegerField(db_index=True)
+    author = models.TextField()
+    text = models.TextField()
+    reply = models.TextField(blank=True)
+
+
+class Complaint(Viewable):
+    position = models.BigIntegerField("number", primary_key=True)
+    code = models.CharField("index", max_length=40)
+    complainant = models.TextField()
+    received_at = models.DateTimeField("received")
+    outcome = models.CharField(max_length=20, blank=True)
+    handler_name = models.TextField("handled by", blank=True)
+
+    def __str__(self) -> str:
+        return f"Complaint {self.position}"
+
+
+class Letter(models.Model):
+    """An email, kept until it is sent. It is written with the event that calls for it, so a crash cannot lose it."""
+
+    key = models.CharField(max_length=200, unique=True)
+    recipients = models.JSONField()
+    subject = models.TextField()
+    body = models.TextField()
+    created_at = models.DateTimeField(auto_now_add=True)
+    sent_at = models.DateTimeField(null=True, db_index=True)
+
+    class Meta:
+        default_permissions = ()

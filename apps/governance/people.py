@@ -1,0 +1,25 @@
+"""Accounts as the ledger names them."""
+
+from collections.abc import Iterable
+from typing import Any, cast
+
+from django.contrib.auth.models import User
+from django.db.models import QuerySet
+
+from apps.ledger.events import Actor
+
+
+def actor_of(user: User) -> Actor:
+    return Actor(f"user:{user.pk}", user.get_full_name() or user.get_username())
+
+
+def asker(request: Any) -> User:
+    """The account behind a request that has passed a login or token check."""
+    assert request.user.is_authenticated
+    return cast(User, request.user)
+
+
+def accounts_of(actor_ids: Iterable[str]) -> QuerySet[User]:
+    """Those of them that are accounts, and active."""
+    keys = [each.removeprefix("user:") for each in actor_ids if each.startswith("user:")]
+    return User.objects.filter(pk__in=keys, is_active=True).order_by("username")

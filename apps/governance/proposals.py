@@ -1,0 +1,236 @@
+"""The one way in which anything about a launched index is changed: propose, see the impact, vote, take effect."""
+
+from collections.abc import Collection, Sequence
+
+from django.contrib.auth.models import User
+from django.db.models import Max
+
+from apps.accounts import roles
+from apps.accounts.roles import NotAllowed
+from apps.calculation.impact import IndexImpact
+from apps.engine.errors import Refusal
+from apps.governance import events, mail, voting
+from apps.governance.changes import Change, Enactment, NotPossible, change_of, check_notice
+from apps.governance.events import proposal_stream
+from apps.governance.models import Committee, Proposal
+from apps.governance.people import accounts_of, actor_of
+from apps.ledger import database
+from apps.ledger import queries as ledger
+from apps.ledger.dispatch import after_commit
+from apps.ledger.events import SYSTEM, Actor
+from apps.ledger.operations import Writer, writing
+
+
+class ProposalMoved(Refusal):
+    """The proposal has been amended or decided since it was read."""
+
+
+def submit(
+    change: Change, user: User, reasoning: str, *, short_notice_reason: str = "", amends: tuple[int, int] | None = None
+) -> Proposal:
+    """Propose a change, with its impact. `amends` is the number and revision of an open proposal that it replaces."""
+    roles.require(user, roles.OPERATE)
+    if not reasoning.strip():
+        raise NotPossible("a proposal needs its reasoning")
+    change.prepare()
+    with database.snapshot():
+        position = ledger.head().position
+        change.check()
+        check_notice(change, short_notice_reason)
+        impacts = change.impact()
+    if stopped := next((each.refusal for each in impacts if each.refusal), None):
+        raise NotPossible(f"it would stop the calculation: {stopped}")
+    with writing(actor_of(user)) as writer:
+        earlier = _open(*amends) if amends else None
+        if earlier and (earlier.kind != change.kind or not may_amend(user, earlier)):
+            raise NotAllowed(f"{earlier} can be amended only by its proposer, and only into another of its kind")
+        proposal = _submit(
+            writer, change, reasoning, short_notice_reason, earlier, earlier.key if earlier else None, ()
+        )
+        record_impact(writer, proposal, position, impacts)
+        return Proposal.objects.get(number=proposal.number)
+
+
+def open_for(
+    writer: Writer, key: str, change: Change, reasoning: str, *, caused_by: int | None, barred: Collection[str] = ()
+) -> Proposal | None:
+    """The rules' own proposal, opened once for each key. Its impact follows, from a task."""
+    if Proposal.objects.filter(key=key).exists():
+        return None
+    after_commit("governance.assess_proposals")
+    return _submit(writer, change, reasoning, "", None, key, barred, caused_by)
+
+
+def assess(proposal: Proposal) -> Sequence[IndexImpact]:
+    """Replay a proposal's impact, if it has none yet or the ledger has since given it another."""
+    with database.snapshot():
+        position = ledger.head().position
+        try:
+            impacts = change_of(proposal).impact()
+        except Refusal as refusal:
+            impacts = [IndexImpact(code, refusal=str(refusal)) for code in proposal.submission.codes]
+    with writing(SYSTEM) as writer:
+        now = Proposal.objects.get(number=proposal.number)
+        if (now.status, now.revision) == (Proposal.Status.OPEN, proposal.revision):
+            record_impact(writer, now, position, impacts)
+    return impacts
+
+
+def vote(number: int, revision: int, user: User, in_favour: bool, reason: str = "") -> Proposal:
+    """The vote that settles a proposal also gives it effect. If that fails, the vote is not cast."""
+    with writing(actor_of(user), reason) as writer:
+        proposal = _open(number, revision)
+        if why_not := voting.why_not(user, proposal):
+            raise NotAllowed(why_not)
+        if proposal.impact_position is None:
+            raise NotPossible(f"the impact of {proposal} is still being worked out")
+        if not reason.strip() and (not in_favour or change_of(proposal).needs_voters_reason):
+            raise NotPossible("give your reason")
+        writer.append(proposal_stream(number), events.VoteCast(number=number, revision=revision, in_favour=in_favour))
+        return _conclude(writer, number, closing=False)
+
+
+def close_vote(number: int, revision: int, user: User) -> Proposal:
+    """Count the votes without waiting for the absent, once there is a quorum."""
+    with writing(actor_of(user)) as writer:
+        proposal = _open(number, revision)
+        if not voting.may_close(user, proposal):
+            raise NotAllowed("a vote can be closed only by a member who has voted, once there is a quorum")
+        return _conclude(writer, number, closing=True)
+
+
+def recuse(number: int, user: User, conflict: str) -> Proposal:
+    """Declare a conflict. The member's vote, if cast, no longer counts, on this revision or any later."""
+    with writing(actor := actor_of(user), conflict) as writer:
+        proposal = _open(number)
+        if actor.id not in proposal.votes and (why_not := voting.why_not(user, proposal)):
+            raise NotAllowed(why_not)
+        if not conflict.strip():
+            raise NotPossible("say what the conflict is")
+        event = writer.append(proposal_stream(number), events.Recused(number=number))
+        subject = f"{actor.name} is recused from proposal {number}"
+        record = events.RecordMade(
+            register_name="conflict",
+            codes=proposal.submission.codes,
+            subject=subject,
+            grounds=conflict,
+            proposal=number,
+        )
+        writer.append("register/conflict", record, caused_by=event.position)
+        return _conclude(writer, number, closing=False)
+
+
+def withdraw(number: int, user: User, reason: str = "") -> Proposal:
+    with writing(actor_of(user), reason) as writer:
+        proposal = _open(number)
+        if proposal.key or proposal.proposer_id != writer.actor.id:
+            raise NotAllowed(f"{proposal} can be withdrawn only by its proposer, and not at all if the rules opened it")
+        lapse(writer, proposal, "by its proposer")
+        return Proposal.objects.get(number=number)
+
+
+def lapse(writer: Writer, proposal: Proposal, note: str) -> None:
+    decided = events.ProposalDecided(number=proposal.number, revision=proposal.revision, outcome="withdrawn", note=note)
+    writer.append(proposal_stream(proposal.number), decided)
+
+
+def may_amend(user: User, proposal: Proposal) -> bool:
+    is_theirs = proposal.key is not None or proposal.proposer_id == actor_of(user).id
+    return proposal.status == Proposal.Status.OPEN and user.has_perm(roles.OPERATE) and is_theirs
+
+
+def _open(number: int, revision: int | None = None) -> Proposal:
+    proposal = Proposal.objects.filter(number=number).first()
+    if proposal is None or proposal.status != Proposal.Status.OPEN:
+        raise ProposalMoved(f"proposal {number} is {proposal.status if proposal else 'unknown'}")
+    if revision not in (None, proposal.revision):
+        raise ProposalMoved(f"proposal {number} has been amended since you read it")
+    return proposal
+
+
+def _submit(
+    writer: Writer,
+    change: Change,
+    reasoning: str,
+    short_notice_reason: str,
+    earlier: Proposal | None,
+    key: str | None,
+    barred: Collection[str],
+    caused_by: int | None = None,
+) -> Proposal:
+    barred = {writer.actor.id, *barred, *change.barred(), *(earlier.barred if earlier else ())}
+    electorate = None
+    if name := change.committee():
+        committee = Committee.objects.filter(name=name).first()
+        electorate = committee.electorate() if committee else events.Electorate(name, (), 2, "simple")
+        able = accounts_of(member.id for member in electorate.members if member.id not in barred).count()
+        if able < electorate.quorum and writer.actor != SYSTEM:  # the rules' own must be opened all the same
+            raise NotPossible(f"the {name} committee has {able} who could vote on this, and needs {electorate.quorum}")
+    number = earlier.number if earlier else (Proposal.objects.aggregate(last=Max("number"))["last"] or 0) + 1
+    documents, attachments = change.documents()
+    submitted = events.ProposalSubmitted(
+        number=number,
+        revision=earlier.revision + 1 if earlier else 1,
+        kind=change.kind,
+        content=change.model_dump(mode="json"),
+        title=change.title(),
+        details=tuple(change.details()),
+        codes=tuple(change.codes()),
+        reasoning=reasoning,
+        short_notice_reason=short_notice_reason,
+        committee=electorate,
+        barred=tuple(sorted(barred)),
+        key=key,
+        documents=documents,
+    )
+    event = writer.append(proposal_stream(number), submitted, caused_by=caused_by, attachments=attachments)
+    proposal = Proposal.objects.get(number=number)
+    subject = f"{'Your vote' if electorate else 'An operator’s approval'} is needed: {proposal.title}"
+    mail.notify(f"event/{event.position}", voting.awaited(proposal), subject, reasoning, _page(proposal))
+    return proposal
+
+
+def record_impact(writer: Writer, proposal: Proposal, position: int, impacts: Sequence[IndexImpact]) -> None:
+    if proposal.impact is None or proposal.impact.impacts != tuple(impacts):
+        assessed = events.ImpactAssessed(
+            number=proposal.number, revision=proposal.revision, known_position=position, impacts=tuple(impacts)
+        )
+        Writer(SYSTEM, "", writer.recorded_at).append(
+            proposal_stream(proposal.number), assessed, caused_by=proposal.position
+        )
+
+
+def _conclude(writer: Writer, number: int, *, closing: bool) -> Proposal:
+    proposal = Proposal.objects.get(number=number)
+    count = voting.Count.of(proposal)
+    passed = count.outcome(closing=closing)
+    if passed is None:
+        return proposal
+    submission, change = proposal.submission, change_of(proposal)
+    if passed:
+        try:
+            change.check()
+            departure = check_notice(change, submission.short_notice_reason)
+        except Refusal as refusal:
+            raise NotPossible(f"{proposal} can no longer take effect, and needs amending: {refusal}") from None
+    outcome = events.ProposalDecided(
+        number=number, revision=proposal.revision, outcome="approved" if passed else "rejected", note=str(count)
+    )
+    decided = writer.append(proposal_stream(number), outcome, caused_by=proposal.position)
+    if passed:
+        with writing(Actor(proposal.proposer_id, proposal.proposer_name), submission.reasoning) as as_proposer:
+            enactment = Enactment(as_proposer, proposal, decided.position, writer.reason)
+            if departure:
+                enactment.register("departure", departure, submission.short_notice_reason)
+            change.enact(enactment)
+    elif proposal.key:
+        after_commit("governance.review_late_data")  # a correction must be decided one way or another
+    subject = f"{proposal} was {outcome.outcome}: {proposal.title}"
+    mail.notify(
+        f"event/{decided.position}", accounts_of([proposal.proposer_id]), subject, outcome.note, _page(proposal)
+    )
+    return Proposal.objects.get(number=number)
+
+
+def _page(proposal: Proposal) -> str:
+    return f"/admin/governance/proposal/{proposal.number}/change/"

@@ -1,0 +1,181 @@
+"""What follows from other apps' events, in the same transaction: guards, notices, and proposals that the rules open."""
+
+from collections import Counter
+from datetime import date
+
+from apps.accounts.roles import NotAllowed
+from apps.calculation import inputs, queries
+from apps.calculation.events import LevelHeld, LevelReleased, LevelsCalculated
+from apps.calculation.inputs import View
+from apps.calculation.models import Hold, Level, Problem
+from apps.governance import announcements, intake, proposals
+from apps.governance.changes.composition import CompleteSelection, Disruption, Treatment, worded_weights
+from apps.governance.changes.data import Release
+from apps.governance.events import CommitteeSet
+from apps.governance.models import Announcement, Concern, Proposal
+from apps.indices import queries as indices
+from apps.indices.decisions import DataWithheld, Decision, Terminated
+from apps.indices.events import SelectionDecided, SelectionMade
+from apps.indices.models import Index, Selection
+from apps.ledger.dispatch import after_commit
+from apps.ledger.events import Payload
+from apps.ledger.models import Event
+from apps.ledger.operations import Writer, reacts_to
+from apps.marketdata.events import DataImported, ExchangeClosed
+
+_MOST_LEVELS_LISTED = 260
+
+
+@reacts_to(Payload)
+def guard(writer: Writer, event: Event, body: Payload) -> None:
+    """Whatever page, route or command wrote it, an event that needs an approval must have one from this very turn."""
+    if isinstance(body, DataImported):
+        needs_approval = body.feed is None and intake.needs_second_operator()
+    elif isinstance(body, Decision):
+        needs_approval = body.needs_approval
+    else:
+        needs_approval = isinstance(body, SelectionDecided | LevelReleased | ExchangeClosed | CommitteeSet)
+    if needs_approval:
+        approved = Proposal.objects.filter(
+            decided_position=event.caused_by or 0, status=Proposal.Status.APPROVED
+        ).exists()
+        if (
+            not approved
+            or not Event.objects.filter(position=event.caused_by or 0, recorded_at=event.recorded_at).exists()
+        ):
+            raise NotAllowed(f"this needs an approved proposal: {body.summary()}")
+
+
+@reacts_to(DataImported)
+def look_for_corrections(writer: Writer, event: Event, body: DataImported) -> None:
+    if intake.needs_second_operator():
+        after_commit("governance.review_late_data")
+
+
+@reacts_to(DataWithheld)
+def open_a_case(writer: Writer, event: Event, body: DataWithheld) -> None:
+    after_commit("governance.review_late_data")
+
+
+@reacts_to(LevelHeld)
+def ask_for_release(writer: Writer, event: Event, held: LevelHeld) -> None:
+    _lapse(writer, held.code, Release.kind, "the level or its findings have changed")
+    change = Release(code=held.code, hold_position=event.position)
+    reasoning = "A check has held this level. Correct or disregard the data, or release the level if it is right."
+    if proposal := proposals.open_for(writer, f"hold/{event.position}", change, reasoning, caused_by=event.position):
+        proposals.record_impact(writer, proposal, event.position, change.impact())
+
+
+@reacts_to(LevelsCalculated)
+def follow_up(writer: Writer, event: Event, run: LevelsCalculated) -> None:
+    if not run.is_published:
+        return
+    if Hold.objects.filter(code=run.code, superseded_position=event.position, released_position=None).exists():
+        _lapse(writer, run.code, Release.kind, "the level has passed its checks")
+    if run.revised_date:
+        _announce_restatement(writer, event, run)
+    if any(level.stale for level in run.levels):
+        _escalate_stale_prices(writer, event, run)
+    if not run.levels or run.levels[-1].date != run.through_date or len(run.levels) > 1:
+        live_date = indices.index(run.code).live_date
+        for problem in Problem.objects.filter(code=run.code, kind="disruption", date__gte=live_date):
+            change = Disruption(code=run.code, what=f"on {problem.date}, {problem.message.partition(';')[0]}")
+            key = f"disruption/{run.code}/{problem.date}"
+            proposals.open_for(writer, key, change, "Its inputs have not been published.", caused_by=event.position)
+    if run.correction_pending and run.levels:
+        after_commit("governance.review_late_data")
+
+
+@reacts_to(SelectionMade)
+def announce_or_refer(writer: Writer, event: Event, made: SelectionMade) -> None:
+    index = indices.index(made.code)
+    if index.live_date is None or made.rebalance_date < index.live_date or isinstance(made, SelectionDecided):
+        return
+    if not made.weights:
+        change = CompleteSelection(code=made.code, selection_date=made.selection_date, weights=made.proposed_weights)
+        reasoning = (
+            f"The rules could not complete it: {'; '.join(made.referrals)}. The holdings stay as they are meanwhile."
+        )
+        proposals.open_for(writer, f"selection/{event.position}", change, reasoning, caused_by=event.position)
+        return
+    _lapse(writer, made.code, CompleteSelection.kind, f"the selection of {made.selection_date} has overtaken it")
+    superseded = Selection.objects.filter(code=made.code, superseded_position=event.position).values("position")
+    for number in Announcement.objects.filter(caused_by__in=superseded).values_list("position", flat=True):
+        announcements.retract(writer, number)
+    family = Index.objects.filter(selections_from=made.code, status__in=Index.RUNNING).order_by("code")
+    announcements.draft(
+        writer,
+        "rebalance",
+        [made.code, *(each.code for each in family)],
+        f"{index.name}: rebalance after {made.rebalance_date}",
+        f"These weights were fixed at the close of {made.selection_date}, and apply after the close of "
+        f"{made.rebalance_date}:\n\n{worded_weights(made.weights)}",
+        caused_by=event.position,
+        effective_date=made.rebalance_date,
+        due_date=min(View.of(made.code, event.position).calendar.after(made.selection_date), made.rebalance_date),
+    )
+
+
+@reacts_to(Terminated)
+def announce_the_end(writer: Writer, event: Event, ended: Terminated) -> None:
+    run = inputs.last_run(ended.code)
+    why = "has reached zero, and so ends" if run and run.terminated_date else "has ended, as announced"
+    body = f"{ended.code} {why}. Its final level, of {ended.final_date}, is {ended.final_level}."
+    options = {"caused_by": event.position, "effective_date": ended.final_date}
+    announcements.announce(writer, "termination", [ended.code], f"Final level of {ended.code}", body, **options)
+    for proposal in _open(ended.code):
+        if len(proposal.submission.codes) == 1 and proposal.kind != "data":
+            proposals.lapse(writer, proposal, f"{ended.code} has ended")
+
+
+def _open(code: str) -> list[Proposal]:
+    return list(Proposal.objects.filter(status=Proposal.Status.OPEN, number__in=Concern.numbers(Proposal, code)))
+
+
+def _lapse(writer: Writer, code: str, kind: str, note: str) -> None:
+    for proposal in _open(code):
+        if proposal.kind == kind:
+            proposals.lapse(writer, proposal, note)
+
+
+def _announce_restatement(writer: Writer, event: Event, run: LevelsCalculated) -> None:
+    before = inputs.last_run(run.code, event.position - 1)
+    old = dict(Level.objects.filter(code=run.code, superseded_position=event.position).values_list("date", "level"))
+    new = {level.date: level.level for level in run.levels if before and level.date <= before.through_date}
+    if days := sorted(old.keys() | new.keys()):
+        lines = [
+            f"{day}: {old.get(day, 'no level')} → {new.get(day, 'no level')}" for day in days[:_MOST_LEVELS_LISTED]
+        ]
+        more = [f"and {len(days) - _MOST_LEVELS_LISTED:,} more, through {days[-1]}"] * (len(days) > _MOST_LEVELS_LISTED)
+        body = "\n".join([f"After a correction of data, these levels of {run.code} are restated:", "", *lines, *more])
+        title = f"{run.code}: restatement from {days[0]}"
+        announcements.announce(
+            writer, "restatement", [run.code], title, body, caused_by=event.position, effective_date=days[0]
+        )
+
+
+def _escalate_stale_prices(writer: Writer, event: Event, run: LevelsCalculated) -> None:
+    """Every so many days in a row with no close, the committee looks at a component; at last it is asked to remove it."""
+    index, levels = indices.index(run.code), queries.levels(run.code)
+    policy, first = index.settings, run.levels[0]
+    streaks, unbroken = Counter[str](), set(first.stale)
+    for stale in levels.filter(date__lt=first.date).reverse().values_list("stale", flat=True).iterator(100):
+        unbroken &= set(stale)
+        if not unbroken:
+            break
+        streaks.update(unbroken)
+    for level in run.levels:
+        streaks = Counter({security: streaks[security] + 1 for security in level.stale})
+        for security, days in streaks.items() if level.date >= (index.live_date or date.max) else ():
+            if days % policy.escalation_days and days != policy.removal_days:
+                continue
+            what = f"{security} has had no close for {days} trading days"
+            change = (
+                Treatment.model_validate({"code": run.code, "security": security, "price": 0})
+                if days >= policy.removal_days
+                else Disruption(code=run.code, what=what)
+            )
+            reasoning = f"{what}, through {level.date}. Its last close is being carried."
+            proposals.open_for(
+                writer, f"stale/{run.code}/{level.date}/{security}"[:200], change, reasoning, caused_by=event.position
+            )

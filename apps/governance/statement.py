@@ -1,0 +1,90 @@
+"""The benchmark statement, written from the methodology and the policy so that it cannot drift from them."""
+
+from collections.abc import Iterator
+
+from apps.engine.selection.caps import percent
+from apps.governance import records
+from apps.indices.models import Index
+from apps.indices.standing import Standing
+
+_RETURNS = {
+    "PR": "price return: ordinary dividends are not reinvested",
+    "NTR": "net total return: dividends are reinvested after withholding tax",
+    "GTR": "gross total return: dividends and coupons are reinvested in full",
+}
+_FORMULAS = {
+    "divisor": "the market value of its components, divided by a divisor that keeps it continuous",
+    "share_count": "the market value of its components, whose numbers of shares are adjusted to keep it continuous",
+    "bond": "the total return of its bonds, at mid prices with accrued interest",
+    "buckets": "the sum of its buckets, each of which moves with its own components' total return",
+    "hedged": "that of its underlying, with the foreign currency sold one month forward",
+    "decrement": "that of its underlying, less a fixed amount each year",
+}
+
+
+def sections(index: Index, standing: Standing) -> Iterator[tuple[str, str]]:
+    version, policy = standing.version_on(standing.today()), standing.policy
+    methodology, base = version.methodology, index.underlying
+    kind = f" It is a {_RETURNS[methodology.return_type]}." if methodology.return_type else ""
+    yield (
+        "What it measures",
+        f"{methodology.name} ({index.code}) is calculated in {methodology.currency}. Its level is "
+        f"{_FORMULAS.get(methodology.formula, 'given by its methodology')}.{kind} {methodology.description}".strip(),
+    )
+    live = (
+        f"It has been live since {standing.live_date}; earlier levels are back-tested."
+        if standing.live_date
+        else "It is a draft."
+    )
+    yield "History", f"It was {methodology.base_level} on {methodology.start_date}. {live}"
+    inputs = f"The published levels of {base}" if base else "Closing prices, corporate actions and reference data"
+    yield (
+        "Input data",
+        f"{inputs}, and exchange rates where needed, on the days when {' and '.join(methodology.calendar)} is open. Data "
+        "comes from feeds; anything entered by hand needs a second operator. No contributor's estimate is used.",
+    )
+    yield (
+        "Checks, and when it may be unreliable",
+        f"A level is held for a person to examine if more than {percent(policy.stale_weight)} of the index has no price, if "
+        f"a price moves more than {percent(policy.large_move)} with no action to explain it, or if another check fails. "
+        f"A missing price is carried forward. It goes to the committee every {policy.escalation_days} trading days, and "
+        f"removal at zero is proposed after {policy.removal_days}. In a disrupted or illiquid market the level may not "
+        "reflect what could be traded, and the committee may suspend the index.",
+    )
+    rebalances = "rebalance between reviews, " if policy.extraordinary_rebalances else ""
+    yield (
+        "Judgement",
+        f"The rules decide, except that the {policy.committee} committee may {rebalances}treat a corporate action in another "
+        f"way, or complete a selection that the rules cannot, with {policy.extraordinary_notice_days} trading days' notice. "
+        "Each such decision is recorded with its reasons.",
+    )
+    older = (
+        "So is any older one."
+        if policy.always_restate
+        else f"The committee decides on an older one; restating is advised from {policy.restate_from_basis_points} basis points."
+    )
+    yield (
+        "Errors",
+        f"An error found within {policy.recent_error_days} business days is restated, with a notice. {older}",
+    )
+    yield (
+        "Changes",
+        f"This is version {version.number} of the methodology. A material change follows a consultation of "
+        f"{policy.consultation_days} days, and any change has {policy.methodology_notice_days} days' notice. Events beyond "
+        "the administrator's control may make a change, or the end of the index, necessary; that may affect contracts and "
+        "funds that refer to it.",
+    )
+    ending = f" Its final day is {standing.final_date}." if standing.final_date else ""
+    ending += f" Its successor is {standing.successor}." if standing.successor else ""
+    yield (
+        "Cessation",
+        f"The committee may end the index after a consultation, with {policy.termination_notice_days} days' notice, naming "
+        f"any successor. Its history is then frozen and kept.{ending}",
+    )
+    yield (
+        "Sustainability",
+        "The methodology pursues no environmental, social or governance objective, unless its description says so.",
+    )
+    for review in records.reviews_due([index]):
+        last = f"Last reviewed on {review.last_date}. " if review.last_date else ""
+        yield f"Review of the {review.subject}", f"{last}The next review is due by {review.due_date}."

@@ -1,0 +1,243 @@
+"""The events that change where an index stands. Each says how."""
+
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+from typing import Any, ClassVar, Literal
+
+from apps.console.output import counted
+from apps.engine.methodology import parse_methodology
+from apps.engine.treatments import Treatment
+from apps.indices.policy import Policy
+from apps.indices.standing import Revision, Standing, Suspension, Version
+from apps.ledger.events import Payload
+from apps.marketdata.versions import Exclusion
+
+Outcome = Literal["restate", "apply_from_now", "disregard"]
+
+
+class Decision(Payload):
+    needs_approval: ClassVar[bool] = True  # whether only an approved proposal may cause it
+
+    code: str
+
+    def apply(self, standing: Standing, position: int) -> Standing:
+        raise NotImplementedError
+
+
+class IndexCreated(Decision):
+    """A draft index. Its methodology and policy have every default written out."""
+
+    event_type = "index.created"
+    needs_approval = False
+
+    methodology: dict[str, Any]
+    policy: dict[str, Any]
+
+    def start(self, position: int) -> Standing:
+        methodology = parse_methodology(self.methodology, self.code)
+        version = Version(1, methodology.start_date, methodology, position)
+        return Standing(self.code, (version,), Policy.model_validate(self.policy))
+
+    def summary(self) -> str:
+        return f"{self.code} drafted: {self.methodology['name']}"
+
+
+class DraftRevised(IndexCreated):
+    event_type = "index.draft_revised"
+
+    def apply(self, standing: Standing, position: int) -> Standing:
+        return replace(self.start(position), revisions=(Revision(date.min, position),))
+
+    def summary(self) -> str:
+        return f"The draft of {self.code} revised"
+
+
+class Launched(Decision):
+    event_type = "index.launched"
+
+    live_date: date
+
+    def apply(self, standing: Standing, position: int) -> Standing:
+        return replace(standing, live_date=self.live_date, launch_position=position)
+
+    def summary(self) -> str:
+        return f"{self.code} is live from {self.live_date}"
+
+
+class MethodologyChanged(Decision):
+    event_type = "index.methodology_changed"
+
+    effective_date: date
+    methodology: dict[str, Any]
+
+    def apply(self, standing: Standing, position: int) -> Standing:
+        methodology = parse_methodology(self.methodology, self.code)
+        version = Version(len(standing.versions) + 1, self.effective_date, methodology, position)
+        return replace(standing, versions=(*standing.versions, version))
+
+    def summary(self) -> str:
+        return f"{self.code} has a new methodology from {self.effective_date}"
+
+
+class PolicyChanged(Decision):
+    event_type = "index.policy_changed"
+
+    policy: dict[str, Any]
+
+    def apply(self, standing: Standing, position: int) -> Standing:
+        return replace(standing, policy=Policy.model_validate(self.policy))
+
+    def summary(self) -> str:
+        return f"{self.code} has a new policy"
+
+
+class Suspended(Decision):
+    event_type = "index.suspended"
+
+    first_date: date
+
+    def apply(self, standing: Standing, position: int) -> Standing:
+        return replace(standing, suspensions=(*standing.suspensions, Suspension(self.first_date)))
+
+    def summary(self) -> str:
+        return f"{self.code} is suspended from {self.first_date}"
+
+
+class Resumed(Decision):
+    event_type = "index.resumed"
+
+    resumed_date: date
+
+    def apply(self, standing: Standing, position: int) -> Standing:
+        *earlier, last = standing.suspensions
+        return replace(standing, suspensions=(*earlier, last._replace(resumed_date=self.resumed_date)))
+
+    def summary(self) -> str:
+        return f"{self.code} resumes on {self.resumed_date}"
+
+
+class TerminationScheduled(Decision):
+    event_type = "index.termination_scheduled"
+
+    final_date: date
+    successor: str | None
+
+    def apply(self, standing: Standing, position: int) -> Standing:
+        return replace(standing, final_date=self.final_date, successor=self.successor)
+
+    def summary(self) -> str:
+        return f"{self.code} will end after the close of {self.final_date}"
+
+
+class Terminated(Decision):
+    """The last level is published. Nothing about the index changes again."""
+
+    event_type = "index.terminated"
+    needs_approval = False
+
+    final_date: date
+    final_level: Decimal
+
+    def apply(self, standing: Standing, position: int) -> Standing:
+        return replace(standing, final_date=self.final_date, terminated=True)
+
+    def summary(self) -> str:
+        return f"{self.code} ended at {self.final_level} on {self.final_date}"
+
+
+class TreatmentSet(Decision):
+    event_type = "index.treatment_set"
+
+    effective_date: date
+    security: str
+    price: Decimal | None
+    into: str | None
+
+    def apply(self, standing: Standing, position: int) -> Standing:
+        treatment = Treatment(self.effective_date, self.security, self.price, self.into, position)
+        return replace(standing, treatments=(*standing.treatments, treatment))
+
+    def summary(self) -> str:
+        price = "its last close" if self.price is None else self.price
+        into = f", into {self.into}" if self.into else ""
+        return f"{self.code} removes {self.security} on {self.effective_date} at {price}{into}"
+
+
+class DataDisregarded(Decision):
+    """Rows for days that are not yet published."""
+
+    event_type = "index.data_disregarded"
+
+    exclusion: Exclusion
+
+    def apply(self, standing: Standing, position: int) -> Standing:
+        return replace(standing, disregarded=(*standing.disregarded, self.exclusion))
+
+    def summary(self) -> str:
+        return f"{self.code} disregards {self.exclusion.security or 'all'} in the import of event {self.exclusion.position}"
+
+
+class DataWithheld(Decision):
+    """Imports would alter published levels. Their rows up to a day are left aside until that is decided."""
+
+    event_type = "index.data_withheld"
+    needs_approval = False
+
+    imports: tuple[int, ...]
+    through_date: date
+
+    def apply(self, standing: Standing, position: int) -> Standing:
+        withheld = (Exclusion(each, last_date=self.through_date) for each in self.imports)
+        return replace(
+            standing, withheld=(*standing.withheld, *withheld), examined=standing.examined.union(self.imports)
+        )
+
+    def summary(self) -> str:
+        return f"{self.code} stays on its published path: {counted(len(self.imports), 'import')} would alter it"
+
+
+class CorrectionDecided(Decision):
+    event_type = "index.correction_decided"
+
+    imports: tuple[int, ...]
+    outcome: Outcome
+    first_date: date  # that the imports reach back to
+    through_date: date  # of the levels published by then
+    reruns_selections: bool = False
+
+    def apply(self, standing: Standing, position: int) -> Standing:
+        decided = tuple(each for each in standing.withheld if each.position in self.imports)
+        keeps, accepts = self.outcome == "apply_from_now", self.outcome != "disregard"
+        revision = Revision(
+            self.first_date, position, self.outcome == "restate", keeps, accepts and self.reruns_selections
+        )
+        return replace(
+            standing,
+            withheld=tuple(each for each in standing.withheld if each not in decided),
+            disregarded=standing.disregarded + (() if accepts else decided),
+            kept_through=self.through_date if keeps else standing.kept_through,
+            revisions=(*standing.revisions, revision),
+        )
+
+    def summary(self) -> str:
+        return f"{self.code}: correction from {self.first_date}: {self.outcome.replace('_', ' ')}"
+
+
+class LateDataCleared(Decision):
+    """Withheld imports no longer alter any published level, as when a wrong correction has itself been corrected."""
+
+    event_type = "index.late_data_cleared"
+    needs_approval = False
+
+    imports: tuple[int, ...]
+    first_date: date
+
+    def apply(self, standing: Standing, position: int) -> Standing:
+        withheld = tuple(each for each in standing.withheld if each.position not in self.imports)
+        return replace(
+            standing, withheld=withheld, revisions=(*standing.revisions, Revision(self.first_date, position))
+        )
+
+    def summary(self) -> str:
+        return f"{self.code}: the withheld data no longer alters any published level"

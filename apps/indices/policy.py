@@ -1,0 +1,90 @@
+"""How an index is run, as against how it is calculated. The figures are our defaults, not any administrator's."""
+
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, Field, StrictBool, StrictInt
+
+from apps.engine.plausibility import Limits
+from apps.engine.rules import Count, Fraction, Number, Rule, Text
+
+Days = Annotated[StrictInt, Field(ge=0, le=366)]
+
+
+def _time_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, OSError, ValueError):
+        raise ValueError("should be a time zone, such as America/Toronto") from None
+    return name
+
+
+def _local(moment: time) -> time:
+    if moment.tzinfo:
+        raise ValueError("should have no offset, as it is in the policy's time_zone")
+    return moment
+
+
+LocalTime = Annotated[time, AfterValidator(_local)]
+
+
+def _setting(default: Any, help_text: str) -> Any:
+    return Field(default=default, description=help_text)
+
+
+class Policy(Rule):
+    committee: Text = _setting("index", "The committee that decides for this index")
+    public: StrictBool = _setting(False, "Whether it has public pages, once it is live")
+
+    time_zone: Annotated[Text, AfterValidator(_time_zone)] = _setting(
+        "UTC", "Of the times below, and of notice periods"
+    )
+    close_time: LocalTime = _setting(time(16, 30), "From when a day's close is calculated, if its data is in")
+    wait_minutes: Annotated[StrictInt, Field(ge=0, le=1440)] = _setting(150, "How long a close waits for its data")
+    intraday: StrictBool = _setting(False, "Whether a level is calculated every 15 seconds")
+    intraday_from: LocalTime = _setting(time(9, 30), "The first intraday level")
+    intraday_to: LocalTime = _setting(time(16, 30), "The last intraday level")
+
+    stale_weight: Fraction = _setting(
+        Decimal("0.2"), "A level is held if more of its weight than this has stale prices"
+    )
+    large_move: Annotated[Number, Field(gt=0)] = _setting(
+        Decimal("0.3"), "A larger unexplained move in a price holds it"
+    )
+    source_tolerance: Fraction = _setting(Decimal("0.005"), "Two feeds' closes may differ by this much")
+    large_turnover: Fraction = _setting(Decimal("0.5"), "A selection that replaces more of the index holds it")
+
+    action_notice_days: Days = _setting(2, "Trading days' notice of a corporate action")
+    extraordinary_notice_days: Days = _setting(2, "Trading days' notice of a committee's treatment or rebalance")
+    extraordinary_rebalances: StrictBool = _setting(True, "Whether the committee may rebalance between reviews")
+    consultation_days: Days = _setting(28, "Calendar days for which a consultation is open")
+    methodology_notice_days: Days = _setting(14, "Calendar days' notice of a change of methodology")
+    termination_notice_days: Days = _setting(90, "Calendar days' notice of termination")
+
+    recent_error_days: Days = _setting(2, "An error found within so many business days is restated by an operator")
+    restate_from_basis_points: Annotated[Number, Field(ge=0)] = _setting(
+        Decimal(50), "Restating is recommended from this"
+    )
+    always_restate: StrictBool = _setting(False, "Whether every error is restated, whatever its age and size")
+
+    escalation_days: Count = _setting(20, "A component with no close goes to the committee every so many trading days")
+    removal_days: Count = _setting(60, "After so many, its removal at zero is proposed")
+    review_months: Annotated[StrictInt, Field(ge=1, le=12)] = _setting(12, "Between reviews of the methodology")
+    statement_months: Annotated[StrictInt, Field(ge=1, le=24)] = _setting(
+        24, "Between reviews of the benchmark statement"
+    )
+
+    def limits(self) -> Limits:
+        return Limits(self.stale_weight, self.large_move, self.large_turnover)
+
+    def local(self, moment: datetime) -> datetime:
+        return moment.astimezone(ZoneInfo(self.time_zone))
+
+    def at(self, day: date, moment: time) -> datetime:
+        return datetime.combine(day, moment, ZoneInfo(self.time_zone))
+
+    def deadline(self, day: date) -> datetime:
+        """When a day's close stops waiting for its data."""
+        return self.at(day, self.close_time).astimezone(ZoneInfo("UTC")) + timedelta(minutes=self.wait_minutes)

@@ -1,0 +1,93 @@
+"""Where an index stands: the sum of what has been decided about it."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import NamedTuple
+
+from django.utils import timezone
+
+from apps.engine.methodology import Methodology
+from apps.engine.treatments import Treatment
+from apps.indices.policy import Policy
+from apps.marketdata.versions import Exclusion
+
+
+class Version(NamedTuple):
+    number: int
+    effective_date: date
+    methodology: Methodology
+    position: int
+
+
+class Suspension(NamedTuple):
+    first_date: date
+    resumed_date: date = date.max  # the first day with a level again
+
+
+class Revision(NamedTuple):
+    """A reason to calculate again from a day that has been calculated."""
+
+    first_date: date
+    cause: int | None
+    restates: bool = False  # whether published levels may change for it
+    keeps_history: bool = False  # whether they stay though the path changes
+    reruns_selections: bool = False
+
+
+@dataclass(frozen=True)
+class Standing:
+    code: str
+    versions: tuple[Version, ...]
+    policy: Policy
+    live_date: date | None = None
+    launch_position: int | None = None
+    suspensions: tuple[Suspension, ...] = ()
+    final_date: date | None = None
+    successor: str | None = None
+    terminated: bool = False
+    treatments: tuple[Treatment, ...] = ()
+    withheld: tuple[Exclusion, ...] = ()  # late data that waits for a decision
+    disregarded: tuple[Exclusion, ...] = ()
+    examined: frozenset[int] = frozenset()  # every import that has ever been withheld
+    kept_through: date | None = None  # published levels up to here may differ from the path, by decision
+    revisions: tuple[Revision, ...] = ()
+
+    @property
+    def status(self) -> str:
+        if self.live_date is None:
+            return "draft"
+        if self.terminated:
+            return "terminated"
+        if self.suspended_from:
+            return "suspended"
+        return "terminating" if self.final_date else "live"
+
+    @property
+    def is_launched(self) -> bool:
+        """Whether its levels are published, so that only a decision can change them."""
+        return self.live_date is not None
+
+    @property
+    def suspended_from(self) -> date | None:
+        return next((each.first_date for each in self.suspensions if each.resumed_date == date.max), None)
+
+    @property
+    def methodology(self) -> Methodology:
+        """The first version. The code, currency, start, calendar, formula and underlying are the same in all."""
+        return self.versions[0].methodology
+
+    @property
+    def exclusions(self) -> tuple[Exclusion, ...]:
+        return self.withheld + self.disregarded
+
+    def version_on(self, day: date) -> Version:
+        return next((version for version in reversed(self.versions) if version.effective_date <= day), self.versions[0])
+
+    def publishes_on(self, day: date) -> bool:
+        return not any(each.first_date <= day < each.resumed_date for each in self.suspensions)
+
+    def is_back_tested(self, day: date) -> bool:
+        return self.live_date is None or day < self.live_date
+
+    def today(self) -> date:
+        return self.policy.local(timezone.now()).date()

@@ -1,0 +1,156 @@
+"""The engine's `Market` as known at a position, kept between uses: a thousand indices share one."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Collection, Hashable, Sequence
+from datetime import date
+from typing import Any, NamedTuple, TypeVar
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from django.db import connection
+
+from apps.engine.calendars import Calendar
+from apps.engine.market import Market
+from apps.ledger.hashing import sha256
+from apps.ledger.models import Event
+from apps.marketdata import assembly, queries, versions
+from apps.marketdata.arrays import rows
+from apps.marketdata.events import CalendarRecorded, DataImported, ExchangeClosed, data_stream
+from apps.marketdata.files.reader import DataFile
+from apps.marketdata.kinds import KINDS, PRICES, Kind
+from apps.marketdata.models import DataImport
+from apps.marketdata.versions import Exclusion
+
+T = TypeVar("T")
+_LAST_HASH = "(SELECT hash FROM ledger_event WHERE type = %s AND position <= %s ORDER BY position DESC LIMIT 1)"
+
+
+class Stamp(NamedTuple):
+    """The hashes of the last events that changed the market. Each stands for the whole history up to it."""
+
+    data: str | None
+    calendars: str | None
+    closures: str | None
+
+    @classmethod
+    def at(cls, position: int) -> "Stamp":
+        types = (DataImported.event_type, CalendarRecorded.event_type, ExchangeClosed.event_type)
+        with connection.cursor() as cursor:
+            cursor.execute(
+                f"SELECT {', '.join([_LAST_HASH] * 3)}", [each for name in types for each in (name, position)]
+            )
+            return cls(*cursor.fetchone())
+
+
+class Recent:
+    """The last few results of something slow."""
+
+    def __init__(self, size: int) -> None:
+        self._size, self._kept, self._lock = size, OrderedDict[Hashable, Any](), threading.RLock()
+
+    def get(self, key: Hashable, make: Callable[[], T]) -> T:
+        with self._lock:
+            if key not in self._kept:
+                while len(self._kept) >= self._size:
+                    self._kept.popitem(last=False)
+                self._kept[key] = make()
+            self._kept.move_to_end(key)
+            found: T = self._kept[key]
+            return found
+
+
+class MarketReader:
+    def __init__(self) -> None:
+        self._wholes, self._calendars, self._small = Recent(4), Recent(2), Recent(64)
+        self._parts = {name: Recent(3) for name in KINDS}
+
+    def at(self, position: int, exclusions: Collection[Exclusion] = (), files: Sequence[DataFile] = ()) -> Market:
+        """The market without the excluded rows, and with files that have not been recorded."""
+        stamp = Stamp.at(position)
+        key = (stamp, frozenset(exclusions), tuple(_identity(file) for file in files))
+        return self._wholes.get(key, lambda: self._whole(position, exclusions, files))
+
+    def only(self, position: int, *kinds: str) -> Market:
+        return Market(
+            **{
+                name: part
+                for kind in kinds
+                for name, part in self._part(KINDS[kind], position, frozenset(), []).items()
+            }
+        )
+
+    def calendars(self, position: int) -> dict[str, Calendar]:
+        return self._calendars.get(Stamp.at(position)[1:], lambda: _calendars(position))
+
+    def securities_changed(self, imported: DataImport, through: date, position: int) -> frozenset[str]:
+        """The securities for which an import changed something dated on or before a day."""
+
+        def find() -> frozenset[str]:
+            kind, exclusion = KINDS[imported.kind], Exclusion(imported.position, last_date=through)
+            years = range((imported.earliest_date or through).year, through.year + 1) if "date" in kind.key else None
+            parts = (part.filter(exclusion.rows(kind, part)) for part in queries.segments(kind, years).values())
+            return frozenset(security for part in parts for security in pc.unique(part["security"]).to_pylist())
+
+        return self._small.get((Stamp.at(position).data, imported.position, through), find)
+
+    def closes_by_source(self, day: date, position: int) -> dict[str, dict[str | None, str]]:
+        """Where a day's close has several versions: each feed's last, in order of arrival. None stands for by hand."""
+
+        def find() -> dict[str, dict[str | None, str]]:
+            table = queries.segments(PRICES, [day.year]).get(day.year, versions.no_versions(PRICES))
+            table = table.filter(
+                (pc.field("date") == day) & (pc.field("position") <= position) & pc.field("close").is_valid()
+            )
+            feeds = dict(
+                DataImport.objects.filter(position__in=pc.unique(table["position"]).to_pylist()).values_list(
+                    "position", "feed"
+                )
+            )
+            found: dict[str, dict[str | None, str]] = {}
+            for security, close, source in rows(table, ("security", "close", "position")):
+                found.setdefault(security, {}).pop(feeds[source], None)
+                found[security][feeds[source]] = close
+            return {security: closes for security, closes in found.items() if len(closes) > 1}
+
+        return self._small.get((Stamp.at(position).data, day), find)
+
+    def _whole(self, position: int, exclusions: Collection[Exclusion], files: Sequence[DataFile]) -> Market:
+        kinds = dict(
+            DataImport.objects.filter(position__in=[e.position for e in exclusions]).values_list("position", "kind")
+        )
+        fields: dict[str, Any] = {"calendars": self.calendars(position)}
+        for kind in KINDS.values():
+            own = frozenset(each for each in exclusions if kinds.get(each.position) == kind.name)
+            fields |= self._part(kind, position, own, [file for file in files if file.kind is kind])
+        return Market(**fields)
+
+    def _part(
+        self, kind: Kind, position: int, exclusions: frozenset[Exclusion], files: list[DataFile]
+    ) -> dict[str, Any]:
+        def make() -> dict[str, Any]:
+            table = queries.table(kind, position, exclusions)
+            for number, file in enumerate(files, position + 1):
+                table = versions.latest(
+                    kind, pa.concat_tables([table, versions.change(kind, table, file.rows, number).rows])
+                )
+            return assembly.parts(kind.name, table)
+
+        events = Event.objects.filter(
+            stream=data_stream(kind.name), type=DataImported.event_type, position__lte=position
+        )
+        last = events.order_by("-position").values_list("hash", flat=True).first()
+        return self._parts[kind.name].get((last, exclusions, tuple(map(_identity, files))), make)
+
+
+def _identity(file: DataFile) -> Hashable:
+    return file.kind.name, file.options, sha256(file.content)
+
+
+def _calendars(position: int) -> dict[str, Calendar]:
+    recorded = Event.objects.filter(type=CalendarRecorded.event_type, position__lte=position)
+    names = {event.body_as(CalendarRecorded).calendar for event in recorded}
+    return {name: calendar for name in names if (calendar := queries.calendar(name, position))}
+
+
+markets = MarketReader()
