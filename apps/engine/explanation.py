@@ -42,6 +42,15 @@ def steps(methodology: Methodology, market: Market, before: State | None, result
     yield Step("Level", f"Rounded half up to {methodology.rounding.level} places", level.level)
 
 
+def accrued(methodology: Methodology, market: Market, result: Replay) -> dict[str, Decimal]:
+    """For each bond among the last close's constituents, per 100 of face."""
+    if not isinstance(methodology, Income):
+        return {}
+    pricer, day = bond_pricer(methodology, market), result.levels[-1].date
+    bonds = (each for each in result.constituents if pricer.is_bond(each.security, day))
+    return {each.security: pricer.bond(each.security, day).accrued(day) for each in bonds}
+
+
 def _n(value: Decimal | None) -> str:
     return f"{Decimal(plain(value or ZERO, _PLACES)):,f}"
 

@@ -16,7 +16,7 @@ from apps.calculation.inputs import View
 from apps.calculation.recording import PublishedLevelWouldChange
 from apps.engine.errors import Refusal
 from apps.governance import proposals
-from apps.governance.changes.data import Correction
+from apps.governance.changes.correction import Correction
 from apps.governance.models import Proposal
 from apps.indices import queries as indices
 from apps.indices.decisions import LateDataCleared, Outcome

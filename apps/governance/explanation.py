@@ -15,7 +15,7 @@ from apps.calculation.inputs import View
 from apps.calculation.models import Level, Run
 from apps.engine import results
 from apps.engine.arithmetic import exact
-from apps.engine.explanation import Step, steps
+from apps.engine.explanation import Step, accrued, steps
 from apps.governance.events import VoteCast, proposal_stream
 from apps.governance.models import Proposal
 from apps.indices import queries as indices
@@ -72,6 +72,7 @@ class Explanation:
     correction_pending: bool
     steps: list[Step]
     constituents: list[results.Constituent]
+    accrued: dict[str, Decimal]
     prices: dict[str, Input]  # by security
     other_inputs: list[Input]
     journal: list[results.JournalEntry]
@@ -104,6 +105,7 @@ def explain(index: Index, day: date | None = None, position: int | None = None) 
             level.correction_pending,
             list(steps(version.methodology, view.market(), before, result)),
             result.constituents,
+            accrued(version.methodology, view.market(), result),
             prices,
             others,
             journal,

@@ -147,7 +147,7 @@ def _announce_restatement(writer: Writer, event: Event, run: LevelsCalculated) -
             f"{day}: {old.get(day, 'no level')} → {new.get(day, 'no level')}" for day in days[:_MOST_LEVELS_LISTED]
         ]
         more = [f"and {len(days) - _MOST_LEVELS_LISTED:,} more, through {days[-1]}"] * (len(days) > _MOST_LEVELS_LISTED)
-        body = "\n".join([f"After a correction of data, these levels of {run.code} are restated:", "", *lines, *more])
+        body = "\n".join([f"After a correction, these levels of {run.code} are restated:", "", *lines, *more])
         title = f"{run.code}: restatement from {days[0]}"
         announcements.announce(
             writer, "restatement", [run.code], title, body, caused_by=event.position, effective_date=days[0]

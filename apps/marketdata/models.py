@@ -34,7 +34,7 @@ class DataImport(Projection):
 
     @property
     def described(self) -> str:
-        return f"{PurePath(self.name).name}, {f'from feed {self.feed}' if self.feed else 'by hand'}"
+        return f"{PurePath(self.name).name}, {f'sent by {self.feed}' if self.feed else 'by hand'}"
 
 
 class Source(models.Model):

@@ -1,7 +1,7 @@
 """What a file would do, for the person about to record it."""
 
 from collections.abc import Iterator
-from datetime import timedelta
+from datetime import date, timedelta
 from itertools import islice
 from typing import Any
 
@@ -13,7 +13,8 @@ from apps.engine.pricing import Pricer
 from apps.marketdata import assembly, queries, versions
 from apps.marketdata.arrays import rows
 from apps.marketdata.files.reader import DataFile
-from apps.marketdata.kinds import ACTIONS, Kind
+from apps.marketdata.kinds import ACTIONS, KINDS, Kind
+from apps.marketdata.models import DataImport
 
 
 def changed_cells(kind: Kind, change: versions.Change, most: int) -> Iterator[tuple[str, str, Any, Any]]:
@@ -32,6 +33,28 @@ def changed_cells(kind: Kind, change: versions.Change, most: int) -> Iterator[tu
         if before != after
     )
     return islice(cells, most)
+
+
+def changes_of(imported: DataImport, through: date, most: int) -> Iterator[str]:
+    """In words, the first so many things that a recorded import changed for the days up to one."""
+    kind = KINDS[imported.kind]
+    years = range((imported.earliest_date or through).year, through.year + 1) if "date" in kind.key else None
+    for segment in queries.segments(kind, years).values():
+        own = segment.filter(versions.Exclusion(imported.position, last_date=through).rows(kind, segment)).slice(
+            0, most
+        )
+        before = versions.latest(kind, segment, imported.position - 1)
+        earlier = versions.matching(versions.key_columns(kind, before), versions.key_columns(kind, own))
+        for row, match in zip(own.select(kind.columns).to_pylist(), earlier.tolist(), strict=True):
+            was = before.slice(match, 1).to_pylist()[0] if match >= 0 else row
+            parts = (
+                f"{name} {value}" if was[name] == value else f"{name} {was[name] or 'none'} → {value or 'none'}"
+                for name, value in row.items()
+                if value is not None or was[name] is not None
+            )
+            yield ", ".join(parts) + " (new)" * (match < 0)
+        if (most := most - own.num_rows) <= 0:
+            return
 
 
 def per_share(market: Market, file: DataFile) -> list[Adjustment]:

@@ -41,7 +41,7 @@ def context(request: HttpRequest, given: dict[str, Any]) -> dict[str, Any]:
     is_stopped = running and (ticked is None or now - ticked.at > timedelta(minutes=5))
     return given | {
         "title": "Desk",
-        "tiles": [*counts, ("Waiting for me", len(waiting))],
+        "tiles": [*counts, ("For me to decide", len(waiting))],
         "notices": [
             Cell(
                 f"The schedule is not running: its last tick was {moment(ticked.at) if ticked else 'never'}.",

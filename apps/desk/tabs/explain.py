@@ -50,6 +50,7 @@ def blocks(visit: Visit) -> Iterator[Block]:
                         links.security(each.security),
                         figure(each.shares, 6),
                         price(each.price),
+                        figure(found.accrued.get(each.security), 6),
                         price(each.fx),
                         percent(each.weight),
                     ),
@@ -57,7 +58,11 @@ def blocks(visit: Visit) -> Iterator[Block]:
                     *((source.source, event(source.event)) if source else ("the action that created it", "")),
                 )
             )
-        yield Panel("Prices", ("Security", ">Shares", ">Price", ">FX", ">Weight", "", "From", "Import", ">Event"), rows)
+        yield Panel(
+            "Prices",
+            ("Security", ">Shares", ">Price", ">Accrued", ">FX", ">Weight", "", "From", "Import", ">Event"),
+            rows,
+        )
     if found.other_inputs:
         rows = [(each.name, each.value, each.date, each.source, event(each.event)) for each in found.other_inputs]
         yield Panel("Rates and underlying", ("Input", "Value", "Of", "Import", ">Event"), rows)

@@ -1,4 +1,4 @@
-"""Decisions about data: entering it by hand, setting it aside, correcting for it, and releasing a level that it held."""
+"""Decisions about data: entering it by hand, setting it aside, and releasing a level that it held."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
@@ -10,7 +10,6 @@ from django.utils import timezone
 from pydantic import Field, PrivateAttr
 
 from apps.calculation import impact, inputs, queries, revisions
-from apps.calculation import operations as calculation
 from apps.calculation.events import LevelReleased
 from apps.calculation.impact import DayImpact, IndexImpact, Supposition
 from apps.calculation.inputs import View
@@ -19,7 +18,7 @@ from apps.console.output import counted
 from apps.engine.rules import Text
 from apps.governance.changes.base import Change, Date, Enactment, IndexChange, NotPossible
 from apps.indices import queries as indices
-from apps.indices.decisions import CorrectionDecided, DataDisregarded, Decision, Outcome
+from apps.indices.decisions import DataDisregarded, Decision
 from apps.indices.events import index_stream
 from apps.ledger import queries as ledger
 from apps.ledger.dispatch import after_commit
@@ -205,109 +204,3 @@ class Release(IndexChange):
         enactment.register("judgement", self.title())
         for each in indices.with_dependents([self.code], indices.running()):
             after_commit("calculation.calculate", code=each.code, through=day.isoformat())
-
-
-class Correction(Change):
-    kind, label = "correction", "Decide a correction"
-
-    imports: tuple[int, ...]
-    outcomes: dict[str, Outcome]  # for each index that withholds them; an index built on one of those follows it
-    first_date: Date = Field(title="First level affected")
-    is_recent: bool
-    reruns_selections: bool = Field(
-        False, title="Rerun selections", description="Otherwise the rebalances that have been announced stand."
-    )
-
-    def title(self) -> str:
-        codes = list(self.outcomes)
-        which = ", ".join(codes) if len(codes) <= 4 else f"{len(codes)} indices"
-        outcomes = " and ".join(sorted({outcome.replace("_", " ") for outcome in self.outcomes.values()}))
-        return f"Correction of {which} from {self.first_date}: {outcomes}"
-
-    def codes(self) -> Sequence[str]:
-        return [each.code for each in indices.with_dependents(self.outcomes, indices.running())]
-
-    def _imported(self) -> list[DataImport]:
-        return list(DataImport.objects.filter(position__in=self.imports).order_by("position"))
-
-    def barred(self) -> Sequence[str]:
-        return [each.actor_id for each in self._imported()]
-
-    def committee(self) -> str | None:
-        for code, outcome in self.outcomes.items():
-            policy = indices.standing(code).policy
-            routine = (outcome == "restate" and policy.always_restate) or (
-                self.is_recent and outcome != "apply_from_now"
-            )
-            if not routine or self.reruns_selections:
-                return policy.committee
-        return None
-
-    def details(self) -> Iterator[tuple[str, str]]:
-        yield from super().details()
-        yield (
-            "Found",
-            "within the days in which an operator may restate"
-            if self.is_recent
-            else "later than an operator may restate",
-        )
-        for each in self._imported():
-            yield (
-                f"Import {each.position}",
-                f"{each.name}: {each.new_rows:,} new and {each.changed_rows:,} changed rows of {each.kind}",
-            )
-        yield from ((code, outcome.replace("_", " ")) for code, outcome in self.outcomes.items())
-
-    def check(self) -> None:
-        withholding = {
-            each.code
-            for each in indices.running()
-            if each.has_withheld_data and any(e.position in self.imports for e in indices.standing(each.code).withheld)
-        }
-        if not withholding or withholding != self.outcomes.keys():
-            raise NotPossible("the case has changed since: other indices are withholding this data now")
-        for code, outcome in self.outcomes.items():
-            standing = indices.standing(code)
-            if not {each.position for each in standing.withheld} <= set(self.imports):
-                raise NotPossible(f"more data has arrived for {code} since")
-            if outcome == "apply_from_now" and standing.policy.always_restate:
-                raise NotPossible(f"the policy of {code} is always to restate")
-
-    def decisions(self, outcomes: dict[str, Outcome]) -> dict[str, list[Decision]]:
-        imported = self._imported()
-        terms = {
-            "imports": self.imports,
-            "first_date": min(each.earliest_date or date.min for each in imported),
-            "reruns_selections": self.reruns_selections or any(each.kind == "compositions" for each in imported),
-        }
-        runs = {code: run for code in outcomes if (run := inputs.last_run(code))}
-        return {
-            code: [CorrectionDecided(code=code, outcome=outcomes[code], through_date=run.through_date, **terms)]
-            for code, run in runs.items()
-        }
-
-    def impact(self) -> Sequence[IndexImpact]:
-        """Published against corrected, whichever outcome is proposed."""
-        restated = self.decisions(dict.fromkeys(self.outcomes, "restate"))
-        first = next(iter(restated.values()))[0]
-        assert isinstance(first, CorrectionDecided)
-        return impact.assess(
-            self.outcomes, Supposition(first.first_date, decisions=restated, reruns_selections=first.reruns_selections)
-        )
-
-    def enact(self, enactment: Enactment) -> None:
-        for code, (decision,) in self.decisions(self.outcomes).items():
-            enactment.decide(decision, self.first_date)
-            if self.outcomes[code] == "apply_from_now":
-                body = (
-                    f"Corrected data affects {code} from {self.first_date}. Published levels stay as they are; "
-                    "the next level will be on the corrected path."
-                )
-                enactment.announce(f"{code}: correction applied from now", body, None, [code])
-        for code in self.codes():  # restated here, in the same transaction; the notices follow from the runs
-            calculation.calculate_alone(code, calculation.NO_NEW_DAYS)
-        if disregarding := [code for code, outcome in self.outcomes.items() if outcome == "disregard"]:
-            imports = ", ".join(map(str, self.imports))
-            enactment.register("disregarded", f"The late rows of import {imports}, for {', '.join(disregarding)}")
-        if enactment.proposal.committee:
-            enactment.register("judgement", self.title())

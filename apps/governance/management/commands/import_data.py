@@ -33,7 +33,10 @@ class Command(LedgerCommand):
         return False  # not until the files have been found good
 
     def perform(self, **options: Any) -> None:
-        files, warnings = read_paths([Path(path) for path in options["paths"]], Options.from_arguments(options))
+        reading = Options.from_arguments(options)
+        files, warnings = read_paths([Path(path) for path in options["paths"]], reading)
+        if options["save_mapping"]:
+            reading.save(Path(options["save_mapping"]))
         for warning in warnings:
             self.warn(warning)
         if options["dry_run"]:

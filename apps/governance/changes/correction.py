@@ -1,0 +1,154 @@
+"""Decisions about levels that have been published."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+
+from pydantic import Field
+
+from apps.calculation import impact, inputs
+from apps.calculation import operations as calculation
+from apps.calculation.impact import IndexImpact, Supposition
+from apps.governance.changes.base import Change, Date, Enactment, IndexChange, NotPossible
+from apps.indices import queries as indices
+from apps.indices.decisions import CorrectionDecided, Decision, Outcome
+from apps.marketdata import previews
+from apps.marketdata.models import DataImport
+
+_ROWS_SHOWN = 20
+
+
+class Recalculation(IndexChange):
+    """For when the data was right and the calculation was not, as after a fault in the program has been mended."""
+
+    kind, label = "recalculation", "Calculate again, and restate"
+
+    first_date: Date = Field(title="From", description="Every level that now comes out differently is restated.")
+
+    def title(self) -> str:
+        return f"Calculate {self.code} again from {self.first_date}"
+
+    def check(self) -> None:
+        super().check()
+        if self.first_date > self.last_date():
+            raise NotPossible(f"{self.code} has no level on or after {self.first_date}")
+
+    def decisions(self) -> Sequence[Decision]:
+        terms = {"first_date": self.first_date, "through_date": self.last_date()}
+        return [CorrectionDecided(code=self.code, imports=(), outcome="restate", **terms)]
+
+    def impact(self) -> Sequence[IndexImpact]:
+        return self.replayed(self.first_date)
+
+    def enact(self, enactment: Enactment) -> None:
+        enactment.decide(self.decisions()[0], self.first_date)
+        enactment.register("judgement", self.title())
+        for each in indices.with_dependents([self.code], indices.running()):
+            calculation.calculate_alone(each.code, calculation.NO_NEW_DAYS)
+
+
+class Correction(Change):
+    kind, label = "correction", "Decide a correction"
+
+    imports: tuple[int, ...]
+    outcomes: dict[str, Outcome]  # for each index that withholds them; an index built on one of those follows it
+    first_date: Date = Field(title="First level affected")
+    is_recent: bool
+    reruns_selections: bool = Field(
+        False, title="Rerun selections", description="Otherwise the rebalances that have been announced stand."
+    )
+
+    def title(self) -> str:
+        codes = list(self.outcomes)
+        which = ", ".join(codes) if len(codes) <= 4 else f"{len(codes)} indices"
+        outcomes = " and ".join(sorted({outcome.replace("_", " ") for outcome in self.outcomes.values()}))
+        return f"Correction of {which} from {self.first_date}: {outcomes}"
+
+    def codes(self) -> Sequence[str]:
+        return [each.code for each in indices.with_dependents(self.outcomes, indices.running())]
+
+    def _imported(self) -> list[DataImport]:
+        return list(DataImport.objects.filter(position__in=self.imports).order_by("position"))
+
+    def barred(self) -> Sequence[str]:
+        return [each.actor_id for each in self._imported()]
+
+    def committee(self) -> str | None:
+        for code, outcome in self.outcomes.items():
+            policy = indices.standing(code).policy
+            routine = (outcome == "restate" and policy.always_restate) or (
+                self.is_recent and outcome != "apply_from_now"
+            )
+            if not routine or self.reruns_selections:
+                return policy.committee
+        return None
+
+    def details(self) -> Iterator[tuple[str, str]]:
+        yield from super().details()
+        yield (
+            "Found",
+            "within the days in which an operator may restate"
+            if self.is_recent
+            else "later than an operator may restate",
+        )
+        through = max(run.through_date for code in self.outcomes if (run := inputs.last_run(code)))
+        for each in self._imported():
+            lines = list(previews.changes_of(each, through, _ROWS_SHOWN + 1))
+            yield (
+                f"Import {each.position}: {each.described}",
+                "\n".join(lines[:_ROWS_SHOWN] + ["and more"] * (len(lines) > _ROWS_SHOWN)),
+            )
+        yield from ((code, outcome.replace("_", " ")) for code, outcome in self.outcomes.items())
+
+    def check(self) -> None:
+        withholding = {
+            each.code
+            for each in indices.running()
+            if each.has_withheld_data and any(e.position in self.imports for e in indices.standing(each.code).withheld)
+        }
+        if not withholding or withholding != self.outcomes.keys():
+            raise NotPossible("the case has changed since: other indices are withholding this data now")
+        for code, outcome in self.outcomes.items():
+            standing = indices.standing(code)
+            if not {each.position for each in standing.withheld} <= set(self.imports):
+                raise NotPossible(f"more data has arrived for {code} since")
+            if outcome == "apply_from_now" and standing.policy.always_restate:
+                raise NotPossible(f"the policy of {code} is always to restate")
+
+    def decisions(self, outcomes: dict[str, Outcome]) -> dict[str, list[Decision]]:
+        imported = self._imported()
+        terms = {
+            "imports": self.imports,
+            "first_date": min(each.earliest_date or date.min for each in imported),
+            "reruns_selections": self.reruns_selections or any(each.kind == "compositions" for each in imported),
+        }
+        runs = {code: run for code in outcomes if (run := inputs.last_run(code))}
+        return {
+            code: [CorrectionDecided(code=code, outcome=outcomes[code], through_date=run.through_date, **terms)]
+            for code, run in runs.items()
+        }
+
+    def impact(self) -> Sequence[IndexImpact]:
+        """Published against corrected, whichever outcome is proposed."""
+        restated = self.decisions(dict.fromkeys(self.outcomes, "restate"))
+        first = next(iter(restated.values()))[0]
+        assert isinstance(first, CorrectionDecided)
+        return impact.assess(
+            self.outcomes, Supposition(first.first_date, decisions=restated, reruns_selections=first.reruns_selections)
+        )
+
+    def enact(self, enactment: Enactment) -> None:
+        for code, (decision,) in self.decisions(self.outcomes).items():
+            enactment.decide(decision, self.first_date)
+            if self.outcomes[code] == "apply_from_now":
+                body = (
+                    f"Corrected data affects {code} from {self.first_date}. Published levels stay as they are; "
+                    "the next level will be on the corrected path."
+                )
+                enactment.announce(f"{code}: correction applied from now", body, None, [code])
+        for code in self.codes():  # restated here, in the same transaction; the notices follow from the runs
+            calculation.calculate_alone(code, calculation.NO_NEW_DAYS)
+        if disregarding := [code for code, outcome in self.outcomes.items() if outcome == "disregard"]:
+            imports = ", ".join(map(str, self.imports))
+            enactment.register("disregarded", f"The late rows of import {imports}, for {', '.join(disregarding)}")
+        if enactment.proposal.committee:
+            enactment.register("judgement", self.title())

@@ -1,0 +1,88 @@
+"""A day's work in a real browser."""
+
+import os
+import shutil
+
+import pytest
+
+from tests.office import FIRST_DAY
+from tests.stored import stored_levels
+
+pytestmark = [
+    pytest.mark.skipif(
+        not os.environ.get("TEST_BROWSER"), reason="needs Chromium and the dev extra; set TEST_BROWSER=1"
+    ),
+    pytest.mark.django_db(transaction=True),
+]
+
+
+@pytest.fixture
+def page(monkeypatch):
+    from playwright.sync_api import sync_playwright
+
+    monkeypatch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")  # Playwright keeps an event loop in this thread
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
+        page, problems = browser.new_page(viewport={"width": 1440, "height": 900}), []
+        page.on("console", lambda message: message.type == "error" and problems.append(f"{page.url}: {message.text}"))
+        page.on("pageerror", lambda error: problems.append(f"{page.url}: {error}"))
+        page.on(
+            "request",
+            lambda request: request.url.startswith(("http://localhost", "data:")) or problems.append(request.url),
+        )
+        yield page
+        browser.close()
+    assert problems == []
+
+
+def test_upload_propose_vote_correct_and_explain(office, live_server, page, tmp_path):
+    def sign_in(account):
+        account.set_password("a test's password"), account.save()
+        page.context.clear_cookies()
+        page.goto(f"{live_server.url}/admin/")
+        page.get_by_label("Username").fill(account.username)
+        page.locator("[name=password]").fill("a test's password")
+        page.get_by_role("button", name="Log in").click()
+
+    def follow(*names):
+        for name in names:
+            page.get_by_role("link", name=name).first.click()
+
+    def press(name):
+        page.get_by_role("button", name=name, exact=True).click()
+
+    def sees(text):
+        page.get_by_text(text).first.wait_for(timeout=20_000)
+
+    office.live(FIRST_DAY), office.close("date A B\n2024-03-05 110 100\n2024-03-06 111 100\n2024-03-07 112 100")
+    (tmp_path / "closes.csv").write_text("Date;Ticker;Close\n5-Mar-2024;A;120,00\n")
+
+    sign_in(office.operator), follow("Upload")
+    page.get_by_label("Files").set_input_files(tmp_path / "closes.csv")
+    press("Preview"), sees("0 new, 1 changed")
+    page.get_by_label("Reason").fill("The exchange has corrected it")
+    press("Submit to a second operator"), sees("You cannot vote")
+    follow("Desk", "TINY", "Propose a change", "Suspend")
+    page.get_by_label("No levels from").fill("2024-03-11")
+    page.get_by_label("Reasoning").fill("The market is closing")
+    press("Preview the impact"), sees("Levels changed"), press("Submit"), sees("is submitted")
+
+    for member in office.members[:2]:
+        sign_in(member), follow("Suspend TINY"), press("Vote for")
+    sees("is approved")
+
+    sign_in(office.second), follow("Enter 1 row of prices"), press("Approve")
+    follow("Desk", "Correction of TINY"), sees("close 110 → 120"), press("Approve"), sees("is approved")
+    assert stored_levels()[1] == "1100.00"
+
+    follow("Desk", "TINY")
+    shown = "Chart.getChart('level-chart').data.labels.length"
+    page.locator("#level-chart").hover()
+    box = page.locator("#level-chart").bounding_box()
+    assert page.evaluate(shown) == 4
+    page.mouse.move(box["x"] + box["width"] * 0.36, box["y"] + 100), page.mouse.down()
+    page.mouse.move(box["x"] + box["width"] * 0.97, box["y"] + 100), page.mouse.up()
+    assert page.evaluate(shown) == 3
+    follow("Levels", "2024-03-05")
+    sees("TINY on 2024-03-05 is 1,100.00"), sees("closes.csv, by hand"), sees("1,050.00")
