@@ -1,5 +1,6 @@
 """The `indexadmin` command. Django is loaded only for the commands that need it."""
 
+import gc
 import io
 import os
 import sys
@@ -42,6 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # results are UTF-8, whatever the locale
+    gc.set_threshold(100_000)  # start-up and replay make many objects and few cycles
     try:
         _dispatch(arguments)
         sys.stdout.flush()
@@ -82,6 +84,7 @@ def _run_with_django(command: str, arguments: list[str]) -> None:
     from django.core.management import execute_from_command_line
 
     django.setup()
+    gc.freeze()
     from apps.ledger import database
 
     with database.failures_as_refusals():

@@ -1,6 +1,8 @@
 from apps.calculation.events import LevelHeld, LevelReleased, LevelsCalculated
 from apps.calculation.models import Hold, Level, Run
+from apps.engine import results
 from apps.indices.models import Rebalance, Selection
+from apps.ledger import bulk
 from apps.ledger.folding import projects
 from apps.ledger.models import Event
 
@@ -16,9 +18,13 @@ def add_run(event: Event, run: LevelsCalculated) -> None:
             Level.objects.filter(code=code, date__in=dates[start : start + _DATES_AT_ONCE]).supersede(position)
         Selection.objects.filter(code=code, selection_date__in=run.withdrawn_selections).supersede(position)
         Rebalance.objects.filter(code=code, selection_date__in=run.withdrawn_rebalances).supersede(position)
-    Level.objects.bulk_create(
-        Level(code=code, position=position, correction_pending=run.correction_pending, **level._asdict())
-        for level in run.levels
+    bulk.insert(
+        Level,
+        results.Level._fields,
+        run.levels,
+        code=code,
+        position=position,
+        correction_pending=run.correction_pending,
     )
     Hold.objects.filter(code=code, date__lte=run.through_date).supersede(position)
     Run.objects.create(

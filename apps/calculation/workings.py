@@ -1,7 +1,7 @@
 """Storing a replay's checkpoints, journal, problems and constituents."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from typing import Any
 
@@ -11,28 +11,27 @@ from apps.engine.calendars import Calendar
 from apps.engine.replay import same_quarter
 from apps.engine.state import State, dump_state
 from apps.indices.models import Rebalance
+from apps.ledger import bulk
 
 
 def store(code: str, result: results.Replay, checkpoint: State | None, calendar: Calendar) -> None:
     """Replace what is stored for the days after the checkpoint. However the days were split into runs, it ends the same."""
     after = checkpoint.date if checkpoint else date.min
-    for model in (Checkpoint, JournalEntry, Problem):
+    for model in (JournalEntry, Problem):
         model.objects.filter(code=code, date__gt=after).delete()
     Constituent.objects.filter(code=code).delete()
-    if checkpoint and same_quarter(after, calendar.after(after)):
-        Checkpoint.objects.filter(code=code, date=after).delete()
+    ends_quarter = checkpoint is None or not same_quarter(after, calendar.after(after))
+    Checkpoint.objects.filter(code=code, **{"date__gt" if ends_quarter else "date__gte": after}).delete()
 
-    Checkpoint.objects.bulk_create(Checkpoint(code=code, date=s.date, state=dump_state(s)) for s in result.states)
-    JournalEntry.objects.bulk_create(
-        JournalEntry(code=code, **row) for row in _numbered(with_events(code, result.journal))
-    )
-    Problem.objects.bulk_create(Problem(code=code, **row) for row in _numbered(result.problems))
-    day = result.states[-1].date
-    Constituent.objects.bulk_create(Constituent(code=code, date=day, **c._asdict()) for c in result.constituents)
+    bulk.insert(Checkpoint, ("date", "state"), ((each.date, dump_state(each)) for each in result.states), code=code)
+    journal = _numbered(with_events(code, result.journal))
+    bulk.insert(JournalEntry, (*results.JournalEntry._fields, "number"), journal, code=code)
+    bulk.insert(Problem, (*results.Problem._fields, "number"), _numbered(result.problems), code=code)
+    bulk.insert(Constituent, results.Constituent._fields, result.constituents, code=code, date=result.states[-1].date)
 
 
 def with_events(
-    code: str, journal: list[results.JournalEntry], position: int | None = None
+    code: str, journal: Sequence[results.JournalEntry], position: int | None = None
 ) -> Iterator[results.JournalEntry]:
     """The engine cannot name the event of a rebalance, which is recorded after the replay. This fills it in."""
     if journal:
@@ -42,8 +41,8 @@ def with_events(
             yield entry._replace(event=events.get(entry.date)) if entry.rule in ("start", "rebalance") else entry
 
 
-def _numbered(rows: Iterable[results.JournalEntry | results.Problem]) -> Iterator[dict[str, Any]]:
+def _numbered(rows: Iterable[results.JournalEntry | results.Problem]) -> Iterator[tuple[Any, ...]]:
     counts: Counter[date] = Counter()
     for row in rows:
         counts[row.date] += 1
-        yield {**row._asdict(), "number": counts[row.date]}
+        yield (*row, counts[row.date])

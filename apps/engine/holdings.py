@@ -2,16 +2,19 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import date
-from decimal import Decimal
+from decimal import Context, Decimal
 from operator import mul
 
 import numpy as np
 
 from apps.engine.arithmetic import ZERO
+from apps.engine.market.prices import SCALE
 from apps.engine.pricing import Pricer
 from apps.engine.results import Constituent
 
 _STRETCH = 64  # days valued at a time
+# Shares are cut to 15 digits on their way to floats, which is much quicker, and errs as much as 46 float operations.
+_SHORT, _SHORTENING = Context(prec=15), 46
 
 
 class Holdings:
@@ -22,31 +25,38 @@ class Holdings:
         self._securities: list[str] = []
         self._columns: dict[str, int] = {}
         self._rows: dict[date, int] = {}
+        self._totals: list[float] | None = None
+        self._valued: tuple[date, Decimal] | None = None
         self.replace(shares)
 
     def replace(self, shares: Mapping[str, Decimal]) -> None:
-        securities = sorted(shares)
-        if securities != self._securities:
-            self._securities, self._rows = securities, {}
-            self._columns = {security: column for column, security in enumerate(securities)}
-        self.shares = {security: shares[security] for security in securities}
-        self._floats = np.array([float(count) for count in self.shares.values()])
-        self._totals: list[float] | None = None
+        if list(shares) == self._securities:
+            self.shares = dict(shares)
+        else:
+            self._securities, self._rows = sorted(shares), {}
+            self._columns = {security: column for column, security in enumerate(self._securities)}
+            self.shares = {security: shares[security] for security in self._securities}
+        self._floats = np.fromiter(map(float, map(_SHORT.plus, self.shares.values())), float, len(shares))
+        self.terms = len(shares) + _SHORTENING  # what `round_estimate` is to allow for
+        self._changed()
 
     def update(self, changes: Mapping[str, Decimal | None]) -> None:
         """Set some securities' shares; None removes one."""
         if not changes:
             return
-        shares = {security: count for security, count in {**self.shares, **changes}.items() if count is not None}
-        if shares.keys() != self.shares.keys():
-            self.replace(shares)
+        kept = {security: count for security, count in changes.items() if count is not None and security in self.shares}
+        if len(kept) < len(changes):
+            self.replace({security: n for security, n in {**self.shares, **changes}.items() if n is not None})
             return
-        self.shares, self._totals = shares, None
-        for security in changes.keys() & shares.keys():
-            self._floats[self._columns[security]] = float(shares[security])
+        self.shares = self.shares | kept
+        for security, count in kept.items():
+            self._floats[self._columns[security]] = float(count)
+        self._changed()
 
     def value(self, day: date) -> Decimal:
-        return sum(map(mul, self.shares.values(), self._pricer.values(self._securities, day)), ZERO)
+        if self._valued is None or self._valued[0] != day:
+            self._valued = day, sum(map(mul, self.shares.values(), self._pricer.values(self._securities, day)), ZERO)
+        return self._valued[1]
 
     def estimate(self, day: date) -> float:
         """`value` as a float, for `round_estimate`."""
@@ -54,10 +64,10 @@ class Holdings:
         if self._gaps[row]:
             prices = self._prices[row].copy()
             for security in self.irregular(day):
-                prices[self._columns[security]] = float(self._pricer.value(security, day))
-            return float((prices * self._floats).sum())
+                prices[self._columns[security]] = float(self._pricer.value(security, day)) * SCALE
+            return float(np.einsum("s,s", prices, self._floats)) / SCALE
         if self._totals is None:
-            self._totals = (self._prices * self._floats).sum(axis=1).tolist()
+            self._totals = (np.einsum("ds,s->d", self._prices, self._floats) / SCALE).tolist()
         return self._totals[row]
 
     def irregular(self, day: date) -> list[str]:
@@ -88,11 +98,14 @@ class Holdings:
                 buckets.get(security),
             )
 
+    def _changed(self) -> None:
+        self._totals = self._valued = None
+
     def _row(self, day: date) -> int:
         if day not in self._rows:
             days = self._pricer.calendar.starting(day, _STRETCH)
             self._rows = {each: row for row, each in enumerate(days)}
             self._prices = self._pricer.estimates(self._securities, days)
-            self._gaps: list[bool] = np.isnan(self._prices.sum(axis=1)).tolist()
+            self._gaps: list[bool] = np.isnan(np.einsum("ds->d", self._prices)).tolist()
             self._totals = None
         return self._rows[day]

@@ -1,8 +1,11 @@
 """The price at which one index values a share on a day."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
+from itertools import chain, repeat
+from operator import mul
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +15,20 @@ from apps.engine.arithmetic import ZERO
 from apps.engine.calendars import Calendar
 from apps.engine.errors import BadData, MissingData
 from apps.engine.market import Action, Market
-from apps.engine.market.prices import MILLIONTH, MISSING, SCALE
+from apps.engine.market.prices import MILLIONTH, MISSING
+
+
+@dataclass
+class _Listed:
+    """What has been looked up for the securities that were last asked about; the next question is mostly of them too."""
+
+    securities: list[str]
+    columns: NDArray[np.intp]
+    foreign: dict[str | None, list[int]] = field(
+        default_factory=dict
+    )  # positions by currency; None if that has changed
+    day: date | None = None
+    values: Sequence[Decimal] = ()
 
 
 class Pricer:
@@ -24,6 +40,7 @@ class Pricer:
         self.currency = currency
         self._zero_if_insolvent = zero_if_insolvent
         self._currencies = market.fixed_currencies
+        self._listed: _Listed | None = None
 
     def is_bond(self, security: str, day: date) -> bool:
         """Whether it is valued as one, by its face."""
@@ -45,6 +62,10 @@ class Pricer:
         """Why a security can no longer be selected on a day."""
         return self.market.actions.removal(security, day)
 
+    def removals(self, securities: Collection[str], day: date) -> dict[str, Action]:
+        """`removal`, of those that have one."""
+        return {security: action for security, action in self.market.actions.removals(day) if security in securities}
+
     def price(self, security: str, day: date) -> Decimal:
         """In its own currency: the day's close, else the last one, adjusted for the actions since."""
         close = self.market.prices.close(security, day)
@@ -59,24 +80,36 @@ class Pricer:
         """One share, in the index's currency."""
         return self.price(security, day) * self.rate(security, day)
 
-    def values(self, securities: Sequence[str], day: date) -> list[Decimal]:
+    def values(self, securities: Sequence[str], day: date) -> Sequence[Decimal]:
         """`value` for many securities at once."""
-        closes = self.market.prices.grid("close", securities, [day])[0].tolist()
-        currencies, home = self._currencies, self.currency
-        return [
-            MILLIONTH * close if close != MISSING and currencies.get(security) == home else self.value(security, day)
-            for security, close in zip(securities, closes, strict=True)
-        ]
+        listed = self._list(securities)
+        if listed.day != day:
+            closes = self.market.prices.block("close", listed.columns, [day])[0]
+            values = list(map(mul, repeat(MILLIONTH), closes.tolist()))
+            for n in sorted({*np.flatnonzero(closes == MISSING).tolist(), *chain(*listed.foreign.values())}):
+                values[n] = self.value(securities[n], day)
+            listed.day, listed.values = day, values
+        return listed.values
 
     def estimates(self, securities: Sequence[str], days: Sequence[date]) -> NDArray[np.float64]:
-        """`value` as floats, by day and security. It is NaN unless there is both a close and a rate of that day."""
-        closes = self.market.prices.grid("close", securities, days)
-        values = np.where(closes == MISSING, np.nan, closes / SCALE)
-        currencies = [self._currencies.get(security) for security in securities]
-        for currency in set(currencies) - {self.currency}:
+        """`value` in millionths as floats, by day and security. It is NaN without both a close and a rate of that day."""
+        listed = self._list(securities)
+        closes = self.market.prices.block("close", listed.columns, days)
+        values = closes.astype(float)
+        if closes.min(initial=0) == MISSING:
+            values[closes == MISSING] = np.nan
+        for currency, positions in listed.foreign.items():
             rates = [self.market.spot.on(currency, self.currency, day) if currency else None for day in days]
-            values[:, [each == currency for each in currencies]] *= np.array(rates, dtype=float)[:, None]
+            values[:, positions] *= np.array(rates, dtype=float)[:, None]
         return values
+
+    def _list(self, securities: Sequence[str]) -> _Listed:
+        if self._listed is None or self._listed.securities != securities:
+            self._listed = _Listed(list(securities), self.market.prices.columns(securities))
+            for position, currency in enumerate(map(self._currencies.get, securities)):
+                if currency != self.currency:
+                    self._listed.foreign.setdefault(currency, []).append(position)
+        return self._listed
 
     def _carried(self, security: str, day: date) -> Decimal:
         market = self.market

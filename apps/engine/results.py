@@ -3,8 +3,10 @@
 import datetime
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
+from apps.engine.journal import Journal
+from apps.engine.journal import JournalEntry as JournalEntry
 from apps.engine.state import State
 
 
@@ -24,21 +26,6 @@ class Constituent(NamedTuple):
     weight: Decimal
     stale: bool = False
     bucket: str | None = None
-
-
-class JournalEntry(NamedTuple):
-    """One change, and why. The divisor changes once a day, so each cause of that change shows the same two values."""
-
-    date: datetime.date
-    step: Literal["open", "close", "after_close"]
-    rule: str
-    item: str  # what changed: "divisor", "shares", …
-    security: str | None
-    before: Decimal | None
-    after: Decimal
-    cause: str
-    value_change: Decimal | None = None  # this cause's part in a change of divisor, or the cash, in the index currency
-    event: int | None = None  # the position of the event that recorded the cause
 
 
 class Problem(NamedTuple):
@@ -98,7 +85,7 @@ class Rebalance:
 class Replay:
     levels: list[Level] = field(default_factory=list)
     states: list[State] = field(default_factory=list)  # after each quarter's last day, and after the last day replayed
-    journal: list[JournalEntry] = field(default_factory=list)
+    journal: Journal = field(default_factory=Journal)
     problems: list[Problem] = field(default_factory=list)
     selections: list[Selection] = field(default_factory=list)
     rebalances: list[Rebalance] = field(default_factory=list)

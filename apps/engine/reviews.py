@@ -82,6 +82,11 @@ class Reviewer:
                 )
             self._select(review, members, value())
 
+    def next_date(self) -> date:
+        """The first day on which a selection or a rebalance is due."""
+        coming = self._coming[0].selection_date if self._coming else date.max
+        return min(coming, self.state.pending[0].rebalance_date) if self.state.pending else coming
+
     def follow(self, changed: Callable[[Pending], Mapping[str, Decimal | None]]) -> None:
         """Apply changes to each set of pending shares; None drops a security."""
         followed = []
@@ -100,8 +105,10 @@ class Reviewer:
     def applied(self, pending: Pending, old: Collection[str], new: dict[str, Decimal], divisor: Decimal | None) -> None:
         """Note that the shares from `due` have taken effect, as `new`."""
         day = pending.rebalance_date
-        joined = tuple(security for security in new if security not in old)
-        left = tuple(security for security in old if security not in new)
+        joined: tuple[str, ...] = ()
+        left: tuple[str, ...] = ()
+        if list(old) != list(new):
+            joined, left = tuple(s for s in new if s not in old), tuple(s for s in old if s not in new)
         left_dates = {security: since for security, since in self.state.left_dates.items() if security not in new}
         left_dates |= dict.fromkeys(left, day)
         self.state = Reviews(self.state.pending[1:], pending.buckets, left_dates, self.state.memory)

@@ -1,8 +1,9 @@
 """Small helpers between Arrow and NumPy."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +14,12 @@ from numpy.typing import NDArray
 from apps.engine.arithmetic import INPUT_PLACES, round_half_up
 from apps.engine.market.prices import MISSING, SCALE
 
+T = TypeVar("T")
+R = TypeVar("R")
 _SAMPLE = 2**16
+_PIECE = 2**17  # rows; few enough to stay in the processor's cache
+_MOST_THREADS = 4
+_VARIED = ("close", "volume", "bid", "ask")  # looking for these columns' repeats costs more than it saves
 
 
 def whole(column: pa.Array | pa.ChunkedArray) -> pa.Array:
@@ -31,14 +37,14 @@ def distinct(column: pa.Array | pa.ChunkedArray) -> tuple[pa.Array, NDArray[np.i
 
 
 def shared_values(column: pa.Array | pa.ChunkedArray) -> tuple[pa.Array, NDArray[np.int32]]:
-    """As `distinct`, but a long column whose first values nearly all differ is left as it is, as is a dictionary."""
+    """As `distinct`, but a long column whose first values mostly differ is left as it is, as is a dictionary."""
     if pa.types.is_dictionary(column.type):
         encoded = whole(column)
         unique, positions = encoded.dictionary, encoded.indices.cast(pa.int32())
         if positions.null_count:
             unique, positions = pa.concat_arrays([unique, pa.nulls(1, unique.type)]), positions.fill_null(len(unique))
         return unique, positions.to_numpy()
-    if len(column) > _SAMPLE and len(pc.unique(column[:_SAMPLE])) > 0.9 * _SAMPLE:
+    if len(column) > _SAMPLE and len(pc.unique(column[:_SAMPLE])) > _SAMPLE / 2:
         return whole(column), np.arange(len(column), dtype=np.int32)
     return distinct(column)
 
@@ -91,19 +97,34 @@ def last_rows(codes: NDArray[np.int64], bound: int) -> NDArray[np.int64]:
 
 def millionths(column: pa.Array | pa.ChunkedArray) -> NDArray[np.int64]:
     """Decimal text as whole millionths, rounded half up; MISSING for null. Near a tie, floats give way to decimals."""
-    unique, positions = shared_values(column)
-    scaled = pc.cast(unique, pa.float64()).fill_null(MISSING / SCALE).to_numpy() * SCALE
-    nearest = np.floor(scaled + 0.5)
-    result = nearest.astype(np.int64)
-    for position in np.flatnonzero(0.5 - np.abs(scaled - nearest) <= np.abs(scaled) * 2.0**-50):
-        rounded = round_half_up(Decimal(unique[position].as_py()), INPUT_PLACES)
-        result[position] = int(format(rounded, "f").replace(".", ""))
-    return np.asarray(result[positions])
+    result = np.empty(len(column), dtype=np.int64)
+
+    def fill(start: int) -> None:
+        texts = column[start : start + _PIECE]
+        scaled = pc.cast(texts, pa.float64()).fill_null(MISSING / SCALE).to_numpy() * SCALE
+        nearest = np.floor(scaled + 0.5)
+        result[start : start + _PIECE] = nearest
+        doubtful = np.flatnonzero(0.5 - np.abs(scaled - nearest) <= np.abs(scaled) * 2.0**-50)
+        for position, text in zip(doubtful.tolist(), texts.take(doubtful).to_pylist(), strict=True):
+            result[start + position] = int(format(round_half_up(Decimal(text), INPUT_PLACES), "f").replace(".", ""))
+
+    side_by_side(fill, range(0, len(column), _PIECE))
+    return result
+
+
+def side_by_side(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """For work in Arrow or NumPy, which let other threads run meanwhile. It must not touch the database."""
+    if len(items) < 2:
+        return list(map(work, items))
+    with ThreadPoolExecutor(min(pa.cpu_count(), _MOST_THREADS)) as threads:
+        return list(threads.map(work, items))
 
 
 def to_parquet(table: pa.Table) -> bytes:
     sink = pa.BufferOutputStream()
-    pq.write_table(table, sink, compression="zstd", write_statistics=False)  # it is only ever read whole
+    repetitive = [name for name in table.column_names if name not in _VARIED]
+    # It is only ever read whole, so it needs no statistics.
+    pq.write_table(table, sink, compression="zstd", use_dictionary=repetitive, write_statistics=False)
     return bytes(sink.getvalue())
 
 

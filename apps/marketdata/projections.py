@@ -5,7 +5,7 @@ from apps.ledger.folding import projects
 from apps.ledger.hashing import canonical, sha256
 from apps.ledger.models import Event
 from apps.marketdata import queries, versions
-from apps.marketdata.arrays import from_parquet, to_parquet
+from apps.marketdata.arrays import from_parquet, side_by_side, to_parquet
 from apps.marketdata.events import DataImported
 from apps.marketdata.kinds import KINDS, Kind
 from apps.marketdata.models import DataImport, Segment
@@ -23,13 +23,15 @@ def add_versions(event: Event, imported: DataImported) -> None:
     current = versions.latest(kind, pa.concat_tables([versions.no_versions(kind), *stored.values()]))
     change = versions.change(kind, current, rows, event.position)
     years = _years(kind, change.rows)
-    for year in sorted(pc.unique(years).to_pylist()):
+
+    def segment(year: int) -> Segment:
         table = pa.concat_tables(
             [stored.get(year, versions.no_versions(kind)), change.rows.filter(pc.equal(years, year))]
         )
-        Segment(kind=kind.name, year=year, content=to_parquet(table), position=event.position).save(
-            force_insert=year not in stored
-        )
+        return Segment(kind=kind.name, year=year, content=to_parquet(table), position=event.position)
+
+    for each in side_by_side(segment, sorted(pc.unique(years).to_pylist())):
+        each.save(force_insert=each.year not in stored)
     DataImport.objects.create(
         position=event.position,
         recorded_at=event.recorded_at,

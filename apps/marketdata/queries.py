@@ -12,7 +12,7 @@ from apps.ledger import queries as ledger
 from apps.ledger.errors import LedgerDamaged
 from apps.ledger.models import Event
 from apps.marketdata import versions
-from apps.marketdata.arrays import from_parquet
+from apps.marketdata.arrays import from_parquet, side_by_side
 from apps.marketdata.events import CalendarRecorded, ExchangeClosed, calendar_stream
 from apps.marketdata.kinds import KINDS, Kind
 from apps.marketdata.models import DataImport, Segment
@@ -21,8 +21,9 @@ from apps.marketdata.versions import Exclusion
 
 def segments(kind: Kind, years: Collection[int] | None = None) -> dict[int, pa.Table]:
     found = Segment.objects.filter(kind=kind.name).order_by("year")
+    contents = dict((found if years is None else found.filter(year__in=years)).values_list("year", "content"))
     try:
-        return {s.year: from_parquet(s.content) for s in (found if years is None else found.filter(year__in=years))}
+        return dict(zip(contents, side_by_side(from_parquet, list(contents.values())), strict=True))
     except (pa.ArrowException, OSError) as error:
         raise LedgerDamaged(f"the stored {kind.name} cannot be read ({error}); run verify, then rebuild") from None
 

@@ -81,7 +81,7 @@ def latest(kind: Kind, versions: pa.Table, position: int | None = None) -> pa.Ta
     """The last version of each row, as known at a position."""
     if position is not None and versions.num_rows and versions["position"][-1].as_py() > position:
         versions = versions.filter(pc.less_equal(versions["position"], position))
-    if pc.count_distinct(versions["position"]).as_py() <= 1:
+    if len(set(pc.min_max(versions["position"]).as_py().values())) == 1:
         return versions
     last = last_rows(*row_codes(key_columns(kind, versions)))
     return versions.take(np.sort(last[last >= 0]))

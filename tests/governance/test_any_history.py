@@ -111,6 +111,7 @@ def test_what_was_known_never_changes_and_verify_always_passes(office, seed):
         past[timezone.now()] = known(None)
         if number % 10 == 0:
             assert verification.verify().faults == []
+    office.calculate()
     while Hold.objects.current().exists() or Proposal.objects.filter(status="open", kind="correction").exists():
         for hold in Hold.objects.current().filter(released_position=None):  # its release may have been rejected
             office.propose(Release(code=hold.code, hold_position=hold.position))

@@ -1,6 +1,6 @@
 """The price at which one index values a bond on a day."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 
@@ -74,6 +74,9 @@ class BondPricer(Pricer):
         if not self.is_bond(security, day):
             return super().removal(security, day)
         return self.departure(security, day)
+
+    def removals(self, securities: Collection[str], day: date) -> dict[str, Action]:
+        return {security: action for security in securities if (action := self.removal(security, day))}
 
     def departure(self, security: str, day: date, *, even_if_flat: bool = True) -> Action | None:
         """Why no index can take a bond on any more: it is gone, exchanged or flat. Maturity is told as an action."""

@@ -1,5 +1,6 @@
 """level = Σ shares × price × FX / divisor. Whatever would move the level without a trade moves the divisor instead."""
 
+from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
 
@@ -8,6 +9,8 @@ from apps.engine.arithmetic import ZERO, plain, round_estimate, round_half_up, u
 from apps.engine.errors import BadData
 from apps.engine.formulas.equity import EquityFormula
 from apps.engine.formulas.opening import Opening, Removal
+from apps.engine.formulas.reporting import changes_of_divisor
+from apps.engine.market import Action
 from apps.engine.results import Problem
 from apps.engine.state import Pending
 
@@ -21,6 +24,44 @@ class DivisorFormula(EquityFormula):
 
     def shown_divisor(self) -> Decimal:
         return self.divisor
+
+    def open(self, actions: Sequence[Action], previous: date, day: date) -> None:
+        if not self._open_with_dividends_alone(actions, previous, day):
+            super().open(actions, previous, day)
+
+    def _open_with_dividends_alone(self, actions: Sequence[Action], previous: date, day: date) -> bool:
+        """A short way through the commonest morning, to the same digits. It does nothing, and gives False, on any other."""
+        held, home, currencies = self.holdings.shares, self.pricer.currency, self.market.fixed_currencies
+        close, is_gross = self.market.prices.close, self.methodology.return_type == "GTR"
+        causes, change, paid_out, last = [], ZERO, ZERO, None
+        for action in actions:
+            if (shares := held.get(security := action.security)) is None:
+                continue
+            if (
+                action.type != "cash_dividend"
+                or security == last
+                or action.ratio is not None
+                or action.price is not None
+                or action.other_security
+                or (action.currency or home) != home
+                or currencies.get(security) != home
+                or not (amount := action.amount)
+                or not ZERO < amount < (close(security, previous) or ZERO)
+            ):
+                return False
+            last, kept = security, amount
+            if not is_gross:
+                kept = self.kept(action, amount)
+                paid_out += shares * (amount - kept)
+            if kept:
+                causes.append((action, part := shares * (ZERO - kept)))
+                change += part
+        if causes:
+            before, self.divisor = self.divisor, self._moved(change, ZERO, previous)
+            self.result.journal.defer(changes_of_divisor(day, before, self.divisor, causes))
+        if last and not is_gross:
+            self.result.borne[day] = paid_out / self.divisor
+        return True
 
     def absorb(self, opening: Opening, adjusted: list[tuple[Adjustment, Decimal]], removals: list[Removal]) -> None:
         earlier = self.divisor
@@ -44,7 +85,7 @@ class DivisorFormula(EquityFormula):
         step = None
         if not loss and (estimate := holdings.estimate(previous)):
             # The divisor is a whole number of units already, so only its step needs rounding; floats can do that.
-            step = round_estimate(float(self.divisor) * float(change) / estimate, len(holdings.shares), places)
+            step = round_estimate(float(self.divisor) * float(change) / estimate, holdings.terms, places)
         if step is not None:
             divisor = self.divisor + step
         elif (value := holdings.value(previous) - loss) > 0:

@@ -38,6 +38,7 @@ class EquityFormula(ShareKeeper):
             checkpoint.date if checkpoint else methodology.start_date,
         )
         self._at_close = self.holdings.shares, self.reviewer.state.buckets
+        self._next_review = self._next_action = date.min  # before these days, there is none to look for
 
     @abstractmethod
     def take_on(self, pending: Pending, level: Decimal, day: date) -> None:
@@ -54,19 +55,24 @@ class EquityFormula(ShareKeeper):
 
     def advance(self, previous: date, day: date) -> None:
         reviewer, holdings = self.reviewer, self.holdings
-        # A selection day that is counted on another calendar can fall between two calculation days.
-        reviewer.select_due(day - timedelta(1), holdings.shares, lambda: holdings.value(previous))
-        if actions := self.market.actions.between(previous, day):
-            self.open(actions, previous, day)
-            self._follow_pending(actions, previous, day)
+        if day >= self._next_review:
+            # A selection day that is counted on another calendar can fall between two calculation days.
+            reviewer.select_due(day - timedelta(1), holdings.shares, lambda: holdings.value(previous))
+        if day >= self._next_action:
+            self._next_action = self.market.actions.next_date(day)
+            if actions := self.market.actions.between(previous, day):
+                self.open(actions, previous, day)
+                self._follow_pending(actions, previous, day)
 
         places = self.methodology.rounding.level
-        level = round_estimate(holdings.estimate(day) / float(self.divisor), len(holdings.shares), places)
+        level = round_estimate(holdings.estimate(day) / float(self.divisor), holdings.terms, places)
         self._publish(day, round_half_up(holdings.value(day) / self.divisor, places) if level is None else level)
 
-        reviewer.select_due(day, holdings.shares, lambda: holdings.value(day))
-        while pending := reviewer.due(day):
-            self._rebalance(pending, holdings.value(day) / self.divisor, day)
+        if day >= self._next_review:
+            reviewer.select_due(day, holdings.shares, lambda: holdings.value(day))
+            while pending := reviewer.due(day):
+                self._rebalance(pending, holdings.value(day) / self.divisor, day)
+            self._next_review = reviewer.next_date()
 
     def state(self, day: date) -> BasketState:
         return BasketState(day, self.holdings.shares, self.divisor, self.reviewer.state)
@@ -80,11 +86,13 @@ class EquityFormula(ShareKeeper):
         return opening.converted(adjustment.payout - self.reinvested(adjustment), adjustment.currency)
 
     def reinvested(self, adjustment: Adjustment) -> Decimal:
-        action = adjustment.action
-        if not adjustment.payout or self.methodology.return_type == "GTR":
-            return adjustment.payout
+        return self.kept(adjustment.action, adjustment.payout)
+
+    def kept(self, action: Action, payout: Decimal) -> Decimal:
+        if not payout or self.methodology.return_type == "GTR":
+            return payout
         if self.methodology.return_type == "PR":
-            return ZERO if action.type == "cash_dividend" else adjustment.payout
+            return ZERO if action.type == "cash_dividend" else payout
         country = self.market.text(action.security, "country", action.ex_date)
         if country is None:
             raise MissingData(f"{action}: {action.security} has no country, which its withholding rate depends on")
@@ -92,7 +100,7 @@ class EquityFormula(ShareKeeper):
         rate = dated[1] if dated else self.methodology.withholding.get(country)
         if rate is None:
             raise MissingData(f"{action}: there is no withholding rate for {country}")
-        return adjustment.payout * (1 - rate)
+        return payout * (1 - rate)
 
     def _follow_pending(self, actions: Sequence[Action], previous: date, day: date) -> None:
         if self.reviewer.state.pending:
@@ -100,8 +108,10 @@ class EquityFormula(ShareKeeper):
 
     def _publish(self, day: date, level: Decimal) -> None:
         self._at_close = self.holdings.shares, self.reviewer.state.buckets
-        stale, currencies = self.holdings.stale(day)
-        self.result.problems.extend(stale_inputs(self.pricer, day, stale, currencies, "close"))
+        stale: Sequence[str] = ()
+        if self.holdings.irregular(day):
+            stale, currencies = self.holdings.stale(day)
+            self.result.problems.extend(stale_inputs(self.pricer, day, stale, currencies, "close"))
         self.result.levels.append(Level(day, level, self.shown_divisor(), tuple(stale)))
 
     def _rebalance(self, pending: Pending, level: Decimal, day: date) -> None:
@@ -114,7 +124,7 @@ class EquityFormula(ShareKeeper):
         new, divisor = self.holdings.shares, self.shown_divisor()
         rule, cause = "rebalance" if old else "start", f"selection of {pending.selection_date}"
         journal = self.result.journal
-        journal.extend(changes_of_shares(day, rule, cause, old, new))
+        journal.defer(changes_of_shares(day, rule, cause, old, new))
         if divisor is not None:
             before = old_divisor if old else None
             journal.append(JournalEntry(day, "after_close", rule, "divisor", None, before, divisor, cause))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from apps.engine.adjustments import Adjustment, adjust
 from apps.engine.arithmetic import ZERO
 from apps.engine.errors import UnusableAction
+from apps.engine.formulas.reporting import changes_of_divisor
 from apps.engine.market import Action
 from apps.engine.pricing import Pricer
 from apps.engine.results import JournalEntry
@@ -58,10 +59,7 @@ class Opening:
             self.set_shares(security, shares, action.type, str(action), action.event)
 
     def note_divisor(self, before: Decimal, after: Decimal, causes: Iterable[tuple[Action, Decimal]]) -> None:
-        self.journal.extend(
-            JournalEntry(self.day, "open", a.type, "divisor", a.security, before, after, str(a), part, a.event)
-            for a, part in causes
-        )
+        self.journal.extend(changes_of_divisor(self.day, before, after, causes))
 
     def adjustments(self, actions: Iterable[Action]) -> Iterator[Adjustment]:
         """What each action does to a share, each at the price that the one before left."""

@@ -1,10 +1,11 @@
 """Journal entries and warnings that every index of securities writes in the same way."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 
 from apps.engine.arithmetic import ZERO
+from apps.engine.market import Action
 from apps.engine.pricing import Pricer
 from apps.engine.results import JournalEntry, Problem
 
@@ -15,6 +16,13 @@ def changes_of_shares(
     for security in sorted(old.keys() | new.keys()):
         if (before := old.get(security)) != (after := new.get(security, ZERO)):
             yield JournalEntry(day, "after_close", rule, "shares", security, before, after, cause)
+
+
+def changes_of_divisor(
+    day: date, before: Decimal, after: Decimal, causes: Iterable[tuple[Action, Decimal]]
+) -> Iterator[JournalEntry]:
+    for a, part in causes:
+        yield JournalEntry(day, "open", a.type, "divisor", a.security, before, after, str(a), part, a.event)
 
 
 def stale_inputs(

@@ -55,6 +55,8 @@ BOND_TREATED = CALLS | DEFAULTS | EXCHANGES | {"flat_trading", "payment_in_kind"
 BOND_ONLY = BOND_TREATED - REMOVALS
 WHOLE_CALL = Decimal("0.9")  # a call for so much of a bond counts as one for all of it
 _ORDER = {name: position for position, name in enumerate(TERMS)}
+_TOLD = ("amount", "ratio", "price", "currency", "other_security", "action_id")
+_told = attrgetter(*_TOLD)
 _ex_date = attrgetter("ex_date")
 
 
@@ -72,9 +74,7 @@ class Action(NamedTuple):
 
     def __str__(self) -> str:
         terms = ", ".join(
-            f"{name} {value}"
-            for name in ("amount", "ratio", "price", "currency", "other_security", "action_id")
-            if (value := getattr(self, name)) is not None
+            [f"{name} {value}" for name, value in zip(_TOLD, _told(self), strict=True) if value is not None]
         )
         return f"{self.type} of {self.security}, ex {self.ex_date}" + (f" ({terms})" if terms else "")
 
@@ -157,6 +157,15 @@ class Actions:
         """The action that removed a security on or before a day."""
         action = self._removals.get(security)
         return action if action and action.ex_date <= day else None
+
+    def removals(self, day: date) -> Iterator[tuple[str, Action]]:
+        """Each security that has been removed by a day, with its `removal`."""
+        return ((security, action) for security, action in self._removals.items() if action.ex_date <= day)
+
+    def next_date(self, day: date) -> date:
+        """The first ex-date after a day."""
+        position = bisect_right(self._dates, day)
+        return self._dates[position] if position < len(self._dates) else date.max
 
     def spin_off(self, child: str, day: date) -> Action | None:
         """The action that created a security on or before a day."""

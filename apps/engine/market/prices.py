@@ -53,8 +53,14 @@ class Prices:
 
     def grid(self, field: str, securities: Sequence[str], days: Sequence[date]) -> NDArray[np.int64]:
         """A field in millionths, by day and security; MISSING where that day has none."""
-        rows = np.array([self._rows.get(day, -1) for day in days], dtype=np.intp)
-        return self._fields.get(field, self._nothing)[np.ix_(rows, self.columns(securities))]
+        return self.block(field, self.columns(securities), days)
+
+    def block(self, field: str, columns: NDArray[np.intp], days: Sequence[date]) -> NDArray[np.int64]:
+        """`grid`, for securities whose `columns` have been looked up."""
+        rows, values = [self._rows.get(day, -1) for day in days], self._fields.get(field, self._nothing)
+        if rows and rows[0] >= 0 and rows == list(range(rows[0], rows[0] + len(rows))):
+            return np.asarray(values[rows[0] : rows[-1] + 1, columns])
+        return values[np.ix_(np.array(rows, dtype=np.intp), columns)]
 
     def before(self, day: date) -> "Prices":
         """The same, but blind to that day and those after it."""

@@ -14,12 +14,14 @@ SUPPLIED_WEIGHTS_TOLERANCE = unit(6)
 
 def by_rules(methodology: Basket, day: SelectionDay) -> Selection:
     assert methodology.weighting
-    chosen = [
-        security
-        for security in _candidates(day)
-        if all(screen.passes(day, security) for screen in methodology.screens)  # it is out at its first failure
-        and (methodology.buckets is None or methodology.buckets.admits(day, security))
-    ]
+    chosen = _candidates(day)
+    if methodology.screens or methodology.buckets:
+        chosen = [
+            security
+            for security in chosen
+            if all(screen.passes(day, security) for screen in methodology.screens)  # it is out at its first failure
+            and (methodology.buckets is None or methodology.buckets.admits(day, security))
+        ]
     if methodology.ranking:
         chosen = methodology.ranking.choose(day, chosen)
     if not chosen:
@@ -58,12 +60,9 @@ def as_supplied(composition: Composition, day: SelectionDay, buckets: Buckets | 
 
 def _candidates(day: SelectionDay) -> list[str]:
     """The securities that have had a price, less those that an action has removed."""
-    candidates = []
-    for security, first_date in day.pricer.first_dates(day.selection_date).items():
-        if first_date > day.selection_date:
-            continue
-        if removal := day.pricer.removal(security, day.selection_date):
-            day.report(security, "still listed", f"{removal.type} on {removal.ex_date}", "no removal", False)
-        else:
-            candidates.append(security)
-    return candidates
+    today = day.selection_date
+    priced = {security: first for security, first in day.pricer.first_dates(today).items() if first <= today}
+    for security, removal in day.pricer.removals(priced, today).items():
+        day.report(security, "still listed", f"{removal.type} on {removal.ex_date}", "no removal", False)
+        del priced[security]
+    return list(priced)

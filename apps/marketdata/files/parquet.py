@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from apps.marketdata.arrays import shared_values
+from apps.marketdata.arrays import shared_values, side_by_side
 from apps.marketdata.files import limits
 from apps.marketdata.files.columns import Column
 from apps.marketdata.files.faults import BadFile, quoted
@@ -23,7 +23,7 @@ def read_parquet(content: bytes, name: str) -> Grid:
         file = pq.ParquetFile(pa.BufferReader(content))
         shared = _check_size(file, name)
         table = pq.ParquetFile(pa.BufferReader(content), metadata=file.metadata, read_dictionary=shared).read()
-        columns = [_column(column) for column in table.columns]
+        columns = side_by_side(_column, table.columns)
     except (pa.ArrowException, OSError, ValueError) as error:
         raise BadFile(f"{name}: is not a Parquet file of plain columns that can be read ({error})") from None
     headings = [re.sub(r"__index_level_\d+__", "", heading).strip() for heading in table.column_names]
