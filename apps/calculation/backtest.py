@@ -7,10 +7,12 @@ from pathlib import Path
 
 from apps.calculation import analytics_table, tables
 from apps.console.output import Table, progress
+from apps.engine import screening
 from apps.engine.bonds.analytics import analyse
 from apps.engine.errors import CalculationStopped, InvalidMethodology, MissingData, Refusal
 from apps.engine.market import History, Market
 from apps.engine.methodology import Methodology, Overlay
+from apps.engine.plausibility import Limits
 from apps.engine.replay import last_data_date, replay
 from apps.engine.results import Replay
 from apps.engine.run import Decisions
@@ -39,6 +41,7 @@ def backtest(
     warn: Warn,
     underlying_overrides: Sequence[str] = (),
     dependents: Sequence[str] = (),
+    limits: Limits | None = None,
 ) -> Replay:
     """Replay an index from its start, and before it the shipped index that it is built on, if any."""
     code, name, decisions = methodology.code, methodology.built_on(), Decisions()
@@ -50,7 +53,8 @@ def backtest(
         if name not in documents.shipped_codes():
             nor = "neither a series in the data nor" if is_overlay else "not"
             raise MissingData(f"{code} is built on {name}, which is {nor} a shipped methodology")
-        first = backtest(documents.load(name, underlying_overrides), market, through, warn, underlying_overrides, chain)
+        below, policy = documents.read(name, underlying_overrides)
+        first = backtest(below, market, through, warn, underlying_overrides, chain, policy.limits())
         if is_overlay:
             market = market.with_series(name, History(level[:2] for level in first.levels))
         else:
@@ -61,6 +65,7 @@ def backtest(
     except Refusal as refusal:
         raise CalculationStopped(code, methodology.start_date, refusal) from refusal
     result = replay(methodology, market, decisions, through=through, progress=lambda days: progress(days, code, "days"))
+    screening.add_warnings(methodology, market, None, result, limits or Limits())
     for warning in tables.warnings(code, result.problems):
         warn(warning)
     return result
@@ -78,14 +83,14 @@ def backtest_table(
 ) -> Table:
     """What the `backtest` command prints."""
     tables.check_day(show, on)
-    methodology = documents.load(name, overrides)
+    methodology, policy = documents.read(name, overrides)
     code = methodology.code
     if on and through and on > through:
         raise Refusal(f"--on {on} is after --through {through}")
     if on:
         through = max(on, methodology.start_date) if show not in ("constituents", "analytics") else on
     market = read_market(data, options, warn)
-    result = backtest(methodology, market, through, warn, documents.for_underlying(overrides))
+    result = backtest(methodology, market, through, warn, documents.for_underlying(overrides), limits=policy.limits())
     match show:
         case "constituents" | "analytics":
             if on and result.levels[-1].date != on:

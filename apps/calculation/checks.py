@@ -1,8 +1,11 @@
 """What is checked before a live level is published. A finding holds the level until a person releases it."""
 
-from collections.abc import Iterator
-from datetime import date, timedelta
+from collections.abc import Iterator, Mapping
+from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
+from functools import cache, partial
+
+import pyarrow.compute as pc
 
 from apps.calculation.inputs import View
 from apps.engine import plausibility
@@ -10,6 +13,8 @@ from apps.engine.arithmetic import exact
 from apps.engine.plausibility import Finding
 from apps.engine.results import Replay
 from apps.engine.state import State
+from apps.ledger.models import Event
+from apps.marketdata.arrays import from_parquet, rows
 from apps.marketdata.models import DataImport
 
 
@@ -27,28 +32,47 @@ def findings(view: View, before: State, last_level: Decimal | None, step: Replay
 
 
 def _disagreeing_sources(view: View, day: date, step: Replay) -> Iterator[Finding]:
-    if not step.constituents:
-        return
-    versions = view.reader.closes_by_source(day, view.position)
-    for constituent in step.constituents if versions else ():
-        closes = versions.get(constituent.security, {})
-        set_aside = any(
-            e.security == constituent.security and e.first_date <= day <= e.last_date for e in view.standing.disregarded
-        )
-        if not closes or list(closes)[-1] is None or set_aside:  # two people have settled it
-            continue
+    versions = view.reader.closes_by_source(day, view.position) if step.constituents else {}
+    tolerance, last_sent = view.standing.policy.source_tolerance, cache(partial(_last_sent, day, view.position))
+
+    def differ(closes: Mapping[str | None, str]) -> bool:
         values = [Decimal(close) for close in closes.values()]
-        if max(values) / min(values) - 1 > view.standing.policy.source_tolerance:
+        return max(values) > min(values) * (1 + tolerance)
+
+    for security in (each.security for each in step.constituents if each.security in versions):
+        closes = versions[security]
+        is_set_aside = any(
+            each.security == security and each.first_date <= day <= each.last_date for each in view.standing.disregarded
+        )
+        if list(closes)[-1] is None or is_set_aside or not differ(closes):  # two people have settled it, or none need
+            continue
+        # A feed that has come round to another's close changed no row by it, so only its files show that.
+        closes = {feed: last_sent(feed).get(security, close) for feed, close in closes.items()}
+        if differ(closes):
             quoted = ", ".join(f"{close} from {feed or 'an operator'}" for feed, close in closes.items())
-            yield Finding("sources disagree", f"{constituent.security} closed at {quoted}")
+            yield Finding("sources disagree", f"{security} closed at {quoted}")
+
+
+def _last_sent(day: date, position: int, feed: str | None) -> dict[str, str]:
+    """A day's closes, as a feed last sent them on or after that day."""
+    since = datetime.combine(day - timedelta(1), time.min, UTC)
+    imports = DataImport.objects.filter(kind="prices", feed=feed, position__lte=position, recorded_at__gte=since)
+    found: dict[str, str] = {}
+    events = Event.objects.filter(position__in=imports.values("position"), effective_date__lte=day)
+    for event in events.order_by("position"):
+        table = from_parquet(event.attachment("rows"))
+        if "close" in table.column_names:
+            found.update(
+                rows(table.filter((pc.field("date") == day) & pc.field("close").is_valid()), ("security", "close"))
+            )
+    return found
 
 
 def _late_actions(view: View, previous: date, day: date, step: Replay) -> Iterator[Finding]:
     """Actions that came from a feed with too little notice. One entered by hand has had its second operator."""
     standing, market = view.standing, view.recorded
-    held = {each.security for each in step.constituents} | {
-        entry.security for entry in step.journal if entry.step == "open"
-    }
+    held: set[str | None] = {each.security for each in step.constituents}
+    held.update(entry.security for entry in step.journal if entry.step != "after_close")  # those that have just left
     actions = [each for each in market.actions.between(previous, day) if each.security in held]
     positions = {each.event for each in actions if each.event and each.event > (standing.launch_position or 0)}
     arrivals = dict(

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 
+from django.utils import timezone
+
 from apps.calculation import checks
 from apps.calculation.events import LevelHeld
 from apps.calculation.models import Hold, Level
@@ -16,7 +18,8 @@ from apps.engine.results import Replay, Selection
 def advance(plan: Plan, selections: Sequence[Selection], through: date, *, wait_for_data: bool) -> Plan:
     """Add days to a plan, up to the first that trips a check.
 
-    With `wait_for_data`, a last day that would have no level is left for later: its data may be on the way.
+    A day that would have no level is left for later until its deadline, as its data may be on the way. With
+    `wait_for_data`, so is the last day, however late.
     """
     view, standing, result = plan.view, plan.view.standing, plan.result
     state = result.states[-1] if result else plan.checkpoint
@@ -31,14 +34,16 @@ def advance(plan: Plan, selections: Sequence[Selection], through: date, *, wait_
             break
         try:
             step = view.replay(selections, state, day)
+            is_checked = step.levels and not standing.is_back_tested(day)
+            findings = checks.findings(view, state, last_level, step) if is_checked else []
         except Refusal as refusal:
             return replace(plan, result=result, refusal=refusal)
-        if not step.states or (wait_for_data and day == days[-1] and not step.levels and standing.publishes_on(day)):
+        may_wait = (wait_for_data and day == days[-1]) or timezone.now() < standing.policy.deadline(day)
+        if not step.states or (may_wait and not step.levels and standing.publishes_on(day)):
             break
-        if step.levels and not standing.is_back_tested(day):
-            findings = checks.findings(view, state, last_level, step)
+        if findings:
             held = LevelHeld(code=view.code, date=day, level=step.levels[0].level, findings=tuple(findings))
-            if findings and not _is_released(held):
+            if not _is_released(held):
                 return replace(plan, result=result, held=held)
         result, state = _joined(result, step), step.states[-1]
         last_level = step.levels[0].level if step.levels else None

@@ -1,19 +1,20 @@
 """Signs that a day's data is wrong, though the formula can work with it."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
-from apps.engine.arithmetic import ZERO, plain, unit
+from apps.engine.arithmetic import ONE, ZERO, plain, unit
+from apps.engine.errors import Refusal
 from apps.engine.formulas.buckets import bond_pricer
 from apps.engine.formulas.opening import Opening
 from apps.engine.market import Market
 from apps.engine.methodology import Equity, Hedged, Income, Methodology, Overlay
 from apps.engine.pricing import Pricer
-from apps.engine.results import Replay
+from apps.engine.results import Replay, Selection
 from apps.engine.selection.caps import percent
-from apps.engine.state import State
+from apps.engine.state import BasketState, BucketsState, State
 
 SMALLEST_VISIBLE_RATIO = Decimal("1.15")  # a smaller change in shares is lost in an ordinary day's move
 _SMALLEST_VISIBLE_INVERSION = Decimal("1.04")  # a rate nearer to 1 than 2% is much the same either way up
@@ -35,42 +36,87 @@ def of_day(
 ) -> Iterator[Finding]:
     """`step` is the replay of one day from the state `before`, whose level was published as `last_level`."""
     previous, day = before.date, step.levels[0].date
-    pairs = {
-        (each.currency, methodology.currency) for each in step.constituents if each.currency != methodology.currency
-    }
-    if isinstance(methodology, Hedged):
-        pairs.add((methodology.hedged_currency, methodology.currency))
-    for pair in sorted(pairs):
-        yield from rate_findings(market, pair, previous, day, limits)
     if isinstance(methodology, Overlay):
-        series = market.series[methodology.underlying]
-        if (earlier := series.latest(previous)) and earlier[1] and (level := series.on(day)) is not None:
-            yield from move_findings(methodology.underlying, earlier[1], level, Decimal(1), limits)
+        yield from overlay_findings(methodology, market, previous, day, limits)
         return
-
-    stale = [each for each in step.constituents if each.stale]
-    if (weight := sum((each.weight for each in stale), ZERO)) > limits.stale_weight:
-        names = ", ".join(each.security for each in stale[:10]) + (" and more" if len(stale) > 10 else "")
-        yield Finding("stale prices", f"{percent(weight)} of the index has no price of that day: {names}")
-    keeps_insolvent = isinstance(methodology, Equity) and methodology.treatments.insolvency == "keep"
-    pricer = Pricer(
-        market, market.calendar(methodology.calendar), methodology.currency, zero_if_insolvent=keeps_insolvent
-    )
-    opening = _opening_prices(methodology, pricer, previous, day, step)
-    for each in step.constituents:
-        if not each.stale and (price := opening.get(each.security)):
-            ratio = market.actions.share_ratio(each.security, previous, day)
-            yield from move_findings(each.security, price, each.price, ratio, limits)
+    pricer, held = pricer_of(methodology, market), [each for each in step.constituents if each.shares]
+    for currency in sorted({each.currency for each in held} - {methodology.currency}):
+        yield from rate_findings(market, (currency, methodology.currency), previous, day, limits)
+    weights = {each.security: each.weight for each in held}
+    yield from stale_findings(weights, step.levels[0].stale, limits)
+    # What joins after the close counts too, as that close sets the divisor or the shares.
+    for security in sorted(weights.keys() | {s for rebalance in step.rebalances for s in rebalance.joined}):
+        yield from price_findings(pricer, security, previous, day, limits)
+    yield from turnover_findings(weights, step.selections, limits)
     if isinstance(methodology, Equity) and last_level is not None:
-        yield from _opening_level(methodology, pricer, previous, last_level, step, opening)
-    weights = {each.security: each.weight for each in step.constituents}
-    for selection in step.selections:
-        turnover = sum((max(target - weights.get(s, ZERO), ZERO) for s, target in selection.weights.items()), ZERO)
-        if selection.values and turnover > limits.large_turnover:
-            yield Finding(
-                "large turnover",
-                f"the selection of {selection.selection_date} replaces {percent(turnover)} of the index",
-            )
+        yield from _opening_level(methodology, pricer, before, last_level, step)
+
+
+def pricer_of(methodology: Methodology, market: Market) -> Pricer:
+    """The one that the index's own formula uses."""
+    if isinstance(methodology, Income):
+        return bond_pricer(methodology, market)
+    keeps = isinstance(methodology, Equity) and methodology.treatments.insolvency == "keep"
+    return Pricer(market, market.calendar(methodology.calendar), methodology.currency, zero_if_insolvent=keeps)
+
+
+def shares_held(state: State | None) -> dict[str, Decimal]:
+    """What an index takes into the day after a checkpoint; of a bond, the face."""
+    if isinstance(state, BasketState):
+        return dict(state.shares)
+    held: dict[str, Decimal] = {}
+    for bucket in state.buckets.values() if isinstance(state, BucketsState) else ():
+        held |= {security: held.get(security, ZERO) + shares for security, shares in bucket.shares.items()}
+    return held
+
+
+def overlay_findings(
+    methodology: Overlay, market: Market, previous: date, day: date, limits: Limits
+) -> Iterator[Finding]:
+    if isinstance(methodology, Hedged):
+        pair = methodology.hedged_currency, methodology.currency
+        yield from rate_findings(market, pair, previous, day, limits)
+        yield from rate_findings(market, pair, previous, day, limits, forward=True)
+    series = market.series[methodology.underlying]
+    if (earlier := series.latest(previous)) and earlier[1] and (level := series.on(day)) is not None:
+        yield from move_findings(methodology.underlying, earlier[1], level, ONE, limits)
+
+
+def stale_findings(weights: Mapping[str, Decimal], stale: Collection[str], limits: Limits) -> Iterator[Finding]:
+    counted = sorted(security for security in stale if security in weights)
+    # Each weight is rounded in its last digit, and their sum must not pass the limit by that alone.
+    if (weight := round(sum((weights[security] for security in counted), ZERO), 20)) > limits.stale_weight:
+        names = ", ".join(counted[:10]) + " and more" * (len(counted) > 10)
+        yield Finding("stale prices", f"{percent(weight)} of the index has no price of that day: {names}")
+
+
+def turnover_findings(
+    weights: Mapping[str, Decimal], selections: Iterable[Selection], limits: Limits
+) -> Iterator[Finding]:
+    for selection in selections:
+        bought = (max(target - weights.get(security, ZERO), ZERO) for security, target in selection.weights.items())
+        turnover = round(sum(bought, ZERO), 20)
+        if selection.values and turnover > limits.large_turnover:  # the committee's own has no values
+            message = f"the selection of {selection.selection_date} replaces {percent(turnover)} of the index"
+            yield Finding("large turnover", message)
+
+
+def price_findings(pricer: Pricer, security: str, previous: date, day: date, limits: Limits) -> Iterator[Finding]:
+    if not pricer.is_priced(security, day):
+        return
+    actions = pricer.market.actions
+    try:
+        is_new = pricer.market.prices.last_date(security, previous) is None
+        expected, close = _opening_price(pricer, security, previous, day, is_new=is_new), pricer.price(security, day)
+        ratio = actions.share_ratio(security, previous, day)
+        for action in actions.of(security, previous, day):
+            if action.type == "spin_off" and not action.price:  # only the child's close tells what it took away
+                child = (action.ratio or ZERO) * pricer.value(action.other_security or "", day)
+                close += child / pricer.rate(security, day) / ratio
+    except Refusal:  # one that is only joining may have no earlier price to compare with
+        return
+    if expected:
+        yield from move_findings(security, expected, close, ratio, limits)
 
 
 def move_findings(
@@ -78,15 +124,15 @@ def move_findings(
 ) -> Iterator[Finding]:
     """`expected` is the last price, adjusted for the day's actions; those multiplied the shares by `share_ratio`."""
     move = close / expected
-    if share_ratio == 1 and abs(move - 1) <= limits.large_move:
-        return
-    went = f"{name} went from {plain(expected, 6)}, after any actions, to {plain(close, 6)}"
     if has_no_matching_move(share_ratio, expected * share_ratio, close):
-        yield Finding("split with no move", f"{went}: its prices may be adjusted already, or the ex-date wrong")
+        check, hint = "split with no move", ": its prices may be adjusted already, or the ex-date wrong"
     elif move and 50 <= max(move, 1 / move) <= 200:
-        yield Finding("hundredfold jump", f"{went}: is one in pence or cents?")
+        check, hint = "hundredfold jump", ": is one in pence or cents?"
     elif abs(move - 1) > limits.large_move:
-        yield Finding("large move", f"{went} ({percent(move - 1)})")
+        check, hint = "large move", f" ({percent(move - 1)})"
+    else:
+        return
+    yield Finding(check, f"{name} went from {plain(expected, 6)}, after any actions, to {plain(close, 6)}{hint}")
 
 
 def has_no_matching_move(share_ratio: Decimal, before: Decimal, after: Decimal) -> bool:
@@ -97,50 +143,49 @@ def has_no_matching_move(share_ratio: Decimal, before: Decimal, after: Decimal) 
 
 
 def rate_findings(
-    market: Market, pair: tuple[str, str], previous: date, day: date, limits: Limits
+    market: Market, pair: tuple[str, str], previous: date, day: date, limits: Limits, *, forward: bool = False
 ) -> Iterator[Finding]:
-    before, now = market.spot.latest(*pair, previous), market.spot.on(*pair, day)
+    rates = market.forward if forward else market.spot
+    before, now = rates.latest(*pair, previous), rates.on(*pair, day)
     if before is None or now is None:
         return
-    move, name = now / before.rate, "/".join(pair)
+    move, name = now / before.rate, "/".join(pair) + " forward" * forward
     if max(move, 1 / move) > _SMALLEST_VISIBLE_INVERSION and abs((now * before.rate).ln()) < abs(move.ln()) / 2:
-        yield Finding(
-            "inverted rate", f"{name} went from {plain(before.rate)} to {plain(now)}, which is near its inverse"
-        )
+        message = f"{name} went from {plain(before.rate)} to {plain(now)}, which is near its inverse"
+        yield Finding("inverted rate", message)
     else:
-        yield from move_findings(name, before.rate, now, Decimal(1), limits)
+        yield from move_findings(name, before.rate, now, ONE, limits)
 
 
-def _opening_prices(
-    methodology: Methodology, pricer: Pricer, previous: date, day: date, step: Replay
-) -> dict[str, Decimal]:
-    """Each component's last price, adjusted for the day's actions, in its own currency."""
-    market, prices = pricer.market, {}
-    bonds = bond_pricer(methodology, market) if isinstance(methodology, Income) else None
-    for each in step.constituents:
-        security = each.security
-        if bonds and bonds.is_bond(security, day):
-            prices[security] = bonds.clean(security, previous)
-        elif (spin_off := market.actions.spin_off(security, day)) and spin_off.ex_date > previous:
-            prices[security] = spin_off.price or ZERO
-        else:
-            actions = [action for action in market.actions.of(security, previous, day) if action.changes_a_share]
-            adjusted = list(Opening(pricer, previous, day, {}).adjustments(actions))
-            prices[security] = adjusted[-1].after if adjusted else pricer.price(security, previous)
-    return prices
+def _opening_price(pricer: Pricer, security: str, previous: date, day: date, *, is_new: bool) -> Decimal:
+    """The last price, adjusted for the day's actions, in its own currency. A new spin-off opens at its set price."""
+    actions = pricer.market.actions
+    if pricer.is_bond(security, day):
+        return pricer.price(security, previous)
+    if is_new and (spin_off := actions.spin_off(security, day)) and spin_off.ex_date > previous:
+        return spin_off.price or ZERO
+    changing = [action for action in actions.of(security, previous, day) if action.changes_a_share]
+    if not changing:
+        return pricer.price(security, previous)
+    return list(Opening(pricer, previous, day, {}).adjustments(changing))[-1].after
 
 
 def _opening_level(
-    methodology: Equity, pricer: Pricer, previous: date, last_level: Decimal, step: Replay, prices: dict[str, Decimal]
+    methodology: Equity, pricer: Pricer, before: State, last_level: Decimal, step: Replay
 ) -> Iterator[Finding]:
     """Value the morning's holdings afresh. With what the rules let the index bear, they must give the last close."""
-    level = step.levels[0]
-    value = sum((c.shares * prices[c.security] * pricer.rate(c.security, previous) for c in step.constituents), ZERO)
+    level, previous, held = step.levels[0], before.date, shares_held(before)
+    value = one_of_each = ZERO
+    for each in step.constituents:
+        if price := _opening_price(pricer, each.security, previous, level.date, is_new=each.security not in held):
+            price *= pricer.rate(each.security, previous)
+            value, one_of_each = value + each.shares * price, one_of_each + price
     opening, borne = value / (level.divisor or 1), step.borne.get(level.date, ZERO)
-    # Half a unit for the last close's rounding, and half for that of the divisor; or each holding's rounding.
-    allowed = unit(methodology.rounding.level)
-    if level.divisor is None:
-        allowed += unit(methodology.rounding.shares) * sum((prices[c.security] * c.fx for c in step.constituents), ZERO)
+    # A unit for the last close's rounding, and what the rounding of the divisor, or of each holding, can add to it.
+    rounding = methodology.rounding
+    allowed = unit(rounding.level) + (
+        unit(rounding.divisor) * last_level / level.divisor if level.divisor else unit(rounding.shares) * one_of_each
+    )
     if abs(opening + borne - last_level) > allowed:
         yield Finding(
             "opening level",
