@@ -10,7 +10,9 @@ from apps.calculation.models import Job
 from apps.calculation.recording import Outcome
 from apps.console.output import counted
 from apps.engine.errors import Refusal
+from apps.ledger.errors import StreamMoved
 
+MAY_PASS = "may pass"  # the basis of a scheduled job whose failure was not the data's fault, so it is tried again
 logger = logging.getLogger(__name__)
 
 
@@ -19,7 +21,7 @@ class Waiting(Refusal):
 
 
 def perform(job: Job, work: Callable[[], Sequence[Outcome]]) -> Sequence[Outcome]:
-    """Do the work, and note the end of it. A refusal is noted, then raised again."""
+    """Do the work, and note the end of it. A failure is noted, then raised again."""
     started, job.state = time.monotonic(), Job.State.FAILED
     try:
         outcomes = work()
@@ -27,9 +29,11 @@ def perform(job: Job, work: Callable[[], Sequence[Outcome]]) -> Sequence[Outcome
         return outcomes
     except Refusal as refusal:
         job.state, job.message = Job.State.WAITING if isinstance(refusal, Waiting) else Job.State.FAILED, str(refusal)
+        if isinstance(refusal, StreamMoved):
+            job.basis = job.basis and MAY_PASS
         raise
     except Exception as error:
-        job.message, job.basis = f"{type(error).__name__}: {error}", ""  # it may pass, so the schedule tries again
+        job.message, job.basis = f"{type(error).__name__}: {error}", job.basis and MAY_PASS
         raise
     finally:
         job.finished_at, job.seconds = timezone.now(), time.monotonic() - started

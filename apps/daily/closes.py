@@ -1,28 +1,30 @@
-"""Which closes are due, and whether their data is in."""
+"""Which closes are due, and the jobs that calculate them."""
 
 import logging
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date, datetime, timedelta
+from functools import partial
 from typing import Any, NamedTuple
 
 from django.conf import settings
 from django.db.models import Max, OuterRef, Subquery
 from django.utils import timezone
 
-from apps.accounts import roles
 from apps.calculation import inputs, jobs, operations, queries
 from apps.calculation.inputs import View
-from apps.calculation.models import Constituent, Hold, Job
+from apps.calculation.models import Hold, Job
 from apps.calculation.recording import Outcome
+from apps.daily import files, readiness
+from apps.daily.alerts import alert
 from apps.engine.calendars import Calendar
 from apps.engine.errors import Refusal
-from apps.engine.methodology import Hedged
-from apps.governance import mail
 from apps.indices import queries as indices
-from apps.indices.models import Index, Selection
+from apps.indices.models import Index
 from apps.ledger import queries as ledger
 from apps.marketdata.markets import Stamp, markets
 
+_RUNS = "/admin/calculation/job/"
 _BATCH = 25  # indices in one task; a family is never split
 logger = logging.getLogger(__name__)
 
@@ -81,7 +83,7 @@ def queue(now: datetime) -> Iterator[list[int]]:
             Job.objects.filter(pk=job.pk, state=Job.State.QUEUED).update(
                 state=Job.State.LOST, message="no worker finished it"
             )
-        elif job and (job.basis == basis or (job.state == Job.State.FAILED and not job.basis and not is_overdue)):
+        elif job and (job.basis == basis or (job.basis == jobs.MAY_PASS and not is_overdue)):
             continue
         families.setdefault(root, []).append(Job(code=index.code, through_date=day, basis=basis, queued_at=now))
     batch: list[Job] = []
@@ -98,71 +100,39 @@ def run(job_ids: Sequence[int]) -> None:
     """One index's failure holds up no other."""
     for job in Job.objects.filter(pk__in=job_ids, state=Job.State.QUEUED).order_by("pk"):
         try:
-            jobs.perform(job, lambda job=job: [_close(job)])  # type: ignore[misc]
+            jobs.perform(job, partial(_close, job.code, job.through_date or date.min))
         except jobs.Waiting:
             continue
         except Exception as error:
             if not isinstance(error, Refusal):
                 logger.exception("a run failed", extra={"index": job.code})
-            _alert(f"failed/{job.code}/{job.through_date}", f"{job.code} could not be calculated", job.message)
+            alert(f"failed/{job.code}/{job.through_date}", f"{job.code} could not be calculated", job.message, _RUNS)
 
 
-def _close(job: Job) -> Outcome:
-    """Calculate each day whose data is in or whose deadline has passed, in order."""
-    assert job.through_date
-    view, now = View.of(job.code, ledger.head().position), timezone.now()
-    last = inputs.last_run(job.code)
-    assert last
-    through = job.through_date
-    for day in view.calendar.between(last.through_date, max(through, last.through_date)):
-        if not (lacking := missing(view, last.through_date, day) if view.standing.publishes_on(day) else []):
-            continue
-        what = f"{job.code} lacks {', '.join(lacking[:10])}{' and more' * (len(lacking) > 10)} for {day}"
-        if now < view.standing.policy.deadline(day):
-            if (through := view.calendar.before(day)) <= last.through_date:
-                raise jobs.Waiting(what)
-            break
-        _alert(
-            f"late/{job.code}/{day}",
-            f"The close of {job.code} for {day} is late",
-            f"The deadline has passed, and {what}.",
-        )
-    return operations.calculate_alone(job.code, through)
+def _close(code: str, through: date) -> list[Outcome]:
+    """Calculate each day whose data is in or whose deadline has passed, in order.
 
-
-def missing(view: View, last_date: date, day: date) -> list[str]:
-    """What a day's close still waits for. A component that had no price at the last close is not waited for again."""
-    market, methodology = view.recorded, view.standing.methodology
-    lacking = []
-    if (base := methodology.built_on()) and not view.underlying_is_series:
-        below = inputs.last_run(base)
-        if below is None or (below.through_date < day and View.of(base, view.position).calendar.is_open(day)):
-            lacking.append(f"the close of {base}")
-    elif view.underlying and market.series[view.underlying].on(day) is None:
-        lacking.append(f"the level of {view.underlying}")
-    if isinstance(methodology, Hedged):
-        pair = methodology.hedged_currency, methodology.currency
-        lacking += [
-            f"the {'/'.join(pair)} {name}" for name in ("spot", "forward") if not getattr(market, name).on(*pair, day)
-        ]
-    if view.underlying:
-        return lacking
-    held = list(Constituent.objects.filter(code=view.code, stale=False).values_list("security", "currency"))
-    securities = [security for security, _ in held]
-    if Selection.objects.filter(code=view.lead or view.code, rebalance_date=last_date).current().exists():
-        securities = sorted(getattr(inputs.checkpoint_before(view.code, date.max), "shares", securities))
-    priced = (market.prices.grid("close", securities, [day])[0] >= 0) | (
-        market.prices.grid("bid", securities, [day])[0] >= 0
-    )
-    lacking += [
-        s for s, count in zip(securities, priced, strict=True) if not count and not market.actions.removal(s, day)
-    ]
-    currencies = {currency for _, currency in held} - {methodology.currency}
-    return lacking + [
-        f"the {each} rate" for each in sorted(currencies) if not market.spot.on(each, methodology.currency, day)
-    ]
-
-
-def _alert(key: str, subject: str, body: str) -> None:
-    if mail.notify(key, roles.holders(roles.OPERATOR), subject, body, "/admin/calculation/job/"):
-        logger.warning(subject, extra={"detail": body})
+    It goes a day at a time, because what a day waits for depends on what the day before left the index holding.
+    """
+    new_levels = 0
+    while True:
+        view, last = View.of(code, ledger.head().position), inputs.last_run(code)
+        assert last
+        days = () if view.standing.terminated else view.calendar.between(last.through_date, through)
+        day = days[0] if days else through
+        lacking = readiness.missing(view, day) if days and view.standing.publishes_on(day) else []
+        what = f"{code} lacks {', '.join(lacking[:10])}{' and more' * (len(lacking) > 10)} for {day}"
+        if lacking and timezone.now() < view.standing.policy.deadline(day):
+            raise jobs.Waiting(what)
+        if lacking:
+            subject = f"The close of {code} for {day} is late"
+            alert(f"late/{code}/{day}", subject, f"The deadline has passed, and {what}.", _RUNS)
+        outcome = operations.calculate_alone(code, day)
+        new_levels += outcome.new_levels
+        is_stuck = (outcome.through_date or date.min) < day
+        if is_stuck and lacking and not outcome.held:  # no deadline lets it pass the index that it is built on
+            raise jobs.Waiting(what)
+        if is_stuck or len(days) <= 1:
+            return [replace(outcome, new_levels=new_levels)]
+        if outcome.new_levels:
+            files.deliver_one(code)  # the schedule delivers only the last day's

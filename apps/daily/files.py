@@ -1,9 +1,10 @@
 """The day's files for an index's licensees. They hold only what has been published or announced."""
 
 import io
+import logging
 import zipfile
 from collections.abc import Iterator
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -13,23 +14,25 @@ from django.conf import settings
 from django.db.models import Max
 from django.utils import timezone
 
-from apps.accounts import roles
 from apps.calculation import models, queries, tables
 from apps.calculation.inputs import View
 from apps.console.output import Table, written_whole
 from apps.daily import latest, outlook
+from apps.daily.alerts import alert
 from apps.daily.latest import Timed
 from apps.engine import results
 from apps.engine.errors import Refusal
 from apps.engine.market import Action
-from apps.governance import mail
 from apps.governance.models import Announcement, Concern
 from apps.governance.packs import as_csv
 from apps.indices.models import Index
 from apps.ledger import database
 from apps.ledger import queries as ledger
+from apps.marketdata.models import DataImport
 
 _HISTORY = timedelta(days=31)  # of levels and divisor changes, so that a restatement shows
+_FAILED, _RETRIED_AFTER = "failed at ", timedelta(minutes=5)
+logger = logging.getLogger(__name__)
 
 
 def day_tables(index: Index) -> tuple[date, dict[str, Table]]:
@@ -37,49 +40,41 @@ def day_tables(index: Index) -> tuple[date, dict[str, Table]]:
     with database.snapshot():
         head, close = ledger.head(), queries.close(index)
         view, day = View.of(index.code, head.position), close.level.date
+        about = [
+            ("index", index.code),
+            ("name", index.name),
+            ("date", day),
+            ("status", index.status),
+            ("description", index.description),
+            ("correction_pending", index.has_withheld_data),
+            ("ledger_position", head.position),
+            ("ledger_head_hash", head.hash),
+        ]
         levels = [row.record() for row in queries.levels(index.code).filter(date__gt=day - _HISTORY)]
-        found = {"levels": tables.levels(levels, view.standing.live_date)}
-        if not index.underlying:
-            is_secret = view.standing.is_launched and outlook.rebalances_unannounced(index, day)
-            opened = None if view.standing.terminated or is_secret else queries.next_open(view)
-            at_open = opened.constituents if opened else []
-            coming = outlook.pro_forma(index, only_announced=True)
-            held = {each.security for each in (*close.constituents, *at_open)} | {each.security for each in coming}
-            past = models.JournalEntry.objects.filter(code=index.code, item="divisor", date__gt=day - _HISTORY)
-            past = past.exclude(date=day, step="after_close") if is_secret else past
-            changes = [
-                results.JournalEntry(*row)
-                for row in past.order_by("date", "number").values_list(*results.JournalEntry._fields)
-            ]
-            changes += [
-                each for each in (opened.journal if opened else ()) if (each.item, each.step) == ("divisor", "open")
-            ]
-            found |= {
-                "closing": tables.constituents(close.constituents),
-                "next_open": tables.constituents(each._replace(stale=False) for each in at_open),
-                "pro_forma": Table(
-                    outlook.ProForma._fields[:-1],
-                    [(*p[:3], tables.weight(p.weight), tables.number(p.shares)) for p in coming],
-                ),
-                "actions": Table(
-                    Action._fields[:-1], [action[:-1] for action in outlook.coming_actions(view, day, held)]
-                ),
-                "divisor_changes": tables.journal(changes),
-            }
-        about = {
-            "index": index.code,
-            "name": index.name,
-            "date": day,
-            "status": index.status,
-            "description": index.description,
-        }
-        about |= {
-            "correction_pending": index.has_withheld_data,
-            "ledger_position": head.position,
-            "ledger_head_hash": head.hash,
-        }
-        found = {"about": Table(("key", "value"), list(about.items())), **found}
+        found = {"about": Table(("key", "value"), about), "levels": tables.levels(levels, view.standing.live_date)}
+        found |= {} if index.underlying else _composition_tables(index, view, close)
         return day, {name: Table(table.columns, list(table.rows)) for name, table in found.items()}
+
+
+def _composition_tables(index: Index, view: View, close: queries.Close) -> dict[str, Table]:
+    day = close.level.date
+    is_secret = view.standing.is_launched and outlook.rebalances_unannounced(index, day)
+    opened = (None if view.standing.terminated or is_secret else queries.next_open(view)) or results.Replay()
+    coming = outlook.pro_forma(index, only_announced=True)
+    held = {each.security for each in (*close.constituents, *opened.constituents)} | {each.security for each in coming}
+    past = models.JournalEntry.objects.filter(code=index.code, item="divisor", date__gt=day - _HISTORY)
+    past = past.exclude(date=day, step="after_close") if is_secret else past
+    rows = past.order_by("date", "number").values_list(*results.JournalEntry._fields)
+    changes = [results.JournalEntry(*row) for row in rows]
+    changes += [each for each in opened.journal if (each.item, each.step) == ("divisor", "open")]
+    pro_forma = [(*each[:3], tables.weight(each.weight), tables.number(each.shares)) for each in coming]
+    return {
+        "closing": tables.constituents(close.constituents),
+        "next_open": tables.constituents(each._replace(stale=False) for each in opened.constituents),
+        "pro_forma": Table(outlook.ProForma._fields[:-1], pro_forma),
+        "actions": Table(Action._fields[:-1], [each[:-1] for each in outlook.coming_actions(view, day, held)]),
+        "divisor_changes": tables.journal(changes),
+    }
 
 
 def day_files(index: Index) -> tuple[date, dict[str, bytes]]:
@@ -138,32 +133,44 @@ def write(index: Index, folder: Path) -> Path:
     return target
 
 
-def outdated() -> dict[str, str]:
-    """The launched indices with a run or an announcement since their files were written, each with a mark of the last."""
-    written = latest.everything("files")
-    last_announced = Announcement.objects.filter(kind__in=("rebalance", "selection", "extraordinary", "treatment"))
-    announced = dict(
-        last_announced.filter(published_at__gte=timezone.now() - _HISTORY).values_list("position", "published_position")
-    )
-    about = (
-        Concern.objects.filter(table="announcement", number__in=announced).values("code").annotate(last=Max("number"))
-    )
-    notices = {row["code"]: announced[row["last"]] or 0 for row in about}
-    runs = queries.with_last_run(Index.objects.exclude(status=Index.Status.DRAFT)).values_list("code", "run_position")
-    marks = {code: str(max(position, notices.get(code, 0))) for code, position in runs}
-    return {code: mark for code, mark in marks.items() if code not in written or int(written[code].value) < int(mark)}
+def outdated(now: datetime) -> dict[str, str]:
+    """The launched indices whose files may have changed since they were written, each with a mark of where it stands.
+
+    Besides a run, an announcement can change them; so can an action or a decision, which the next open depends on.
+    """
+    recent = Announcement.objects.filter(published_at__gte=now - _HISTORY).exclude(kind="action")
+    published = dict(recent.values_list("position", "published_position"))
+    notices: dict[str, int] = {}
+    concerns = Concern.objects.filter(table="announcement", number__in=recent.values("position"))
+    for code, number in concerns.values_list("code", "number"):
+        notices[code] = max(notices.get(code, 0), published.get(number) or 0)
+    actions = DataImport.objects.filter(kind="actions").aggregate(last=Max("position"))["last"] or 0
+    launched = queries.with_last_run(Index.objects.exclude(status=Index.Status.DRAFT)).order_by("code")
+    written, found = latest.everything("files"), {}
+    for code, status, underlying, *positions in launched.values_list(
+        "code", "status", "underlying", "run_position", "decided_position"
+    ):
+        meets_actions = status in Index.RUNNING and not underlying
+        mark, last = str(max(*positions, notices.get(code, 0), actions * meets_actions)), written.get(code)
+        has_just_failed = last and last.value == _FAILED + mark and now - last.at < _RETRIED_AFTER
+        if not has_just_failed and (last is None or last.value != mark):
+            found[code] = mark
+    return found
 
 
 def deliver(most: int) -> None:
-    """Write the files of so many indices into the outbox. One that cannot be written waits for its next run."""
-    for code, mark in list(outdated().items())[:most]:
-        try:
-            write(Index.objects.get(code=code), Path(settings.INDEXADMIN_OUTBOX))
-        except Refusal as refusal:
-            mail.notify(
-                f"files/{code}/{mark}",
-                roles.holders(roles.OPERATOR),
-                f"The files of {code} were not written",
-                str(refusal),
-            )
-        latest.put("files", {code: Timed(timezone.now(), mark)})
+    """Write the files of so many indices into the outbox. One that cannot be written is tried again later."""
+    for code, mark in list(outdated(timezone.now()).items())[:most]:
+        value = mark if deliver_one(code) else _FAILED + mark
+        latest.put("files", {code: Timed(timezone.now(), value)})
+
+
+def deliver_one(code: str) -> bool:
+    try:
+        write(Index.objects.get(code=code), Path(settings.INDEXADMIN_OUTBOX))
+    except Exception as error:
+        if not isinstance(error, Refusal):
+            logger.exception("daily files failed", extra={"index": code})
+        alert(f"files/{code}/{timezone.now().date()}", f"The files of {code} were not written", str(error))
+        return False
+    return True

@@ -1,6 +1,7 @@
 """Routes for whatever watches the service."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import timedelta
 from typing import Any
 
@@ -54,7 +55,9 @@ def metrics() -> bytes:
 
 class _Metrics(Collector):
     def collect(self) -> Iterator[GaugeMetricFamily]:
-        now, ticked = timezone.now(), latest.get("schedule", "tick")
+        now, ticked = timezone.now(), None
+        with suppress(redis.RedisError):  # the rest is needed most when something is down
+            ticked = latest.get("schedule", "tick")
         due, open_proposals = closes.due(now), Proposal.objects.filter(status=Proposal.Status.OPEN)
         for name, help_text, value in (
             ("ledger_position", "Events in the ledger", ledger.head().position),

@@ -1,7 +1,7 @@
 """Levels every 15 seconds, from the latest quotes and that morning's holdings."""
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from decimal import Decimal
@@ -23,7 +23,6 @@ from apps.engine.methodology import Equity, Hedged, Methodology, Overlay
 from apps.engine.replay import replay
 from apps.engine.results import Constituent
 from apps.engine.state import State
-from apps.indices import queries as indices
 from apps.indices.models import Index
 from apps.ledger import database
 from apps.ledger import queries as ledger
@@ -79,7 +78,7 @@ class _Basket:
             prices.append(float(each.price))
         return groups
 
-    def level(self, quotes: _Quotes, ticks: Mapping[str, Decimal]) -> Decimal:
+    def level(self, quotes: _Quotes) -> Decimal:
         home, places = self.methodology.currency, self.methodology.rounding.level
         rates = {
             ccy: ONE if ccy == home else quotes.spot.on(ccy, home, quotes.day) or last
@@ -107,10 +106,15 @@ class _OnAnIndex:
     market: Market
     is_series: bool
 
-    def level(self, quotes: _Quotes, ticks: Mapping[str, Decimal]) -> Decimal | None:
+    def level(self, quotes: _Quotes, tick_of: Callable[[str], Decimal | None]) -> Decimal | None:
         name, day = self.methodology.underlying, quotes.day
         last = self.market.series[name].latest(day)
-        underlying = quotes.values["series"].get(name, last[1] if last else None) if self.is_series else ticks.get(name)
+        if last and last[0] == day:  # it has closed already
+            underlying: Decimal | None = last[1]
+        else:
+            underlying = (
+                quotes.values["series"].get(name, last[1] if last else None) if self.is_series else tick_of(name)
+            )
         if underlying is None:
             return None
         market = Market(series={name: History([(day, underlying)])}, calendars=self.market.calendars)
@@ -129,36 +133,64 @@ _books: dict[str, tuple[Any, _Basket | _OnAnIndex | None]] = {}  # each with all
 def tick(now: datetime) -> dict[str, Decimal]:
     """Calculate and keep a level for every index that is in its hours."""
     at = now.replace(second=now.second - now.second % INTERVAL, microsecond=0)
-    levels: dict[str, Decimal] = {}
     with database.snapshot(), exact():
-        position = ledger.head().position
-        stamp, held = Stamp.at(position), None
-        by_zone: dict[str, _Quotes] = {}
-        running = list(queries.with_last_run(Index.objects.filter(status__in=Index.RUNNING, policy__intraday=True)))
-        for index in indices.with_dependents({each.code for each in running}, running):
-            policy = index.settings
-            local = policy.local(at)
-            day = local.date()
-            if not policy.intraday_from <= local.time() <= policy.intraday_to:
-                continue
-            basis = (day, stamp, index.decided_position, index.run_position)  # type: ignore[attr-defined]
-            try:
-                if _books.get(index.code, (None,))[0] != basis:
-                    _books[index.code] = basis, None
-                    _books[index.code] = basis, _morning(View.of(index.code, position), day)
-                if book := _books[index.code][1]:
-                    held = latest.everything("quotes") if held is None else held
-                    if policy.time_zone not in by_zone:
-                        by_zone[policy.time_zone] = _Quotes(held, policy.at(day, datetime.min.time()), day)
-                    if (level := book.level(by_zone[policy.time_zone], levels)) is not None:
-                        levels[index.code] = level
-            except Refusal as refusal:
-                logger.warning("no intraday level", extra={"index": index.code, "refusal": str(refusal)})
+        levels = _Moment(at).levels()
     Tick.objects.bulk_create(
         (Tick(code=code, at=at, level=level) for code, level in levels.items()), ignore_conflicts=True
     )
     latest.put("levels", {code: Timed(at, str(level)) for code, level in levels.items()})
     return levels
+
+
+class _Moment:
+    """An underlying is valued whenever an index on it needs that, though it is shown only in its own hours."""
+
+    def __init__(self, at: datetime) -> None:
+        self._at, self._position = at, ledger.head().position
+        self._stamp = Stamp.at(self._position)
+        running = queries.with_last_run(Index.objects.filter(status__in=Index.RUNNING)).defer("document")
+        self._running = {each.code: each for each in running.order_by("code")}
+        self._by_zone: dict[str, _Quotes] = {}
+        self._levels: dict[str, Decimal | None] = {}
+
+    def levels(self) -> dict[str, Decimal]:
+        shown = (
+            code
+            for code, index in self._running.items()
+            if index.policy["intraday"]
+            and index.settings.intraday_from <= index.settings.local(self._at).time() <= index.settings.intraday_to
+        )
+        return {code: level for code in shown if (level := self._level(code)) is not None}
+
+    @cached_property
+    def _held(self) -> dict[str, Timed]:
+        return latest.everything("quotes")
+
+    def _level(self, code: str) -> Decimal | None:
+        if code not in self._levels and code in self._running:
+            self._levels[code] = None
+            try:
+                self._levels[code] = self._calculate(self._running[code])
+            except (Refusal, ArithmeticError) as error:
+                logger.warning("no intraday level", extra={"index": code, "refusal": str(error)})
+        return self._levels.get(code)
+
+    def _calculate(self, index: Any) -> Decimal | None:
+        policy, below = index.settings, self._running.get(index.underlying)
+        day = policy.local(self._at).date()
+        basis = (day, self._stamp, index.decided_position, index.run_position, below and below.run_position)
+        if _books.get(index.code, (None,))[0] != basis:
+            try:
+                _books[index.code] = basis, _morning(View.of(index.code, self._position), day)
+            except Refusal:  # it would be refused again, until the basis changes
+                _books[index.code] = basis, None
+                raise
+        if (book := _books[index.code][1]) is None:
+            return None
+        if policy.time_zone not in self._by_zone:
+            self._by_zone[policy.time_zone] = _Quotes(self._held, policy.at(day, datetime.min.time()), day)
+        quotes = self._by_zone[policy.time_zone]
+        return book.level(quotes) if isinstance(book, _Basket) else book.level(quotes, self._level)
 
 
 def _morning(view: View, day: date) -> _Basket | _OnAnIndex | None:
@@ -169,10 +201,11 @@ def _morning(view: View, day: date) -> _Basket | _OnAnIndex | None:
         return None
     methodology = standing.version_on(day).methodology
     if isinstance(methodology, Overlay):
-        return _OnAnIndex(
-            methodology, checkpoint, view.market(checkpoint.date - timedelta(1)), view.underlying_is_series
-        )
-    opened = queries.next_open(view) if isinstance(methodology, Equity) else None
+        market = view.market(checkpoint.date - timedelta(1))
+        return _OnAnIndex(methodology, checkpoint, market, view.underlying_is_series)
+    if not isinstance(methodology, Equity):
+        raise Refusal("an index that can hold bonds has no intraday levels")
+    opened = queries.next_open(view)
     return _Basket(methodology, opened.constituents, opened.levels[0].divisor or ONE) if opened else None
 
 

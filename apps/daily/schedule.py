@@ -4,8 +4,9 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import datetime
 
+from django.conf import settings
 from django.db import close_old_connections
 from django.utils import timezone
 
@@ -20,18 +21,17 @@ logger = logging.getLogger(__name__)
 
 
 def tick(now: datetime) -> None:
-    """Each step is tried whatever became of the one before."""
-    for step in (_take_in_files, _send_closes, _sweep, _announce, _deliver, _note_the_time):
+    """Each step is tried whatever became of the one before.
+
+    Files are taken in first, and not by a task of their own, so that after downtime no close is late for want of them.
+    """
+    for step in (inbox.take_in, _send_closes, _sweep, _draft_notices, _announce, _deliver, _note_the_time):
         try:
             step(now)
         except Exception:
+            if settings.INDEXADMIN_RAISE_TASK_FAILURES:
+                raise
             logger.exception("a step of the schedule failed", extra={"step": step.__name__.lstrip("_")})
-
-
-def _take_in_files(now: datetime) -> None:
-    inbox.take_in(
-        now
-    )  # here and not in a task of its own, so that after downtime the data is in before its closes are late
 
 
 def _send_closes(now: datetime) -> None:
@@ -49,11 +49,13 @@ def _sweep(now: datetime) -> None:
         send("governance.send_letters")
 
 
-def _announce(now: datetime) -> None:
+def _draft_notices(now: datetime) -> None:
     if _is_new("notices", now):
-        today = now.astimezone(UTC).date()
-        notices.draft_action_notices(today)
-        notices.remind_of_reviews(today)
+        notices.remind_of_reviews(now)
+        notices.draft_action_notices(now)
+
+
+def _announce(now: datetime) -> None:
     announcements.publish_due()
 
 
@@ -68,24 +70,24 @@ def _note_the_time(now: datetime) -> None:
 def _is_new(name: str, now: datetime) -> bool:
     """Whether the ledger has grown, or ten minutes have passed, since this was last asked."""
     mark, last = ledger.head().hash, latest.get("schedule", name)
-    if last and last.value == mark and (now - last.at).total_seconds() < 600:
+    if last and last.value == mark and abs(now - last.at).total_seconds() < 600:
         return False
     latest.put("schedule", {name: Timed(now, mark)})
     return True
 
 
-def run_in_process(keep_going: Callable[[], bool], also: Callable[[datetime], object] = lambda now: None) -> None:
+def run_in_process(also: Callable[[datetime], object] = lambda now: None) -> None:
     """In place of Celery beat and its workers. Intraday levels have a thread of their own, so no close delays them."""
+    threading.Thread(target=_every_interval, args=(also, intraday.tick), daemon=True).start()
+    _every_interval(tick)
 
-    def every_interval(*steps: Callable[[datetime], object]) -> None:
-        while keep_going():
-            for step in steps:
+
+def _every_interval(*steps: Callable[[datetime], object]) -> None:
+    while True:
+        for step in steps:
+            try:
                 close_old_connections()
-                try:
-                    step(timezone.now())
-                except Exception:
-                    logger.exception("the schedule failed")
-            time.sleep(intraday.INTERVAL - time.time() % intraday.INTERVAL)
-
-    threading.Thread(target=every_interval, args=(also, intraday.tick), daemon=True).start()
-    every_interval(tick)
+                step(timezone.now())
+            except Exception:
+                logger.exception("the schedule failed")
+        time.sleep(intraday.INTERVAL - time.time() % intraday.INTERVAL)

@@ -16,6 +16,8 @@ from gunicorn.app.base import BaseApplication
 
 from apps.engine.errors import Refusal
 
+logger = logging.getLogger(__name__)
+
 
 def add_address(parser: ArgumentParser) -> None:
     parser.add_argument("--host", default="127.0.0.1", help="the address to listen on (default: 127.0.0.1)")
@@ -27,11 +29,11 @@ def serve(
     port: int,
     announce: Callable[[str], None],
     workers: int = 1,
-    beside: Callable[[Callable[[], bool]], None] | None = None,
+    beside: Callable[[], None] | None = None,
 ) -> None:
     """Serve until stopped. `announce` is given the address once it is taking connections.
 
-    `beside` runs in a process of its own, which is started again if it dies. It is told how to ask whether to go on.
+    `beside` runs in a process of its own, which is started again if it dies. It may be ended at any moment.
     """
     try:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
@@ -49,6 +51,7 @@ def serve(
         "loglevel": "warning",
         "graceful_timeout": 5,
         "control_socket_disable": True,
+        "on_starting": lambda arbiter: _log_as_the_rest_does(),
         "when_ready": lambda arbiter: announce(address),
     }
     companion.start()
@@ -58,38 +61,56 @@ def serve(
         companion.stop()
 
 
+def _log_as_the_rest_does() -> None:
+    own = logging.getLogger("gunicorn.error")
+    own.handlers, own.propagate = [], True
+
+
 class _Companion:
-    def __init__(self, work: Callable[[Callable[[], bool]], None] | None, listener: int) -> None:
+    """A keeper process runs the work in a child, and ends it when the server has gone, however that came about."""
+
+    def __init__(self, work: Callable[[], None] | None, listener: int) -> None:
         self._work, self._listener, self._server, self._keeper = work, listener, os.getpid(), 0
 
     def start(self) -> None:
-        if self._work is None or (keeper := os.fork()):
-            self._keeper = keeper if self._work else 0
+        if self._work is None:
             return
-        os.close(self._listener)
-        os.setpgid(0, 0)
+        if keeper := os.fork():
+            self._keeper = keeper
+            os.setpgid(keeper, keeper)  # here as well, so that `stop` cannot come first
+            return
         try:
-            while os.getppid() == self._server:
-                if child := os.fork():
-                    os.waitpid(child, 0)
-                    time.sleep(1)
-                else:
-                    self._work(self._server_lives)
-                    break
+            os.setpgid(0, 0)
+            os.close(self._listener)
+            self._keep(self._work)
+        except Exception:
+            logger.exception("the schedule's process failed")
         finally:
             os._exit(0)
 
     def stop(self) -> None:
         if self._keeper and os.getpid() == self._server:  # gunicorn's workers leave through here too
-            with suppress(ProcessLookupError):
+            with suppress(ProcessLookupError, ChildProcessError):
                 os.killpg(self._keeper, signal.SIGTERM)
+                os.waitpid(self._keeper, 0)
 
-    def _server_lives(self) -> bool:
-        try:
-            os.kill(self._server, 0)
-        except ProcessLookupError:
-            return False
-        return True
+    def _keep(self, work: Callable[[], None]) -> None:
+        stopped: list[int] = []
+        signal.signal(signal.SIGTERM, lambda number, frame: stopped.append(number))
+        child = 0
+        while not stopped and os.getppid() == self._server:
+            if child and os.waitpid(child, os.WNOHANG)[0]:
+                child = 0
+                time.sleep(1)
+                continue
+            if not child and not (child := os.fork()):
+                signal.signal(signal.SIGTERM, signal.SIG_DFL)
+                work()
+                return
+            time.sleep(0.2)
+        if child:
+            os.kill(child, signal.SIGKILL)
+            os.waitpid(child, 0)
 
 
 class _Server(BaseApplication):
