@@ -13,18 +13,18 @@ from django.test import Client
 
 from apps.accounts import roles
 from apps.calculation import operations as calculation
+from apps.calculation.impact import IndexImpact
 from apps.calculation.models import Job, Level
 from apps.daily import closes, intraday
 from apps.engine.methodology import parse_methodology
-from apps.governance import intake
+from apps.governance import intake, proposals
+from apps.governance.changes.base import Change, Enactment
 from apps.governance.changes.data import DataEntry
 from apps.indices import operations as indices
 from apps.indices.decisions import Launched
-from apps.indices.events import index_stream
 from apps.indices.policy import Policy
 from apps.ledger.dispatch import send
 from apps.ledger.events import SYSTEM
-from apps.ledger.operations import writing
 from apps.marketdata.files.reader import DataFile, read_file
 from benchmarks.invented import as_csv, invent
 from benchmarks.measuring import Cost, same_cents, timed
@@ -33,6 +33,31 @@ from benchmarks.servers import wait_for
 NAMES, SECURITIES, YEAR = 100, 1000, 252
 NEW_DAYS = 5
 POLICY = Policy(intraday=True, time_zone="America/New_York")
+
+
+class LaunchAll(Change):
+    """One proposal in place of a thousand: it is the work after launch that is timed."""
+
+    kind, label = "launch_all", "Launch all"
+
+    indices: list[str]
+    live_date: date
+
+    def title(self) -> str:
+        return self.label
+
+    def codes(self) -> list[str]:
+        return []
+
+    def committee(self) -> None:
+        return None
+
+    def impact(self) -> list[IndexImpact]:
+        return []
+
+    def enact(self, enactment: Enactment) -> None:
+        for code in self.indices:
+            enactment.decide(Launched(code=code, live_date=self.live_date))
 
 
 class Estate:
@@ -46,8 +71,7 @@ class Estate:
         tens = np.concatenate([rng.permutation(SECURITIES) for _ in range(count // 10 + 1)])
         self.held = tens.reshape(-1, NAMES)[:count]  # so each security is in a tenth of the indices
         self.rebalances = range(0, self.stored - 1, YEAR)
-        self.feed = User.objects.create_user("feed")
-        self.feed.groups.add(Group.objects.get(name=roles.FEED))
+        self.feed = _account("feed", roles.FEED)
 
     def store(self) -> None:
         days, names = self.shares.days, np.array(self.shares.securities)
@@ -67,9 +91,10 @@ class Estate:
             document |= {"calendar": "XNYS", "formula": "divisor", "return_type": "PR", "composition": "supplied"}
             indices.create_index(parse_methodology(document), SYSTEM, policy=POLICY)
             calculation.calculate(code)
-        with writing(SYSTEM) as writer:  # with no committee: it is the work after launch that is timed
-            for code in self.codes:
-                writer.append(index_stream(code), Launched(code=code, live_date=days[1]))
+        launch = proposals.submit(
+            LaunchAll(indices=self.codes, live_date=days[1]), _account("first", roles.OPERATOR), "-"
+        )
+        proposals.vote(launch.number, launch.revision, _account("second", roles.OPERATOR), True)
 
     def expected(self, row: int, closes: np.ndarray | None = None) -> np.ndarray:
         """Every index's level on a day, chained in floats."""
@@ -125,6 +150,12 @@ class Estate:
         if (status := client.get(path).status_code) != 200:
             sys.exit(f"{path} gave {status}")
         return timed(lambda: client.get(path))
+
+
+def _account(name: str, role: str) -> User:
+    account = User.objects.create_user(name)
+    account.groups.add(Group.objects.get(name=role))
+    return account
 
 
 def _file(kind: str, table: pa.Table) -> DataFile:

@@ -51,6 +51,7 @@ def installation(*, with_redis: bool) -> Iterator[Path]:
         os.environ.update(
             DJANGO_SETTINGS_MODULE="indexadmin.settings",
             INDEXADMIN_HOME=str(home),
+            INDEXADMIN_URL="http://localhost:8000",
             DATABASE_URL=urlsplit(SERVER)._replace(path=name).geturl(),
             REDIS_URL=f"unix://{socket}" if with_redis else "",
         )

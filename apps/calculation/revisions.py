@@ -14,13 +14,15 @@ from apps.engine.errors import Refusal
 from apps.engine.results import Replay
 from apps.engine.results import Selection as Selected
 from apps.engine.state import State
-from apps.indices.models import Involvement, Selection
+from apps.indices.models import Index, Involvement, Selection
 from apps.indices.standing import Revision
 from apps.marketdata import queries as marketdata
+from apps.marketdata.markets import markets
 from apps.marketdata.models import DataImport
 from apps.marketdata.versions import Exclusion
 
 Levels = dict[date, Decimal]
+_FEW = 100  # securities, to be named in a query
 _MOST_TO_TELL_APART = 4  # imports
 
 
@@ -52,9 +54,22 @@ def concerns(view: View, securities: frozenset[str]) -> bool:
     if securities & (view.recorded.actions.others | {each.into for each in view.standing.treatments}):
         return True
     selected = Involvement.objects.filter(code=view.lead or view.code)
-    if len(securities) < 100:
+    if len(securities) < _FEW:
         return selected.filter(security__in=securities).exists()
     return not securities.isdisjoint(selected.values_list("security", flat=True))
+
+
+def concerned(launched: Sequence[Index], securities: frozenset[str], position: int) -> list[str]:
+    """The codes of those that `concerns` is true of. Only an index with a decision since launch can have a treatment."""
+    baskets = [each for each in launched if not each.underlying]
+    if len(securities) < _FEW and securities.isdisjoint(markets.only(position, "actions").actions.others):
+        selected = set(Involvement.objects.filter(security__in=securities).values_list("code", flat=True))
+        baskets = [
+            each
+            for each in baskets
+            if (each.selections_from or each.code) in selected or each.decided_position != each.launch_position
+        ]
+    return [each.code for each in baskets if concerns(View.of(each.code, position), securities)]
 
 
 def since(view: View, last: Run, late: Sequence[DataImport]) -> list[Revision]:

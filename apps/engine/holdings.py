@@ -65,7 +65,7 @@ class Holdings:
             prices = self._prices[row].copy()
             for security in self.irregular(day):
                 prices[self._columns[security]] = float(self._pricer.value(security, day)) * SCALE
-            return float(np.einsum("s,s", prices, self._floats)) / SCALE
+            return float(np.einsum("s,s", prices, self._floats) / SCALE)
         if self._totals is None:
             self._totals = (np.einsum("ds,s->d", self._prices, self._floats) / SCALE).tolist()
         return self._totals[row]

@@ -41,6 +41,7 @@ class Pricer:
         self._zero_if_insolvent = zero_if_insolvent
         self._currencies = market.fixed_currencies
         self._listed: _Listed | None = None
+        self._last_carried: dict[str, tuple[date, Decimal]] = {}
 
     def is_bond(self, security: str, day: date) -> bool:
         """Whether it is valued as one, by its face."""
@@ -69,7 +70,11 @@ class Pricer:
     def price(self, security: str, day: date) -> Decimal:
         """In its own currency: the day's close, else the last one, adjusted for the actions since."""
         close = self.market.prices.close(security, day)
-        return self._carried(security, day) if close is None else close
+        if close is not None:
+            return close
+        if (known := self._last_carried.get(security)) is None or known[0] != day:
+            known = self._last_carried[security] = day, self._carried(security, day)
+        return known[1]
 
     def rate(self, security: str, day: date) -> Decimal:
         """From its own currency to the index's."""

@@ -79,7 +79,7 @@ def test_compacted_data_is_compared_by_its_rows_not_its_bytes():
 
 
 def test_recorded_levels_that_the_engine_no_longer_gives_are_found_superseded_ones_too(monkeypatch):
-    monkeypatch.setattr("apps.engine.formulas.equity.EquityFormula.reinvested", lambda self, adjustment: Decimal(0))
+    monkeypatch.setattr("apps.engine.formulas.equity.EquityFormula.kept", lambda self, action, payout: Decimal(0))
     faults = [fault for fault in verification.verify().faults if fault.startswith("TINY on 2024-03-06: the level")]
     assert len(faults) == 2
     assert "1050.00 recorded, 1040.00 replayed" in faults[0]

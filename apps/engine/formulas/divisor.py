@@ -49,9 +49,8 @@ class DivisorFormula(EquityFormula):
                 or not ZERO < amount < (close(security, previous) or ZERO)
             ):
                 return False
-            last, kept = security, amount
+            last, kept = security, self.kept(action, amount)
             if not is_gross:
-                kept = self.kept(action, amount)
                 paid_out += shares * (amount - kept)
             if kept:
                 causes.append((action, part := shares * (ZERO - kept)))

@@ -12,7 +12,6 @@ from pydantic import Field, PrivateAttr
 from apps.calculation import impact, inputs, queries, revisions
 from apps.calculation.events import LevelReleased
 from apps.calculation.impact import DayImpact, IndexImpact, Supposition
-from apps.calculation.inputs import View
 from apps.calculation.models import Hold
 from apps.console.output import counted
 from apps.engine.rules import Text
@@ -92,11 +91,7 @@ class DataEntry(Change):
         securities = frozenset(
             each for file in self._files for each in pc.unique(file.rows["security"]).drop_null().to_pylist()
         )
-        return [
-            each.code
-            for each in running
-            if not each.underlying and revisions.concerns(View.of(each.code, position), securities)
-        ]
+        return revisions.concerned(running, securities, position)
 
     def committee(self) -> None:
         return None
