@@ -43,7 +43,10 @@ def backtest(
     dependents: Sequence[str] = (),
     limits: Limits | None = None,
 ) -> Replay:
-    """Replay an index from its start, and before it the shipped index that it is built on, if any."""
+    """Replay an index from its start, and before it the shipped index that it is built on, if any.
+
+    What would hold a live level, by those `limits`, is only warned of.
+    """
     code, name, decisions = methodology.code, methodology.built_on(), Decisions()
     is_overlay = isinstance(methodology, Overlay)
     if name and not (is_overlay and name in market.series):
@@ -53,8 +56,8 @@ def backtest(
         if name not in documents.shipped_codes():
             nor = "neither a series in the data nor" if is_overlay else "not"
             raise MissingData(f"{code} is built on {name}, which is {nor} a shipped methodology")
-        below, policy = documents.read(name, underlying_overrides)
-        first = backtest(below, market, through, warn, underlying_overrides, chain, policy.limits())
+        below = documents.load(name, underlying_overrides)
+        first = backtest(below, market, through, warn, underlying_overrides, chain, limits)
         if is_overlay:
             market = market.with_series(name, History(level[:2] for level in first.levels))
         else:

@@ -2,7 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta
+
+from django.utils import timezone
 
 from apps.calculation import checks
 from apps.calculation.inputs import View
@@ -24,7 +26,7 @@ _REMINDED_AHEAD = timedelta(days=30)
 _PREFIX = "action/"
 
 
-def draft_action_notices(now: datetime) -> None:
+def draft_action_notices(today: date) -> None:
     """One for each version of each coming action on a security that a live index holds, or has announced that it will.
 
     An index that comes to hold it later gets a notice of its own.
@@ -32,7 +34,8 @@ def draft_action_notices(now: datetime) -> None:
     running = {each.code: each for each in indices.running() if not each.underlying}
     if not running:
         return
-    position, first = ledger.head().position, now.astimezone(UTC).date() - timedelta(1)  # still today in the west
+    position, now = ledger.head().position, timezone.now()
+    first = today - timedelta(1)  # it may still be that day in an index's own time zone
     coming = {_identity(each): each for each in markets.at(position).actions.between(first - timedelta(1), date.max)}
     told, keys = defaultdict[str, set[str]](set), set()
     drafted = Announcement.objects.filter(key__startswith=_PREFIX, effective_date__gte=first)
@@ -108,8 +111,7 @@ def _holders(running: dict[str, Index], securities: Collection[str], first: date
     return holders
 
 
-def remind_of_reviews(now: datetime) -> None:
-    today = now.astimezone(UTC).date()
+def remind_of_reviews(today: date) -> None:
     for code, subject, due_date, _ in records.reviews_due(indices.running()):
         if due_date - _REMINDED_AHEAD <= today:
             when = "is overdue" if due_date < today else f"is due by {due_date}"

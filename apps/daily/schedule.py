@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from datetime import datetime
+from datetime import UTC, datetime
 
 from django.conf import settings
 from django.db import close_old_connections
@@ -51,8 +51,9 @@ def _sweep(now: datetime) -> None:
 
 def _draft_notices(now: datetime) -> None:
     if _is_new("notices", now):
-        notices.remind_of_reviews(now)
-        notices.draft_action_notices(now)
+        today = now.astimezone(UTC).date()
+        notices.remind_of_reviews(today)
+        notices.draft_action_notices(today)
 
 
 def _announce(now: datetime) -> None:

@@ -86,8 +86,10 @@ class _Screen:
         self._columns = {security: column for column, security in enumerate(self._securities)}
         self._floats = np.array([float(self._shares.get(security, 0)) for security in self._securities])
         self._are_bonds = np.array([self._pricer.is_bond(security, days[0]) for security in self._securities], bool)
-        self._currencies = np.array([market.fixed_currencies.get(security) or "" for security in self._securities])
         self._foreign = sorted({each for s in self._securities for each in self._ever(s, "currency")} - {self._home})
+        currencies = np.array([market.fixed_currencies.get(security) or "" for security in self._securities], str)
+        units = np.where(self._are_bonds, 0.01, 1)  # a bond's price is for 100 of face
+        self._units = {each: units * (currencies == each) for each in (self._home, *self._foreign)}
         self._prices, last_prices = self._price_arrays()
         self._suspects = self._suspect_prices(last_prices)
 
@@ -129,10 +131,9 @@ class _Screen:
         """What is priced is undervalued here, if anything: it has no accrued interest."""
         day, pricer = level.date, self._pricer
         stale = sum(float(self._shares[s] * pricer.value(s, day)) for s in level.stale if s in self._shares)
-        values = np.nan_to_num(self._prices[row]) * self._floats / np.where(self._are_bonds, 100, 1)
-        priced = float(values[self._currencies == self._home].sum())
-        for currency in self._foreign:
-            if value := float(values[self._currencies == currency].sum()):
+        values, priced = np.fmax(self._prices[row], 0) * self._floats, 0.0
+        for currency, units in self._units.items():
+            if value := float((values * units).sum()):
                 priced += value * float(self._market.spot.rate(currency, self._home, day))
         return stale > (stale + priced) * float(self._limits.stale_weight) * _MARGIN
 
