@@ -2,7 +2,7 @@ PYTHON ?= python3
 PORT ?= 8000
 BIN := .venv/bin
 
-.PHONY: install demo test lint test-servers
+.PHONY: install demo test lint test-servers test-crashes
 
 install: .venv/.installed
 
@@ -16,6 +16,10 @@ test: install
 TEST_DATABASE_URL_DEFAULT := postgres://127.0.0.1/postgres
 test-servers: install
 	TEST_DATABASE_URL="$${TEST_DATABASE_URL:-$(TEST_DATABASE_URL_DEFAULT)}" TEST_REDIS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
+
+# The long form of the crash tests: a worker is killed 50 times. CRASH_SEED picks other moments.
+test-crashes: install
+	TEST_DATABASE_URL="$${TEST_DATABASE_URL:-$(TEST_DATABASE_URL_DEFAULT)}" TEST_REDIS=1 TEST_KILLS=50 $(BIN)/pytest -q -rP tests/daily/test_crashes.py
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

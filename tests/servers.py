@@ -1,4 +1,4 @@
-"""A Redis and Celery workers that belong to one test."""
+"""A Redis, Celery workers and web servers that belong to one test."""
 
 import os
 import shutil
@@ -6,11 +6,15 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
 
 import pytest
 import redis
+from celery import Celery
 
 needs_redis = pytest.mark.skipif(not os.environ.get("TEST_REDIS"), reason="needs redis-server; see make test-servers")
+needs_postgresql = pytest.mark.skipif(not os.environ.get("TEST_DATABASE_URL"), reason="see make test-servers")
 
 
 def wait_for(condition, seconds=60):
@@ -21,6 +25,11 @@ def wait_for(condition, seconds=60):
     return result
 
 
+def fetch(url):
+    with build_opener(ProxyHandler({})).open(url, timeout=30) as response:
+        return response.read().decode()
+
+
 class Servers:
     def __init__(self, folder, database_url):
         self.folder, self.socket = folder, folder / "redis.sock"
@@ -28,13 +37,19 @@ class Servers:
             "REDIS_URL": f"unix://{self.socket}",
             "DATABASE_URL": database_url,
             "INDEXADMIN_HOME": str(folder),
+            "INDEXADMIN_LOG_LEVEL": "INFO",
         }
         self.processes = []
 
+    def environment(self):
+        own = {"DJANGO_SETTINGS_MODULE": "indexadmin.settings", "C_FORCE_ROOT": "1", "no_proxy": "127.0.0.1"}
+        path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+        return {**os.environ, **own, "PATH": path, **self.variables}
+
     def start(self, *arguments):
-        env = {**os.environ, **self.variables, "DJANGO_SETTINGS_MODULE": "indexadmin.settings", "C_FORCE_ROOT": "1"}
         with (self.folder / "servers.log").open("a") as log:
-            self.processes.append(subprocess.Popen(arguments, env=env, stdout=log, stderr=log, start_new_session=True))
+            options = {"env": self.environment(), "cwd": self.folder, "stdout": log, "stderr": log}
+            self.processes.append(subprocess.Popen(arguments, **options, start_new_session=True))
         return self.processes[-1]
 
     def start_redis(self):
@@ -42,25 +57,21 @@ class Servers:
         wait_for(self._redis_answers)
         return process
 
-    def start_worker(self, *options):
-        name = f"worker{len(self.processes)}"
-        celery = [
-            sys.executable,
-            "-m",
-            "celery",
-            "-A",
-            "indexadmin",
-            "worker",
-            "-n",
-            name,
-            "--pool",
-            "solo",
-            "-l",
-            "INFO",
-        ]
-        process = self.start(*celery, "--without-mingle", "--without-gossip", *options)
-        wait_for(lambda: f"{name} ready" in self.log())
-        return process
+    def start_workers(self, count):
+        names = [f"worker{len(self.processes) + number}" for number in range(count)]
+        options = ["--pool", "solo", "-l", "INFO", "--without-mingle", "--without-gossip"]
+        started = [self.start("celery", "-A", "indexadmin", "worker", "-n", name, *options) for name in names]
+        wait_for(lambda: all(f"{name} ready" in self.log() for name in names))
+        return started
+
+    def start_worker(self):
+        return self.start_workers(1)[0]
+
+    def send(self, task, **arguments):
+        """Through this Redis, as another process would."""
+        broker = f"redis+socket://{self.socket}"
+        with Celery(broker=broker, set_as_current=False, fixups=[]) as app, app.connection_for_write() as connection:
+            app.send_task(task, kwargs=arguments, connection=connection, ignore_result=True)
 
     def log(self):
         return (self.folder / "servers.log").read_text()
