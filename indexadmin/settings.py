@@ -1,6 +1,7 @@
 """Settings. docs/configuration.md lists the environment variables."""
 
 import os
+import re
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -15,16 +16,31 @@ from indexadmin import celery, home  # noqa: F401  (importing celery makes its a
 
 _PACKAGE = Path(__file__).resolve().parent
 
+
+def _flag(name: str, *, default: bool = False) -> bool:
+    """Anything but 0 or 1 is refused, or "true" would leave a protection off without a word."""
+    value = os.environ.get(name, "")
+    if value not in ("", "0", "1"):
+        raise Refusal(f"{name} should be 0 or 1")
+    return value == "1" if value else default
+
+
 INDEXADMIN_HOME = home.HOME
 INDEXADMIN_INBOX = os.environ.get("INDEXADMIN_INBOX") or INDEXADMIN_HOME / "inbox"
 INDEXADMIN_OUTBOX = os.environ.get("INDEXADMIN_OUTBOX") or INDEXADMIN_HOME / "outbox"
 INDEXADMIN_URL = os.environ.get("INDEXADMIN_URL", "").rstrip("/")
-INDEXADMIN_REQUIRE_TOTP = os.environ.get("INDEXADMIN_REQUIRE_TOTP") == "1"
+if INDEXADMIN_URL and not re.fullmatch(r"https?://[^/\s]+", INDEXADMIN_URL):
+    raise Refusal("INDEXADMIN_URL should look like https://indices.example.com")
+INDEXADMIN_REQUIRE_TOTP = _flag("INDEXADMIN_REQUIRE_TOTP")
+if not (_proxies := os.environ.get("INDEXADMIN_PROXIES") or "0").isdecimal():
+    raise Refusal("INDEXADMIN_PROXIES should be the number of proxies in front of the server")
+INDEXADMIN_PROXIES = int(_proxies)
 
 SECRET_KEY = os.environ.get("INDEXADMIN_SECRET_KEY") or lazy(home.secret_key, str)()  # made on first use
-DEBUG = os.environ.get("INDEXADMIN_DEBUG") == "1"
+DEBUG = _flag("INDEXADMIN_DEBUG")
 ALLOWED_HOSTS = ["127.0.0.1", "localhost", "[::1]", *filter(None, [urlsplit(INDEXADMIN_URL).hostname])]
-ALLOWED_HOSTS += filter(None, os.environ.get("INDEXADMIN_HOSTS", "").split(","))
+ALLOWED_HOSTS += os.environ.get("INDEXADMIN_HOSTS", "").replace(",", " ").split()
+CSRF_TRUSTED_ORIGINS = [INDEXADMIN_URL] if INDEXADMIN_URL else []
 
 # HTTPS, ended at a proxy, unless the site's own address says otherwise. `serve` and `demo` say so for the loopback.
 _HTTPS = not INDEXADMIN_URL.startswith("http://")
@@ -119,15 +135,12 @@ DATABASES = {"default": _database(os.environ.get("DATABASE_URL"))}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
 REDIS_URL = os.environ.get("REDIS_URL")
-if REDIS_URL:
-    _PATIENCE = {"socket_timeout": 1, "socket_connect_timeout": 1}
-    CACHES = {
-        "default": {
-            "BACKEND": "django.core.cache.backends.redis.RedisCache",
-            "LOCATION": REDIS_URL,
-            "OPTIONS": _PATIENCE,
-        }
-    }
+_IN_PROCESS = "django.core.cache.backends.locmem.LocMemCache"
+CACHES = {
+    "default": {"BACKEND": _IN_PROCESS, "OPTIONS": {"MAX_ENTRIES": 20_000}},  # rate limits, when there is no Redis
+    # Rendered levels, of 1.5 MB at most. They expire so that a `rebuild`, which appends no event, shows too.
+    "bodies": {"BACKEND": _IN_PROCESS, "LOCATION": "bodies", "TIMEOUT": 60, "OPTIONS": {"MAX_ENTRIES": 128}},
+}
 CELERY_RESULT_BACKEND = REDIS_URL and REDIS_URL.replace("unix://", "redis+socket://")  # Celery's name for a socket
 CELERY_BROKER_URL = CELERY_RESULT_BACKEND or "memory://localhost/"
 CELERY_TASK_ALWAYS_EAGER = not REDIS_URL
@@ -150,6 +163,7 @@ AUTHENTICATION_BACKENDS = ["axes.backends.AxesStandaloneBackend", "django.contri
 AXES_FAILURE_LIMIT = 5
 AXES_COOLOFF_TIME = timedelta(minutes=15)
 AXES_LOCKOUT_PARAMETERS = [["username", "ip_address"]]
+AXES_CLIENT_IP_CALLABLE = "apps.accounts.limits.client_address"
 AXES_RESET_ON_SUCCESS = True
 AXES_ENABLE_ADMIN = False
 AXES_LOCKOUT_TEMPLATE = "accounts/locked.html"
@@ -190,7 +204,7 @@ EMAIL_BACKEND = "django.core.mail.backends.smtp.EmailBackend" if EMAIL_HOST else
 EMAIL_PORT = int(os.environ.get("EMAIL_PORT") or 587)
 EMAIL_HOST_USER = os.environ.get("EMAIL_HOST_USER", "")
 EMAIL_HOST_PASSWORD = os.environ.get("EMAIL_HOST_PASSWORD", "")
-EMAIL_USE_TLS = os.environ.get("EMAIL_USE_TLS") != "0"
+EMAIL_USE_TLS = _flag("EMAIL_USE_TLS", default=True)
 EMAIL_TIMEOUT = 10
 DEFAULT_FROM_EMAIL = os.environ.get("DEFAULT_FROM_EMAIL") or "indexadmin@localhost"
 
@@ -199,6 +213,7 @@ REST_FRAMEWORK = {
     "DEFAULT_PERMISSION_CLASSES": ["apps.api.authentication.HasScope"],
     "DEFAULT_THROTTLE_CLASSES": ["apps.api.authentication.TokenRate"],
     "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
+    "DEFAULT_PARSER_CLASSES": ["apps.api.parsers.ExactJsonParser"],
     "DEFAULT_SCHEMA_CLASS": "apps.api.schema.Schema",
     "EXCEPTION_HANDLER": "apps.api.errors.handle",
 }

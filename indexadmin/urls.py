@@ -10,8 +10,8 @@ urlpatterns = [
     path("admin/desk/", include("apps.desk.urls")),
     path("admin/", admin.site.urls),
     path("api/v1/", include("apps.api.urls")),
-    path("healthz", health.alive),
-    path("readyz", health.ready),
-    path("metrics", Metrics.as_view()),
+    path("healthz", health.alive, name="healthz"),
+    path("readyz", health.ready, name="readyz"),
+    path("metrics", Metrics.as_view(), name="metrics"),
     path("", include("apps.desk.public")),
 ]

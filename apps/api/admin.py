@@ -17,7 +17,8 @@ class TokenAdmin(HistoryAdmin):
     search_fields = ("name", "prefix", "account__username")
 
     def get_readonly_fields(self, request: HttpRequest, obj: Token | None = None) -> tuple[str, ...]:
-        return ("account", "role", "prefix", "created_at") if obj else ()
+        """A revoked token may have been stolen, so it is never switched on again."""
+        return ("account", "role", "prefix", "created_at", *(() if obj.is_active else ("is_active",))) if obj else ()
 
     def formfield_for_foreignkey(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
         """A token acts as its account, so only those who manage accounts may make one for somebody else."""

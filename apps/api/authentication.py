@@ -6,21 +6,23 @@ from django.contrib.auth.models import User
 from django.db import connection
 from django.utils.functional import SimpleLazyObject
 from rest_framework.authentication import BaseAuthentication
-from rest_framework.exceptions import AuthenticationFailed
+from rest_framework.exceptions import AuthenticationFailed, MethodNotAllowed
 from rest_framework.permissions import BasePermission
 from rest_framework.request import Request
 from rest_framework.throttling import BaseThrottle
 
 from apps.accounts.limits import seconds_to_wait
+from apps.api.models import Token
 from apps.api.operations import digest
 
+INSIDERS = ("reader", "operator")  # they may see drafts, and what has not been announced
+
 # Every request pays for this, so it is one query: the token, and whether its account still has the token's role.
-_LOOK_UP = """
+_CODENAMES = " ".join(f"WHEN '{role}' THEN '{needed.partition('.')[2]}'" for role, needed in Token.NEEDS.items())
+_LOOK_UP = f"""
 SELECT t.id, t.account_id, t.role, t.licences, t.per_minute, u.is_superuser OR EXISTS (
     SELECT 1 FROM auth_permission p
-    WHERE p.codename = CASE t.role
-        WHEN 'consumer' THEN 'consume' WHEN 'reader' THEN 'view_index' WHEN 'feed' THEN 'feed' ELSE 'operate'
-    END
+    WHERE p.codename = CASE t.role {_CODENAMES} END
     AND (
         p.id IN (SELECT permission_id FROM auth_user_user_permissions WHERE user_id = u.id)
         OR p.id IN (
@@ -44,8 +46,7 @@ class Caller(NamedTuple):
 
     @property
     def is_insider(self) -> bool:
-        """Whether they may see drafts, and what has not been announced."""
-        return self.role in ("reader", "operator")
+        return self.role in INSIDERS
 
     @property
     def licensed(self) -> list[str]:
@@ -77,12 +78,12 @@ class HasScope(BasePermission):
     message = "The token's role does not allow this, or its account no longer has that role."
 
     def has_permission(self, request: Request, view: Any) -> bool:
-        caller, method = request.auth, "GET" if request.method in ("HEAD", "OPTIONS") else request.method
+        caller, method = request.auth, "GET" if request.method == "HEAD" else request.method
         if not isinstance(caller, Caller):
             return False
-        return method not in view.roles or (
-            bool(caller.has_role) and caller.role in view.roles[method]
-        )  # else it is a 405
+        if method not in view.roles:
+            raise MethodNotAllowed(str(request.method))
+        return bool(caller.has_role) and caller.role in view.roles[method]
 
 
 class TokenRate(BaseThrottle):

@@ -3,6 +3,8 @@ from django.core.exceptions import ValidationError
 from django.db import models
 from simple_history.models import HistoricalRecords
 
+from apps.accounts import roles
+
 
 class Token(models.Model):
     """A credential for one role, which works only while its account has that role too. Only its hash is kept."""
@@ -12,6 +14,8 @@ class Token(models.Model):
         READER = "reader", "Reader: everything, drafts too"
         FEED = "feed", "Feed: submits data and quotes, and reads nothing"
         OPERATOR = "operator", "Operator: reads everything, enters data and proposes"
+
+    NEEDS = {"consumer": roles.CONSUME, "reader": roles.READ, "feed": roles.SUBMIT, "operator": roles.OPERATE}
 
     name = models.CharField(max_length=100, help_text="What uses it.")
     account = models.ForeignKey(settings.AUTH_USER_MODEL, on_delete=models.PROTECT)
@@ -32,6 +36,9 @@ class Token(models.Model):
         self.licences = " ".join(self.licences.replace(",", " ").split())
         if self.licences and self.role != self.Role.CONSUMER:
             raise ValidationError({"licences": "Only a consumer's token is limited to some indices."})
+        is_new = self.pk is None and self.account_id is not None and self.role in self.NEEDS
+        if is_new and not self.account.has_perm(self.NEEDS[self.role]):
+            raise ValidationError({"role": f"{self.account} does not have that role, so the token would not work."})
 
 
 class Receipt(models.Model):

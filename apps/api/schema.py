@@ -12,10 +12,13 @@ _ERRORS = {
     "401": "The token is missing, unknown or revoked.",
     "403": "The token's role does not allow this.",
     "404": "There is no such thing, or none that the token may see.",
+    "406": "It cannot be had as the type in Accept.",
     "409": "The idempotency key was used for another request.",
+    "413": "The body is too large.",
     "415": "The body is of the wrong type.",
     "422": "The request is well formed, but is refused.",
     "429": "The token's rate limit is used up; see Retry-After.",
+    "503": "It cannot be answered at present.",
 }
 
 
@@ -32,7 +35,7 @@ class Schema(AutoSchema):
                 if "text/csv" in response.get("content", {}):
                     response["content"]["text/csv"] = {"schema": {"type": "string"}}
             for status, description in _ERRORS.items():
-                if self.method != "GET" or status not in ("409", "415"):
+                if self.method != "GET" or status not in ("409", "413", "415"):
                     operation["responses"][status] = {"description": description, "content": error}
             if self.method == "GET":
                 operation["responses"]["304"] = {"description": "It has not changed since the ETag in If-None-Match."}

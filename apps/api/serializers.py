@@ -1,6 +1,7 @@
 """Decimals are sent as strings, so that no client's floats lose a digit unasked."""
 
 from argparse import ArgumentTypeError
+from collections.abc import Mapping
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
@@ -11,6 +12,7 @@ from rest_framework import serializers as s
 
 from apps.calculation import tables
 from apps.console import arguments
+from apps.indices.models import Index
 
 LAST_POSITION = 2**62
 
@@ -44,7 +46,17 @@ class Day(s.DateField):
 
 
 class Shape(s.Serializer[Any]):
-    pass
+    def to_internal_value(self, data: Any) -> Any:
+        """An unknown field is refused: a mistyped dry_run must not record the data."""
+        if isinstance(data, Mapping) and (unknown := [name for name in data if name not in self.fields]):
+            raise s.ValidationError({name: ["There is no such field or parameter here."] for name in unknown[:20]})
+        return super().to_internal_value(data)
+
+
+def checked(shape: type[Shape], data: Any) -> dict[str, Any]:
+    given = shape(data=data)
+    given.is_valid(raise_exception=True)
+    return dict(given.validated_data)
 
 
 class ErrorSerializer(Shape):
@@ -59,12 +71,18 @@ class KnownAtQuery(Shape):
 class IndicesQuery(KnownAtQuery):
     currency = s.CharField(required=False)
     formula = s.CharField(required=False)
+    status = s.ChoiceField(Index.Status.values, required=False)
     search = s.CharField(required=False, help_text="Part of the code or the name.")
 
 
 class PeriodQuery(KnownAtQuery):
     def get_fields(self) -> dict[str, Any]:
         return {**super().get_fields(), "from": Day(required=False), "to": Day(required=False)}
+
+    def validate(self, period: dict[str, Any]) -> dict[str, Any]:
+        if period.get("from", date.min) > period.get("to", date.max):
+            raise s.ValidationError({"to": "It is before from."})
+        return period
 
 
 class DayQuery(KnownAtQuery):
@@ -78,9 +96,9 @@ class AnnouncementsQuery(KnownAtQuery):
 
 class EventsQuery(KnownAtQuery):
     after = s.IntegerField(
-        default=0, min_value=0, max_value=LAST_POSITION, help_text="The `position` of the last answer."
+        required=False, min_value=0, max_value=LAST_POSITION, help_text="The `position` of the last answer."
     )
-    limit = s.IntegerField(default=100, min_value=1, max_value=1000)
+    limit = s.IntegerField(required=False, min_value=1, max_value=1000, help_text="By default 100.")
 
 
 class IndexSerializer(Shape):
@@ -225,6 +243,7 @@ class ExplanationSerializer(Shape):
     date = s.DateField()
     level = Exact()
     back_tested = s.BooleanField(source="is_back_tested")
+    correction_pending = s.BooleanField()
     methodology_version = s.IntegerField()
     steps = StepSerializer(many=True)
     constituents = ConstituentSerializer(many=True)

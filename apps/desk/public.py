@@ -1,11 +1,13 @@
 """Pages for anyone, about the indices that are marked public. They show only what is published or announced."""
 
+import re
 from collections.abc import Iterable, Iterator
 from datetime import datetime
 from typing import Any
 
+from django import forms
 from django.contrib.syndication.views import Feed
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.urls import path
@@ -13,7 +15,7 @@ from django.utils.feedgenerator import Atom1Feed
 from django.utils.html import linebreaks
 from django.views.decorators.http import require_http_methods, require_safe
 
-from apps.accounts.limits import seconds_to_wait
+from apps.accounts.limits import client_address, seconds_to_wait
 from apps.calculation import queries
 from apps.calculation.inputs import View
 from apps.desk import links
@@ -21,7 +23,7 @@ from apps.desk.pages import base
 from apps.desk.pages.records import complaint_fields
 from apps.desk.panels import Block, Cell, Facts, FormCard, Panel, badge, figure, moment, paged, percent
 from apps.desk.tabs.governance import versions
-from apps.desk.tabs.performance import chart_and_returns, relatives
+from apps.desk.tabs.performance import chart_and_returns
 from apps.engine.errors import Refusal
 from apps.governance import announcements, records
 from apps.governance import statement as statements
@@ -32,6 +34,7 @@ from apps.indices.models import Index
 
 _COMPLAINTS_AN_HOUR = 5  # from one address
 _LARGEST_DOCUMENTS = 10 * 2**20  # bytes
+_MOST_COMPARED = 4
 
 
 def _public(code: str) -> Index:
@@ -91,12 +94,10 @@ def factsheet(request: HttpRequest, code: str) -> HttpResponse:
     index = _public(code)
 
     def blocks() -> Iterator[Block]:
-        others = (
-            Index.objects.filter(code__in=relatives(index), is_public=True)
-            .order_by("code")
-            .values_list("code", flat=True)
-        )
-        yield from chart_and_returns(index, None, list(others), index.live_date)
+        family = {code, index.built_on} - {""}
+        near = Index.objects.filter(Q(code__in=family) | Q(selections_from__in=family) | Q(underlying__in=family))
+        others = near.filter(is_public=True).exclude(code=code).order_by("code").values_list("code", flat=True)
+        yield from chart_and_returns(index, None, list(others[:_MOST_COMPARED]), index.live_date)
         close = queries.close(index)
         if close.constituents:
             terms, day = View.of(code, close.run.known_position).terms(), close.level.date
@@ -175,21 +176,27 @@ def statement(request: HttpRequest, code: str) -> HttpResponse:
     )
 
 
+class _Documents(base.ManyFiles):
+    def clean(self, data: Any, initial: Any = None) -> dict[str, bytes]:
+        """Their size is tested before they are read into memory."""
+        if sum(each.size for each in data or ()) > _LARGEST_DOCUMENTS:
+            raise forms.ValidationError(f"They may come to {_LARGEST_DOCUMENTS >> 20} MB at most.")
+        return super().clean(data, initial)
+
+
 @require_http_methods(["GET", "HEAD", "POST"])
 def complain(request: HttpRequest, code: str) -> HttpResponse:
     index = _public(code)
 
     def save(data: dict[str, Any]) -> HttpResponse:
-        documents = data.pop("documents")
-        if sum(map(len, documents.values())) > _LARGEST_DOCUMENTS:
-            raise Refusal(f"the documents may come to {_LARGEST_DOCUMENTS >> 20} MB at most")
-        if seconds_to_wait(f"complaint/{request.META['REMOTE_ADDR']}", _COMPLAINTS_AN_HOUR, 3600):
+        if seconds_to_wait(f"complaint/{client_address(request)}", _COMPLAINTS_AN_HOUR, 3600):
             raise Refusal("too many complaints have come from your address; please try again in an hour")
+        documents = data.pop("documents")
         number = records.receive_complaint(ComplaintReceived(code=code, named=(), **data), None, documents)
-        thanks = f"It has the number {number}. Somebody who was not involved will look into it, and will tell you the outcome."
-        return _page(request, index, "complain", [Panel("Your complaint is recorded", (), [], empty=thanks)])
+        thanks = "Somebody who was not involved will look into it, and will tell you the outcome."
+        return base.done(request, f"Your complaint is recorded, with the number {number}. {thanks}", request.path)
 
-    fields = complaint_fields() | {"documents": base.ManyFiles(label="Documents", required=False)}
+    fields = complaint_fields() | {"documents": _Documents(label="Documents", required=False)}
     form = base.form_of(fields, base.pressed(request, "save"), request.FILES)
     card = FormCard(
         "Make a complaint", form, {"save": "Send"}, "What you send is kept in a permanent record, which is not public."
@@ -204,7 +211,7 @@ class AnnouncementFeed(Feed):  # type: ignore[type-arg]
         return _public(kwargs["code"])
 
     def title(self, index: Index) -> str:
-        return f"{index.name}: announcements"
+        return _printable(f"{index.name}: announcements")
 
     def link(self, index: Index) -> str:
         return links.url("public:announcements", index.code)
@@ -230,8 +237,8 @@ class AnnouncementFeed(Feed):  # type: ignore[type-arg]
 
 
 def _printable(text: str) -> str:
-    """XML cannot hold control characters."""
-    return "".join(letter for letter in text if letter.isprintable() or letter == "\n")
+    """XML cannot hold most control characters."""
+    return re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", "", text)
 
 
 app_name = "public"

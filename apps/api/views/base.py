@@ -1,43 +1,85 @@
 """What the routes share: the caller, their query, the moment that they ask about, and the indices that they may see."""
 
+from collections.abc import Callable
+from contextlib import nullcontext
+from datetime import date
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
-from django.core.exceptions import ValidationError
+from django.core.cache import caches
+from django.db import connection
 from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse
 from django.middleware.http import ConditionalGetMiddleware
+from django.utils.cache import set_response_etag
 from django.utils.decorators import decorator_from_middleware
 from rest_framework import generics
-from rest_framework.exceptions import NotFound
-from rest_framework.pagination import CursorPagination
+from rest_framework.exceptions import ValidationError
 from rest_framework.renderers import JSONRenderer
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from apps.api import serializers
-from apps.api.authentication import Caller
+from apps.api.authentication import INSIDERS, Caller
+from apps.api.pages import Pages
 from apps.api.renderers import CsvRenderer
 from apps.indices.models import Index
 from apps.indices.queries import UnknownIndex
+from apps.ledger import database
 from apps.ledger import queries as ledger
+from apps.ledger.hashing import sha256
 
-INSIDERS = ("reader", "operator")
-READERS = ("consumer", *INSIDERS)
+# Nearly every request asks this, and building it with the ORM would cost more than running it.
+_ENTRY = """
+SELECT i.code, i.position, i.launch_position, i.live_date, e.position, e.hash
+FROM indices_index i
+LEFT JOIN ledger_event e ON e.position = (SELECT MAX(position) FROM calculation_run WHERE code = %s)
+WHERE i.code = %s
+"""
+
+
+class Entry(NamedTuple):
+    """What decides who may see an index, and whether its levels have changed."""
+
+    code: str
+    position: int
+    launch_position: int | None
+    live_date: date | None
+    run_position: int | None
+    run_hash: str | None
 
 
 class View(generics.GenericAPIView[Any]):
-    roles: ClassVar[dict[str, tuple[str, ...]]] = {"GET": READERS}
+    roles: ClassVar[dict[str, tuple[str, ...]]] = {"GET": ("consumer", *INSIDERS)}
     query_class: type[serializers.Shape] | None = serializers.KnownAtQuery
     metadata_class = None
+    needs_snapshot = True  # or an event could be committed between two of its queries
+    query: dict[str, Any]
 
     @classmethod
     def as_view(cls, **options: Any) -> Any:
         """With an ETag, made from the content, so that it changes with nothing that the caller cannot see."""
         return decorator_from_middleware(ConditionalGetMiddleware)(super().as_view(**options))
 
-    def finalize_response(self, request: Request, response: Response, *args: Any, **kwargs: Any) -> Response:
+    def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+        with database.snapshot() if self.needs_snapshot and request.method != "POST" else nullcontext():
+            response = super().dispatch(request, *args, **kwargs)
         response["Cache-Control"] = "private, no-cache"
-        return super().finalize_response(request, response, *args, **kwargs)
+        return response
+
+    def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
+        super().initial(request, *args, **kwargs)
+        self.query = self._checked_query() if request.query_params else {}
+
+    def _checked_query(self) -> dict[str, Any]:
+        """A parameter that was passed over, such as a mistyped as_known_at, would give a wrong answer that looks right."""
+        given, is_read = self.request.query_params.copy(), self.request.method != "POST"
+        for name, values in given.lists():
+            if len(values) > 1 or not values[0].strip():
+                raise ValidationError({name: "Give it once, with a value."})
+        for name in ("format", *(("cursor", "page_size") if self.paginator and is_read else ())):
+            given.pop(name, None)
+        return serializers.checked((is_read and self.query_class) or serializers.Shape, given)
 
     @property
     def caller(self) -> Caller:
@@ -45,16 +87,8 @@ class View(generics.GenericAPIView[Any]):
         return self.request.auth
 
     @cached_property
-    def query(self) -> dict[str, Any]:
-        assert self.query_class
-        query = self.query_class(data=self.request.query_params)
-        query.is_valid(raise_exception=True)
-        return dict(query.validated_data)
-
-    @cached_property
     def position(self) -> int | None:
-        is_asked = self.query_class and self.request.query_params and "as_known_at" in self.query
-        return ledger.position_at(self.query["as_known_at"]) if is_asked else None
+        return ledger.position_at(self.query["as_known_at"]) if "as_known_at" in self.query else None
 
     @property
     def last_position(self) -> int:
@@ -68,16 +102,24 @@ class View(generics.GenericAPIView[Any]):
         return among.filter(code__in=self.caller.licensed, launch_position__lte=self.last_position)
 
     @cached_property
+    def entry(self) -> Entry:
+        """The index in the URL, if it is one of `visible`. What does not exist and what is hidden look the same."""
+        code, is_insider = self.kwargs["code"], self.caller.is_insider
+        if code.isprintable() and (is_insider or code in self.caller.licensed):
+            with connection.cursor() as cursor:
+                cursor.execute(_ENTRY, [code, code])
+                row = cursor.fetchone()
+            found = Entry(*row) if row else None
+            if found and self.was_known(found.position if is_insider else found.launch_position):
+                return found
+        raise UnknownIndex("There is no such index, or none that this token may see.")
+
+    @cached_property
     def index(self) -> Index:
-        code = self.kwargs["code"]
-        found = (
-            self.visible().filter(code=code).defer("document", "policy", "calendar").first()
-            if code.isprintable()
-            else None
-        )
-        if found is None:
-            raise UnknownIndex("There is no such index, or none that this token may see.")
-        return found
+        return Index.objects.get(code=self.entry.code)
+
+    def was_known(self, position: int | None) -> bool:
+        return position is not None and position <= self.last_position
 
     def within(self, column: str) -> dict[str, Any]:
         return {
@@ -85,6 +127,17 @@ class View(generics.GenericAPIView[Any]):
             for name, test in (("from", "gte"), ("to", "lte"))
             if name in self.query
         }
+
+    def kept(self, basis: tuple[Any, ...], answer: Callable[[], Response]) -> HttpResponse:
+        """An answer that this process has rendered before, if the request and all else that it depends on are the same."""
+        request, bodies = self.request, caches["bodies"]
+        key = sha256(ascii((request.build_absolute_uri(), request.accepted_media_type, basis)).encode())
+        if (found := bodies.get(key)) is None:
+            response = self.finalize_response(request, answer())
+            set_response_etag(response.render())
+            found = response.content, dict(response.headers)
+            bodies.set(key, found)
+        return HttpResponse(found[0], headers=found[1])
 
 
 class Rows(View):
@@ -105,21 +158,6 @@ class Download(View):
 
     def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
         return super().perform_content_negotiation(request, force=True)  # only errors are rendered
-
-
-class Pages(CursorPagination):
-    page_size_query_param = "page_size"
-    page_size = max_page_size = 1000
-
-    def get_ordering(self, request: Request, queryset: Any, view: Any) -> tuple[str, ...]:
-        return tuple(view.ordering)
-
-    def paginate_queryset(self, queryset: Any, request: Request, view: Any = None) -> Any:
-        self.page_size = self.max_page_size = getattr(view, "page_size", self.page_size)
-        try:
-            return super().paginate_queryset(queryset, request, view)
-        except (ValueError, OverflowError, ValidationError):  # a cursor that decodes, but is not one of ours
-            raise NotFound(self.invalid_cursor_message) from None
 
 
 class Listed(Rows, generics.ListAPIView[Any]):

@@ -1,8 +1,10 @@
-"""What an index holds, what is coming, its rules, and why a level is what it is."""
+"""What an index holds, what is coming, and why a level is what it is."""
 
 from dataclasses import replace
-from datetime import date
+from datetime import timedelta
+from io import BytesIO
 from typing import Any
+from zipfile import ZipFile
 
 from django.http import HttpResponse
 from django.utils.http import content_disposition_header
@@ -12,12 +14,13 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from apps.api import serializers
-from apps.api.views.base import Download, Rows, View, unpaged
+from apps.api.views.base import Download, Rows, unpaged
+from apps.api.views.levels import OfLevels
 from apps.calculation import inputs, queries
 from apps.daily import files, outlook
 from apps.governance.explanation import explain
-from apps.indices import queries as indices
 from apps.ledger import queries as ledger
+from apps.ledger.hashing import sha256
 
 
 class Constituents(Rows):
@@ -48,22 +51,12 @@ class Actions(Rows):
         coming = outlook.pro_forma(self.index, self.position, only_announced=True)
         held = {each.security for each in close.constituents} | {each.security for each in coming}
         view = inputs.View.of(self.index.code, self.position or ledger.head().position)
-        after = date.fromordinal(self.query["from"].toordinal() - 1) if "from" in self.query else close.level.date
+        after = self.query["from"] - timedelta(1) if "from" in self.query else close.level.date
         found = view.market().actions.between(after, self.query.get("to") or after + outlook.ACTIONS_AHEAD)
         return Response(self.serializer_class({"results": [each for each in found if each.security in held]}).data)
 
 
-class Methodology(View):
-    serializer_class = unpaged(serializers.VersionSerializer)
-
-    def get(self, request: Request, code: str) -> Response:
-        """Every version of the methodology, those that are announced and not yet in force too."""
-        return Response(
-            self.serializer_class({"results": indices.standing(self.index.code, self.position).versions}).data
-        )
-
-
-class Explanation(View):
+class Explanation(OfLevels):
     serializer_class, query_class = serializers.ExplanationSerializer, serializers.DayQuery
 
     def get(self, request: Request, code: str) -> Response:
@@ -75,8 +68,9 @@ class Explanation(View):
             journal = [
                 e for e in found.journal if e.item != "pending shares" and not (is_secret and e.step == "after_close")
             ]
-            drafts = sum(each.event < (index.launch_position or 0) for each in found.versions)
-            found = replace(found, journal=journal, decisions=[], versions=found.versions[max(drafts - 1, 0) :])
+            published = set(self.versions().filter(date=found.date).values_list("position", flat=True))
+            versions = [each for each in found.versions if each.event in published]
+            found = replace(found, journal=journal, decisions=[], versions=versions)
         shown: dict[str, Any] = {**vars(found), "inputs": [*found.prices.values(), *found.other_inputs]}
         return Response(self.serializer_class(shown).data)
 
@@ -86,6 +80,12 @@ class DailyFiles(Download):
     def get(self, request: Request, code: str) -> HttpResponse:
         """The licensees' files for the last close, as CSV and xlsx in one archive."""
         name, content = files.zipped(self.index)
-        return HttpResponse(
-            content, "application/zip", headers={"Content-Disposition": str(content_disposition_header(True, name))}
-        )
+        headers = {"Content-Disposition": str(content_disposition_header(True, name)), "ETag": _etag(content)}
+        return HttpResponse(content, "application/zip", headers=headers)
+
+
+def _etag(content: bytes) -> str:
+    """Of the tables, since the archive and its workbook also hold the time at which they were made."""
+    with ZipFile(BytesIO(content)) as archive:
+        tables = (archive.read(name) for name in archive.namelist() if name.endswith(".csv"))
+        return f'W/"{sha256(b"".join(tables))}"'

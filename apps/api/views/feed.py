@@ -1,6 +1,5 @@
 """Announcements, and the event feed."""
 
-import json
 from typing import Any
 
 from django.db.models import QuerySet
@@ -14,23 +13,33 @@ from apps.governance import announcements
 from apps.governance.models import Announcement
 from apps.indices import decisions
 from apps.indices.events import index_stream
+from apps.indices.models import Index
 from apps.ledger.models import Event
 
-# Each of these is announced in the turn that records it.
-_PUBLIC_DECISIONS = (
-    *(decisions.Launched, decisions.MethodologyChanged, decisions.Suspended, decisions.Resumed),
-    *(decisions.TerminationScheduled, decisions.Terminated),
-)
+# Each of these is announced in the turn that records it. Its fields are listed so that a new one never leaks by default.
+_PUBLIC_FIELDS = {
+    decisions.Launched.event_type: {"code", "live_date"},
+    decisions.MethodologyChanged.event_type: {"code", "effective_date", "methodology"},
+    decisions.Suspended.event_type: {"code", "first_date"},
+    decisions.Resumed.event_type: {"code", "resumed_date"},
+    decisions.TerminationScheduled.event_type: {"code", "final_date", "successor"},
+    decisions.Terminated.event_type: {"code", "final_date", "final_level"},
+}
 
 
-class Announcements(Listed):
+class _Announcing(View):
+    def as_told(self, announcement: Announcement) -> Announcement:
+        """It names only the caller's own indices."""
+        if not self.caller.is_insider:
+            announcement.codes = [code for code in announcement.codes if code in self.caller.licensed]
+        return announcement
+
+
+class Announcements(_Announcing, Listed):
     """Published announcements, oldest first."""
 
-    serializer_class, query_class, ordering = (
-        serializers.AnnouncementSerializer,
-        serializers.AnnouncementsQuery,
-        ("published_position",),
-    )
+    serializer_class = serializers.AnnouncementSerializer
+    query_class, ordering = serializers.AnnouncementsQuery, ("published_position",)
 
     def get_queryset(self) -> QuerySet[Announcement]:
         wanted = self.visible().filter(code=self.query["index"]) if "index" in self.query else self.visible()
@@ -38,62 +47,58 @@ class Announcements(Listed):
         return found.filter(kind=self.query["kind"]) if "kind" in self.query else found
 
     def paginate_queryset(self, queryset: Any) -> list[Any]:
-        rows = list(super().paginate_queryset(queryset) or ())
-        for row in () if self.caller.is_insider else rows:
-            row.codes = [code for code in row.codes if code in self.caller.licensed]
-        return rows
+        return [self.as_told(row) for row in super().paginate_queryset(queryset) or ()]
 
 
-class Events(View):
+class Events(_Announcing):
     serializer_class, query_class = serializers.FeedSerializer, serializers.EventsQuery
 
     def get(self, request: Request) -> Response:
         """The ledger, from a position on. A consumer gets the licensed indices' levels, lifecycle and announcements."""
-        after, limit = self.query["after"], self.query["limit"]
+        after, limit = self.query.get("after", 0), self.query.get("limit", 100)
         later = Event.objects.filter(position__gt=after, position__lte=self.last_position).order_by("position")
         if self.caller.is_insider:
-            events = list(later[: limit + 1])
-            contents = {each.position: each.body.model_dump(mode="json") for each in events[:limit]}
+            positions = list(later.values_list("position", flat=True)[: limit + 1])
+            told = [(each, each.body.model_dump(mode="json")) for each in later[:limit]]
         else:
-            events, contents = self._for_a_consumer(later, after, limit)
-        shown = [
-            {**vars(each), "content": contents[each.position]} for each in events[:limit] if each.position in contents
-        ]
+            positions, told = self._for_a_consumer(later, after, limit)
         page = {
-            "position": events[:limit][-1].position if events else after,
-            "has_more": len(events) > limit,
-            "results": shown,
+            "position": max(positions[:limit], default=after),
+            "has_more": len(positions) > limit,
+            "results": [{**vars(event), "content": content} for event, content in told if content],
         }
         return Response(self.serializer_class(page).data)
 
-    def _for_a_consumer(self, later: QuerySet[Event], after: int, limit: int) -> tuple[list[Event], dict[int, Any]]:
-        """Nothing is passed on as it was recorded, unless all of it is public: a new field must never leak by default."""
-        visible = {index_stream(each.code): each for each in self.visible().defer("document", "policy")}
-        codes = [each.code for each in visible.values()]
+    def _for_a_consumer(
+        self, later: QuerySet[Event], after: int, limit: int
+    ) -> tuple[list[int], list[tuple[Event, Any]]]:
+        visible = {index_stream(each.code): each for each in self.visible().only("launch_position", "live_date")}
+        published = announcements.published([each.code for each in visible.values()], self.position)
         notices = {
-            each.published_position: each
-            for each in announcements.published(codes, self.position).filter(published_position__gt=after)[: limit + 1]
+            each.published_position or 0: each for each in published.filter(published_position__gt=after)[: limit + 1]
         }
-        types = [each.event_type for each in (LevelsCalculated, *_PUBLIC_DECISIONS)]
-        found = list(later.filter(position__in=list(filter(None, notices))))
+        positions, public = list(notices), later.filter(type__in=[LevelsCalculated.event_type, *_PUBLIC_FIELDS])
         for stream, index in visible.items():
-            found += later.filter(stream=stream, type__in=types, position__gte=index.launch_position).defer("payload")[
-                : limit + 1
-            ]
-        found = sorted(found, key=lambda each: each.position)[: limit + 1]
-        whole = Event.objects.in_bulk([each.position for each in found[:limit]])
-        contents: dict[int, Any] = {}
-        for position, event in whole.items():
-            if notice := notices.get(position):
-                notice.codes = [code for code in notice.codes if code in codes]
-                contents[position] = serializers.AnnouncementSerializer(notice).data
-            elif not isinstance(run := event.body, LevelsCalculated):
-                contents[position] = json.loads(event.body.encode())
-            elif run.levels or run.withdrawn_levels:
-                live_date = visible[event.stream].live_date
-                levels = [
-                    {"date": e.date, "level": str(e.level), "back_tested": bool(live_date and e.date < live_date)}
-                    for e in run.levels
-                ]
-                contents[position] = {"code": run.code, "levels": levels, "withdrawn": run.withdrawn_levels}
-        return found, contents
+            since_launch = public.filter(stream=stream, position__gte=index.launch_position)
+            positions += since_launch.values_list("position", flat=True)[: limit + 1]
+        positions.sort()
+
+        def content(event: Event) -> Any:
+            if event.position in notices:
+                return serializers.AnnouncementSerializer(self.as_told(notices[event.position])).data
+            if isinstance(event.body, LevelsCalculated):
+                return _levels_of(event.body, visible[event.stream])
+            return event.body.model_dump(mode="json", include=_PUBLIC_FIELDS[event.type])
+
+        return positions, [(event, content(event)) for event in later.filter(position__in=positions[:limit])]
+
+
+def _levels_of(run: LevelsCalculated, index: Index) -> dict[str, Any] | None:
+    """None for a run that published nothing."""
+    assert index.live_date
+    levels = [
+        {"date": each.date, "level": format(each.level, "f"), "back_tested": each.date < index.live_date}
+        for each in run.levels
+    ]
+    content = {"code": run.code, "levels": levels, "withdrawn": run.withdrawn_levels}
+    return content if levels or run.withdrawn_levels else None

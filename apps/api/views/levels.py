@@ -1,11 +1,14 @@
-"""Indices and their levels."""
+"""Levels: closing, in every version, and intraday."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 from typing import Any
 
 from django.db.models import OuterRef, Q, QuerySet, Subquery
-from drf_spectacular.utils import extend_schema
+from django.http import HttpResponse
+from redis import RedisError
 from rest_framework.request import Request
 from rest_framework.response import Response
 
@@ -15,58 +18,47 @@ from apps.calculation import queries
 from apps.calculation.models import Level
 from apps.daily import intraday, latest
 from apps.daily.models import Tick
-from apps.indices import queries as indices
 from apps.ledger.models import Event
 
-_COLUMNS = ("date", "level", "divisor", "stale", "correction_pending", "position")
+
+class OfLevels(View):
+    @property
+    def live_date(self) -> date:
+        """Levels before it are back-tested, as all of a draft's are."""
+        return (self.was_known(self.entry.launch_position) and self.entry.live_date) or date.max
+
+    def versions(self) -> QuerySet[Level]:
+        """Of every level. What a draft showed and then replaced was never published, so a consumer does not get it."""
+        rows = Level.objects.filter(code=self.entry.code, position__lte=self.last_position)
+        since_launch = Q(superseded_position=None) | Q(superseded_position__gt=self.entry.launch_position or 0)
+        return rows if self.caller.is_insider else rows.filter(since_launch)
 
 
-class _Indices(View):
-    serializer_class = serializers.IndexSerializer
+class _Closing(OfLevels):
+    """Only a run changes levels, so an answer is kept until the next. The token and its licence are checked every time."""
 
-    def described(self, row: Any) -> dict[str, Any]:
-        """From its projection, unless it has changed since the moment asked about."""
-        found: dict[str, Any] = {name: getattr(row, name) for name in self.serializer_class._declared_fields}
-        if row.decided_position > self.last_position:
-            standing = indices.standing(row.code, self.position)
-            document = standing.versions[-1].methodology
-            found |= {
-                name: getattr(document, name, None)
-                for name in ("name", "description", "currency", "formula", "start_date")
-            }
-            found |= {name: getattr(document, name, None) for name in ("return_type", "underlying")}
-            found |= {"status": standing.status, "live_date": standing.live_date, "final_date": standing.final_date}
-        return found | {name: found[name] or None for name in ("return_type", "underlying")}
+    serializer_class: Any = serializers.LevelSerializer
+    needs_snapshot = False  # it reads as known at one position
 
+    def get(self, request: Request, *args: Any, **kwargs: Any) -> HttpResponse:
+        position, live_date = min(self.entry.run_position or 0, self.last_position), self.live_date
 
-class IndexList(_Indices, Listed):
-    """The indices that the token may see."""
+        def answer() -> Response:
+            columns = ("date", "level", "divisor", "stale", "correction_pending", "position")
+            return self.answer(queries.levels(self.entry.code, position).values(*columns), live_date)
 
-    query_class, ordering, page_size = serializers.IndicesQuery, ("code",), 200
+        return self.kept((self.entry.run_hash, position, live_date), answer)
 
-    def get_queryset(self) -> QuerySet[Any]:
-        found = self.visible(queries.indices_with_last_level(self.position)).defer("document", "policy")
-        found = found.filter(**{name: self.query[name] for name in ("currency", "formula") if name in self.query})
-        text = self.query.get("search")
-        return found.filter(Q(code__icontains=text) | Q(name__icontains=text)) if text else found
-
-    def paginate_queryset(self, queryset: Any) -> list[Any]:
-        return [self.described(row) for row in super().paginate_queryset(queryset) or ()]
+    def answer(self, rows: QuerySet[Level, Any], live_date: date) -> Response:
+        raise NotImplementedError
 
 
-class IndexDetail(_Indices):
-    def get(self, request: Request, code: str) -> Response:
-        """One index, with its last level."""
-        row = queries.indices_with_last_level(self.position).get(code=self.index.code)
-        return Response(self.serializer_class(self.described(row)).data)
-
-
-def _level(row: dict[str, Any], live_date: date) -> dict[str, Any]:
-    """As LevelSerializer would give it, at a tenth of the cost."""
+def _level(row: Mapping[str, Any], live_date: date) -> dict[str, Any]:
+    """As LevelSerializer would give it, at far less cost."""
     return {
         "date": row["date"].isoformat(),
         "level": format(row["level"], "f"),
-        "divisor": row["divisor"] and format(row["divisor"], "f"),
+        "divisor": None if row["divisor"] is None else format(row["divisor"], "f"),
         "stale": row["stale"],
         "back_tested": row["date"] < live_date,
         "correction_pending": row["correction_pending"],
@@ -74,56 +66,40 @@ def _level(row: dict[str, Any], live_date: date) -> dict[str, Any]:
     }
 
 
-class _Levels(View):
-    serializer_class: Any = serializers.LevelSerializer
-
-    @property
-    def live_date(self) -> date:
-        is_launched = (self.index.launch_position or serializers.LAST_POSITION + 1) <= self.last_position
-        return self.index.live_date if is_launched and self.index.live_date else date.max
-
-
-class Levels(_Levels, Listed):
+class Levels(_Closing, Listed):  # type: ignore[misc]
     """Closing levels, oldest first."""
 
     query_class, ordering, page_size = serializers.PeriodQuery, ("date",), 10_000
 
-    def list(self, request: Request, *args: Any, **kwargs: Any) -> Response:
-        rows = queries.levels(self.index.code, self.position).filter(**self.within("date")).values(*_COLUMNS)
-        live_date = self.live_date
-        return self.get_paginated_response([_level(row, live_date) for row in self.paginate_queryset(rows) or ()])
+    def answer(self, rows: QuerySet[Level, Any], live_date: date) -> Response:
+        page = self.paginate_queryset(rows.filter(**self.within("date"))) or ()
+        return self.get_paginated_response([_level(row, live_date) for row in page])
 
 
-class LatestLevel(_Levels):
-    def get(self, request: Request, code: str) -> Response:
-        """The last closing level."""
-        row = queries.levels(self.index.code, self.position).values(*_COLUMNS).last()
-        if row is None:
-            raise queries.NoLevel(f"{code} has no level")
-        return Response(_level(dict(row), self.live_date))
+class LatestLevel(_Closing):
+    """The last closing level."""
+
+    def answer(self, rows: QuerySet[Level, Any], live_date: date) -> Response:
+        if (row := rows.last()) is None:
+            raise queries.NoLevel(f"{self.entry.code} has no level")
+        return Response(_level(row, live_date))
 
 
-class LevelVersions(_Levels, Listed):
+class LevelVersions(OfLevels, Listed):
     """Every version of every level that has been published, those since restated too."""
 
     serializer_class = serializers.LevelVersionSerializer
     query_class, ordering, page_size = serializers.PeriodQuery, ("date", "position"), 10_000
 
     def get_queryset(self) -> QuerySet[Any]:
-        rows = Level.objects.filter(code=self.index.code, position__lte=self.last_position, **self.within("date"))
-        if not self.caller.is_insider:  # what a draft once showed was never published
-            rows = rows.filter(Q(superseded_position=None) | Q(superseded_position__gt=self.index.launch_position))
-        return rows.annotate(
-            recorded_at=Subquery(Event.objects.filter(position=OuterRef("position")).values("recorded_at"))
-        )
+        recorded_at = Subquery(Event.objects.filter(position=OuterRef("position")).values("recorded_at"))
+        return self.versions().filter(**self.within("date")).annotate(recorded_at=recorded_at)
 
     def paginate_queryset(self, queryset: Any) -> list[Any]:
         rows, live_date = list(super().paginate_queryset(queryset) or ()), self.live_date
         for row in rows:
             row.back_tested = row.date < live_date
-            row.superseded_by = (
-                row.superseded_position if (row.superseded_position or 0) <= self.last_position else None
-            )
+            row.superseded_by = row.superseded_position if self.was_known(row.superseded_position) else None
         return rows
 
 
@@ -138,17 +114,15 @@ class Intraday(Listed):
 
 
 class LatestTick(View):
-    serializer_class = serializers.TickSerializer
+    serializer_class, needs_snapshot = serializers.TickSerializer, False
 
-    @extend_schema(operation_id="indices_intraday_latest_retrieve")
     def get(self, request: Request, code: str) -> Response:
         """The last indicative level."""
-        held = latest.get("levels", self.index.code) if self.position is None else None
-        tick = (
-            Tick(at=held.at, level=Decimal(held.value))
-            if held
-            else intraday.ticks_of(self.index, None, self.query.get("as_known_at")).last()
-        )
+        code, tick = self.entry.code, None
+        with suppress(RedisError):  # the database has them too
+            if self.position is None and (held := latest.get("levels", code)):
+                tick = Tick(at=held.at, level=Decimal(held.value))
+        tick = tick or intraday.ticks_of(self.index, None, self.query.get("as_known_at")).last()
         if tick is None:
             raise queries.NoLevel(f"{code} has no intraday level")
         return Response(self.serializer_class(tick).data)

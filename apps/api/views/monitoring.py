@@ -2,7 +2,8 @@ from django.http import HttpResponse
 from drf_spectacular.utils import extend_schema
 from rest_framework.request import Request
 
-from apps.api.views.base import INSIDERS, Download
+from apps.api.authentication import INSIDERS
+from apps.api.views.base import Download
 from apps.daily import health
 
 

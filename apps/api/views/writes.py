@@ -1,70 +1,65 @@
-"""Data, quotes and proposals. They call the same operations as the admin does."""
+"""Writes that happen once, and data and quotes. They call the same operations as the admin does."""
 
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Sequence
 from dataclasses import fields
 from datetime import timedelta
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
-from django.db.models import QuerySet
 from django.utils import timezone
 from drf_spectacular.utils import OpenApiParameter, extend_schema
 from rest_framework import serializers as s
-from rest_framework.exceptions import NotFound
-from rest_framework.parsers import JSONParser, MultiPartParser
-from rest_framework.renderers import JSONRenderer
+from rest_framework.parsers import MultiPartParser
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from apps.api.models import Receipt
-from apps.api.serializers import Moment, Shape
-from apps.api.views.base import INSIDERS, Listed, View
+from apps.api.serializers import Moment, Shape, checked
+from apps.api.views.base import View
 from apps.daily import intraday
 from apps.engine.errors import Refusal
-from apps.governance import intake, proposals
-from apps.governance.changes import KINDS
-from apps.governance.models import Proposal
+from apps.governance import intake
 from apps.governance.people import actor_of, asker
 from apps.ledger.errors import KeyReused
-from apps.ledger.hashing import canonical, sha256
+from apps.ledger.hashing import sha256
 from apps.ledger.operations import writing
 from apps.marketdata import batch, queries
+from apps.marketdata.files import limits
 from apps.marketdata.files.options import Options
-from apps.marketdata.files.reader import read_file
+from apps.marketdata.files.reader import DataFile, read_file
 from apps.marketdata.models import Source
 
 KEY = OpenApiParameter(
     "Idempotency-Key",
     location="header",
     required=True,
-    description="Any text of your own. A retry with it does nothing twice.",
+    description="Any text of your own, of up to 200 characters. A retry with it does nothing twice.",
 )
 _CLOCK_SKEW = timedelta(minutes=1)
 _OPTIONS = [field.name for field in fields(Options)]
-_PROPOSED_ELSEWHERE = ("data", "correction", "committee")
 
 
 class Write(View):
-    def checked(self, shape: type[Shape]) -> dict[str, Any]:
-        given = shape(data=self.request.data)
-        given.is_valid(raise_exception=True)
-        return dict(given.validated_data)
+    def once(self, asked: Any, prepare: Callable[[], Callable[[], tuple[int, Any]]]) -> Response:
+        """`prepare` does what needs no writer's turn, and gives the write. That and its receipt are one transaction.
 
-    def once(self, asked: Any, write: Callable[[], tuple[int, Any]]) -> Response:
-        """The write and its receipt are one transaction."""
+        `asked` is the request as it was sent, so that a retry is known whatever has changed here since.
+        """
         key = self.request.headers.get("Idempotency-Key", "")
         if not 0 < len(key) <= 200 or not key.isprintable():
             raise s.ValidationError("Give an Idempotency-Key header, of up to 200 printable characters.")
-        request_hash = sha256(canonical([self.request.path, asked]).encode())
-        with writing(actor_of(asker(self.request))):
-            receipt = Receipt.objects.filter(account=self.caller.account, key=key).first()
-            if receipt is None:
-                status, body = write()
-                receipt = Receipt.objects.create(
-                    account_id=self.caller.account, key=key, request_hash=request_hash, status=status, body=body
-                )
-            elif receipt.request_hash != request_hash:
-                raise KeyReused("This Idempotency-Key was used for another request.")
+        request_hash = sha256(json.dumps([self.request.path, asked], sort_keys=True, default=str).encode())
+        mine = {"account_id": self.caller.account, "key": key}
+        if (receipt := Receipt.objects.filter(**mine).first()) is None:
+            write = prepare()
+            with writing(actor_of(asker(self.request))):
+                if (receipt := Receipt.objects.filter(**mine).first()) is None:  # or its twin has had its turn first
+                    status, body = write()
+                    receipt = Receipt.objects.create(**mine, request_hash=request_hash, status=status, body=body)
+        if receipt.request_hash != request_hash:
+            raise KeyReused("This Idempotency-Key was used for another request.")
         return Response(receipt.body, receipt.status)
 
 
@@ -73,9 +68,9 @@ class UploadSerializer(Shape):
     mapping = s.SlugField(
         required=False, help_text="A saved mapping. A feed's default is the one named like its account."
     )
-    reason = s.CharField(required=False, default="")
-    dry_run = s.BooleanField(default=False)
-    again = s.BooleanField(default=False)
+    reason = s.CharField(allow_blank=True, default="", help_text="An operator needs one once an index is live.")
+    dry_run = s.BooleanField(default=False, help_text="Say what would be new or changed, and record nothing.")
+    again = s.BooleanField(default=False, help_text="Record a file even if it has been recorded before.")
 
     def get_fields(self) -> dict[str, Any]:
         return {**super().get_fields(), **{name: s.CharField(required=False) for name in _OPTIONS}}
@@ -104,46 +99,57 @@ class Data(Write):
     )
     def post(self, request: Request) -> Response:
         """Submit files. A feed's are recorded at once; an operator's wait for a second operator once an index is live."""
-        data, user = self.checked(UploadSerializer), asker(request)
+        data = checked(UploadSerializer, request.data)
+        for each in data["file"]:
+            limits.check_saved(each.name, each.size)
+        sent = [(each.name, each.read()) for each in data.pop("file")]
+        if data["dry_run"]:
+            return Response(_preview(self._read(sent, data)))
+        # A file's name can say which security it is about.
+        asked = [[(name, sha256(content)) for name, content in sent], data]
+        return self.once(asked, lambda: partial(self._record, self._read(sent, data), data))
+
+    def _read(self, sent: Sequence[tuple[str, bytes]], data: dict[str, Any]) -> list[DataFile]:
         if "mapping" in data and not Source.objects.filter(name=data["mapping"]).exists():
             raise Refusal(f"there is no saved mapping {data['mapping']}")
-        saved = Source.options_of(data.get("mapping") or user.get_username()).given()
+        own = asker(self.request).get_username() if self.caller.role == "feed" else ""
+        saved = Source.options_of(data.get("mapping", own)).given()
         options = Options.from_given(saved | {name: data[name] for name in _OPTIONS if name in data})
-        files = [read_file(each.name, each.read(), options) for each in data["file"]]
+        files, faults = [], []
+        for name, content in sent:
+            try:
+                files.append(read_file(name, content, options))
+            except Refusal as refusal:
+                faults.append(str(refusal))
+        if faults:
+            raise Refusal("\n".join(faults))
+        return files
 
-        def result(name: str, kind: str, rows: int, new: int, changed: int, event: int | None) -> dict[str, Any]:
-            return {"name": name, "kind": kind, "rows": rows, "new_rows": new, "changed_rows": changed, "event": event}
-
-        def write() -> tuple[int, Any]:
-            if self.caller.role == "feed":
-                taken = intake.from_feed(files, user, again=data["again"])
-            else:
-                taken = intake.by_hand(files, user, data["reason"], again=data["again"])
-            results = [
-                result(e.name, e.kind, e.rows, e.new_rows, e.changed_rows, e.position) for e in taken.imported.recorded
-            ]
-            results += [
-                result(file.name, first.kind, first.rows, 0, 0, first.position)
-                for file, first in taken.imported.repeated
-            ]
-            status = 202 if taken.proposal else 201 if taken.imported.recorded else 200
-            return status, {
-                "files": results,
-                "warnings": taken.imported.warnings,
-                "proposal": taken.proposal and taken.proposal.number,
-            }
-
-        if not data["dry_run"]:
-            return self.once(
-                [[sha256(file.content) for file in files], options.given(), data["reason"], data["again"]], write
-            )
-        applied = batch.apply(files, queries.table)
-        tallies = zip(files, applied.changes, strict=True)
-        results = [
-            result(f.name, f.kind.name, f.rows.num_rows, change.new, change.superseded.num_rows, None)
-            for f, change in tallies
+    def _record(self, files: Sequence[DataFile], data: dict[str, Any]) -> tuple[int, Any]:
+        if self.caller.role == "feed":
+            taken = intake.from_feed(files, asker(self.request), again=data["again"])
+        else:
+            taken = intake.by_hand(files, asker(self.request), data["reason"], again=data["again"])
+        imported = taken.imported
+        results = [_result(e.name, e.kind, e.rows, e.new_rows, e.changed_rows, e.position) for e in imported.recorded]
+        results += [
+            _result(file.name, first.kind, first.rows, 0, 0, first.position) for file, first in imported.repeated
         ]
-        return Response({"files": results, "warnings": applied.warnings, "proposal": None})
+        body = {"files": results, "warnings": imported.warnings, "proposal": taken.proposal and taken.proposal.number}
+        return 202 if taken.proposal else 201 if imported.recorded else 200, body
+
+
+def _preview(files: Sequence[DataFile]) -> dict[str, Any]:
+    applied = batch.apply(files, queries.table)
+    results = [
+        _result(file.name, file.kind.name, file.rows.num_rows, change.new, change.superseded.num_rows, None)
+        for file, change in zip(files, applied.changes, strict=True)
+    ]
+    return {"files": results, "warnings": applied.warnings, "proposal": None}
+
+
+def _result(name: str, kind: str, rows: int, new: int, changed: int, event: int | None) -> dict[str, Any]:
+    return {"name": name, "kind": kind, "rows": rows, "new_rows": new, "changed_rows": changed, "event": event}
 
 
 class QuoteSerializer(Shape):
@@ -167,67 +173,11 @@ class QuotesSerializer(Shape):
     quotes = QuoteSerializer(many=True, max_length=20_000)  # type: ignore[call-arg]
 
 
-class Quotes(Write):
-    roles, parser_classes = {"POST": ("feed",)}, (JSONParser,)
+class Quotes(View):
+    roles = {"POST": ("feed",)}
 
     @extend_schema(request=QuotesSerializer, responses={204: None})
     def post(self, request: Request) -> Response:
         """Post the latest quotes, for intraday levels. Sending one twice does no harm, so this needs no key."""
-        intraday.post(intraday.Quote(**quote) for quote in self.checked(QuotesSerializer)["quotes"])
+        intraday.post(intraday.Quote(**quote) for quote in checked(QuotesSerializer, request.data)["quotes"])
         return Response(status=204)
-
-
-class NewProposalSerializer(Shape):
-    kind = s.ChoiceField([kind for kind in KINDS if kind not in _PROPOSED_ELSEWHERE])
-    content = s.DictField(help_text="The fields of that kind of change; docs/api.md lists them.")
-    reasoning = s.CharField()
-    short_notice_reason = s.CharField(required=False, default="")
-
-
-class ProposalSerializer(Shape):
-    number = s.IntegerField()
-    revision = s.IntegerField()
-    kind = s.CharField()
-    title = s.CharField()
-    status = s.CharField()
-    committee = s.CharField(help_text="Empty if a second operator decides.")
-    proposer = s.CharField(source="proposer_name")
-    submitted_at = s.DateTimeField()
-
-
-class ProposalsQuery(Shape):
-    status = s.ChoiceField(Proposal.Status.values, required=False)
-
-
-class Proposals(Write, Listed):
-    """Proposals, as they stand now. Votes are cast in the admin."""
-
-    roles, parser_classes, renderer_classes = {"GET": INSIDERS, "POST": ("operator",)}, (JSONParser,), (JSONRenderer,)  # type: ignore[assignment]
-    serializer_class, query_class, ordering = ProposalSerializer, ProposalsQuery, ("number",)
-
-    def get_queryset(self) -> QuerySet[Proposal]:
-        return Proposal.objects.filter(**self.query)
-
-    @extend_schema(request=NewProposalSerializer, responses={201: ProposalSerializer}, parameters=[KEY])
-    def post(self, request: Request) -> Response:
-        """Propose a change."""
-        data = self.checked(NewProposalSerializer)
-        change = KINDS[data["kind"]].model_validate(data["content"])
-
-        def write() -> tuple[int, Any]:
-            made = proposals.submit(
-                change, asker(request), data["reasoning"], short_notice_reason=data["short_notice_reason"]
-            )
-            return 201, ProposalSerializer(made).data
-
-        return self.once(data | {"content": change.model_dump(mode="json")}, write)
-
-
-class OneProposal(View):
-    roles, serializer_class, query_class = {"GET": INSIDERS}, ProposalSerializer, None
-
-    def get(self, request: Request, number: int) -> Response:
-        """One proposal, as it stands now."""
-        if (proposal := Proposal.objects.filter(number=number).first()) is None:
-            raise NotFound
-        return Response(self.serializer_class(proposal).data)

@@ -1,6 +1,8 @@
 from argparse import ArgumentParser
 from typing import Any
 
+from django.core.exceptions import ValidationError
+
 from apps.api import operations
 from apps.api.models import Token
 from apps.engine.errors import Refusal
@@ -19,15 +21,19 @@ class Command(LedgerCommand):
         parser.add_argument(
             "--index", action="append", default=[], metavar="CODE", help="a consumer's licence; may be repeated"
         )
+        parser.add_argument("--per-minute", type=int, default=600, metavar="N", help="its rate limit (default: 600)")
 
     def perform(self, **options: Any) -> None:
         role = options["role"] or (Token.Role.CONSUMER if options["index"] else Token.Role.READER)
-        if options["index"] and role != Token.Role.CONSUMER:
-            raise Refusal("only a consumer's token is limited to some indices")
         token = Token(
-            name=options["name"][:100],
+            name=options["name"],
             account=account(options["account"]),
             role=role,
             licences=" ".join(options["index"]),
+            per_minute=options["per_minute"],
         )
+        try:
+            token.full_clean(exclude=("prefix", "digest"))
+        except ValidationError as error:
+            raise Refusal("; ".join(f"{name}: {faults[0]}" for name, faults in error.message_dict.items())) from None
         self.stdout.write(operations.issue(token))
