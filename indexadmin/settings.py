@@ -221,6 +221,7 @@ SPECTACULAR_SETTINGS = {
     "TITLE": "indexadmin",
     "DESCRIPTION": "Decimals are strings. Send a token as `Authorization: Bearer SECRET`.",
     "VERSION": "1",
+    "SCHEMA_PATH_PREFIX": "/api/v1",
     "SERVE_AUTHENTICATION": [],
     "SERVE_INCLUDE_SCHEMA": False,
     "COMPONENT_SPLIT_REQUEST": True,

@@ -65,7 +65,7 @@ def ask(request: HttpRequest) -> HttpResponse:
             if not own:
                 transaction.set_rollback(True)  # a wrong code saves it too
             form.add_error("code", "That is not the code. After a wrong one, wait a moment before trying again.")
-    context = {"form": form, "is_verified": user.is_verified()}
+    context = {"form": form, "is_verified": user.is_verified(), "is_optional": not _owes_code(user)}
     if not own:
         context["picture"] = segno.make(device.config_url).svg_data_uri(scale=4, light="white")
         context["key"] = b32encode(device.bin_key).decode()

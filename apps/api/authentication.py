@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 from django.contrib.auth.models import User
-from django.db import connection
 from django.utils.functional import SimpleLazyObject
 from rest_framework.authentication import BaseAuthentication
 from rest_framework.exceptions import AuthenticationFailed, MethodNotAllowed
@@ -12,6 +11,7 @@ from rest_framework.request import Request
 from rest_framework.throttling import BaseThrottle
 
 from apps.accounts.limits import seconds_to_wait
+from apps.api.look_ups import one_row
 from apps.api.models import Token
 from apps.api.operations import digest
 
@@ -60,10 +60,7 @@ class TokenAuthentication(BaseAuthentication):
         scheme, _, secret = request.META.get("HTTP_AUTHORIZATION", "").partition(" ")
         if scheme.lower() not in ("bearer", "token"):
             return None
-        with connection.cursor() as cursor:
-            cursor.execute(_LOOK_UP, [digest(secret.strip())])
-            row = cursor.fetchone()
-        if row is None:
+        if (row := one_row(_LOOK_UP, digest(secret.strip()))) is None:
             raise AuthenticationFailed("The token is unknown or revoked.")
         caller = Caller(*row)
         return SimpleLazyObject(lambda: User.objects.get(pk=caller.account)), caller

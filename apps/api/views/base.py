@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 from django.core.cache import caches
-from django.db import connection
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.middleware.http import ConditionalGetMiddleware
@@ -21,6 +20,7 @@ from rest_framework.response import Response
 
 from apps.api import serializers
 from apps.api.authentication import INSIDERS, Caller
+from apps.api.look_ups import one_row
 from apps.api.pages import Pages
 from apps.api.renderers import CsvRenderer
 from apps.indices.models import Index
@@ -29,7 +29,6 @@ from apps.ledger import database
 from apps.ledger import queries as ledger
 from apps.ledger.hashing import sha256
 
-# Nearly every request asks this, and building it with the ORM would cost more than running it.
 _ENTRY = """
 SELECT i.code, i.position, i.launch_position, i.live_date, e.position, e.hash
 FROM indices_index i
@@ -106,9 +105,7 @@ class View(generics.GenericAPIView[Any]):
         """The index in the URL, if it is one of `visible`. What does not exist and what is hidden look the same."""
         code, is_insider = self.kwargs["code"], self.caller.is_insider
         if code.isprintable() and (is_insider or code in self.caller.licensed):
-            with connection.cursor() as cursor:
-                cursor.execute(_ENTRY, [code, code])
-                row = cursor.fetchone()
+            row = one_row(_ENTRY, code, code)
             found = Entry(*row) if row else None
             if found and self.was_known(found.position if is_insider else found.launch_position):
                 return found

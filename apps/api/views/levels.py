@@ -1,12 +1,14 @@
 """Levels: closing, in every version, and intraday."""
 
+import json
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 from typing import Any
 
-from django.db.models import OuterRef, Q, QuerySet, Subquery
+from django.db.models import OuterRef, Q, QuerySet, Subquery, TextField
+from django.db.models.functions import Cast
 from django.http import HttpResponse
 from redis import RedisError
 from rest_framework.request import Request
@@ -19,6 +21,9 @@ from apps.calculation.models import Level
 from apps.daily import intraday, latest
 from apps.daily.models import Tick
 from apps.ledger.models import Event
+
+# They are stored as they are sent, so there is no need to decode thousands of them only to encode them again.
+_AS_TEXT = {f"{name}_text": Cast(name, TextField()) for name in ("level", "divisor", "stale")}
 
 
 class OfLevels(View):
@@ -44,8 +49,8 @@ class _Closing(OfLevels):
         position, live_date = min(self.entry.run_position or 0, self.last_position), self.live_date
 
         def answer() -> Response:
-            columns = ("date", "level", "divisor", "stale", "correction_pending", "position")
-            return self.answer(queries.levels(self.entry.code, position).values(*columns), live_date)
+            rows = queries.levels(self.entry.code, position).annotate(**_AS_TEXT)
+            return self.answer(rows.values("date", "correction_pending", "position", *_AS_TEXT), live_date)
 
         return self.kept((self.entry.run_hash, position, live_date), answer)
 
@@ -57,9 +62,9 @@ def _level(row: Mapping[str, Any], live_date: date) -> dict[str, Any]:
     """As LevelSerializer would give it, at far less cost."""
     return {
         "date": row["date"].isoformat(),
-        "level": format(row["level"], "f"),
-        "divisor": None if row["divisor"] is None else format(row["divisor"], "f"),
-        "stale": row["stale"],
+        "level": row["level_text"],
+        "divisor": row["divisor_text"],
+        "stale": [] if row["stale_text"] == "[]" else json.loads(row["stale_text"]),
         "back_tested": row["date"] < live_date,
         "correction_pending": row["correction_pending"],
         "event": row["position"],
