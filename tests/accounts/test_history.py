@@ -31,7 +31,7 @@ def test_nobody_saves_through_the_history_page(client, staff, permissions):
 
 
 def test_a_token_is_shown_once_and_made_only_for_oneself(client, staff, admin_user):
-    client.force_login(maker := staff("add_token", "view_token"))
+    client.force_login(maker := staff("add_token", "view_token", "view_index"))
     client.post(
         "/admin/api/token/add/",
         {"role": "reader", "per_minute": 60, "name": "Borrowed", "account": admin_user.pk, "is_active": True},
