@@ -15,7 +15,7 @@ from apps.governance import announcements
 from apps.ledger.events import SYSTEM
 from apps.ledger.operations import writing
 from tests.api.callers import Caller, reads
-from tests.api.story import DAYS, tell
+from tests.api.story import DAYS, MONTHLY, tell
 from tests.stored import WEEK_LEVELS, calculate, calculated, create, record
 
 TINY = "indices/TINY/"
@@ -119,6 +119,14 @@ def test_a_pro_forma_is_given_from_its_announcement(office, consumer, reader):
     assert consumer.rows(f"{TINY}actions/", "security") == ["NEWCO", "B"]
     assert consumer.rows(f"{TINY}actions/", "security", as_known_at=before) == ["B"]
     assert consumer.rows(f"{TINY}pro-forma/", "security", as_known_at=before) == []
+
+
+def test_a_selection_that_was_made_before_the_launch_is_announced_too(office, consumer):
+    office.at("2024-03-05")
+    office.live("date A B\n2024-02-06 100 100\n2024-03-04 100 100\n2024-03-05 100 100", MONTHLY)
+    assert consumer.rows(f"{TINY}pro-forma/", "security") == []
+    office.at("2024-03-06"), announcements.publish_due()
+    assert consumer.rows(f"{TINY}pro-forma/", "security", "weight") == [("A", "0.5"), ("B", "0.5")]
 
 
 def test_an_index_with_no_level_yet(reader):

@@ -139,6 +139,11 @@ def test_a_bad_proposal_records_nothing(operator, settings):
         (SUSPENSION | {"content": {"code": "\0"}}, 400, "NUL"),
         (SUSPENSION | {"reasoning": "x" * 10_000}, 413, ""),
         ('{"kind": "review", "kind": "suspension"}', 400, "given twice"),
+        (
+            {"kind": "treatment", "reasoning": "x", "content": {"code": "TINY", "security": "A", "price": "1e-9999"}},
+            422,
+            "too many decimal places",
+        ),
         ('{"content": NaN}', 400, "not a number"),
         ("[" * 5000, 400, "cannot be read"),
         ("[]", 400, "Expected a dictionary"),
