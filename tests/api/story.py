@@ -10,7 +10,6 @@ TINY holds A and B in halves from 1000, and after Thursday's close A, B and NEWC
     2024-03-08  1430  100  25     5250.00   is held; A is corrected to 121, which makes it 1085.00
 """
 
-from datetime import date
 from decimal import Decimal
 
 from django.utils import timezone
@@ -66,7 +65,7 @@ def story(office):
     office.close("date A B NEWCO\n2024-03-06 120 100 25")
     yield "split"
     office.close("date A B NEWCO\n2024-03-07 110 100 25")
-    notices.draft_action_notices(date(2024, 3, 7))
+    notices.draft_action_notices(timezone.now())
     yield "rebalanced"
     announcements.publish_due()
     yield "announced"
