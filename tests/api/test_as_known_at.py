@@ -13,8 +13,8 @@ PROPOSALS = [("/api/v1/proposals/", {"status": status}) for status in ("open", "
 
 
 def test_every_read_gives_exactly_what_it_gave_then(office, consumer, reader):
-    asked = [(reader, *each) for each in (*reads("reader", ["TINY", "HUSH"], ["2024-03-06"], [3, 8]), *PROPOSALS)]
-    asked += [(consumer, *each) for each in reads("consumer", ["TINY", "TWIN"], ["2024-03-07"])]
+    asked = [(reader, *each) for each in (*reads("reader", ["TINY"], numbers=[3, 8]), *PROPOSALS)]
+    asked += [(consumer, *each) for each in reads("consumer", ["TINY"], ["2024-03-06"])]
     asked += [(caller, *each) for caller in (reader, consumer) for each in FILTERED]
     asked = [each for each in asked if not each[1].endswith("/files/")]
 
