@@ -2,7 +2,7 @@ PYTHON ?= python3
 PORT ?= 8000
 BIN := .venv/bin
 
-.PHONY: install demo test lint test-servers test-crashes
+.PHONY: install demo test lint test-servers test-crashes bench
 
 install: .venv/.installed
 
@@ -21,6 +21,10 @@ test-servers: install
 test-crashes: install
 	TEST_DATABASE_URL="$${TEST_DATABASE_URL:-$(TEST_DATABASE_URL_DEFAULT)}" TEST_REDIS=1 TEST_KILLS=50 $(BIN)/pytest -q -rP tests/daily/test_crashes.py
 
+# SUITES picks some, and can carry options: make bench SUITES="engine --no-tenfold"
+bench: .venv/.installed-bench
+	$(BIN)/python -m benchmarks $(SUITES)
+
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -35,6 +39,6 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[test]'
 	@touch $@
 
-.venv/.installed-dev: .venv/.installed
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+.venv/.installed-%: .venv/.installed
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[$*]'
 	@touch $@

@@ -5,7 +5,8 @@ import sys
 from argparse import ArgumentParser, BooleanOptionalAction
 from importlib import import_module
 
-SUITES = ("engine", "commands", "live", "pages")
+SCRIPTS = ("api", "bonds", "top30")  # these have sizes and options of their own
+SUITES = ("engine", "commands", "live", "pages", *SCRIPTS)
 
 
 def main() -> int:
@@ -22,6 +23,8 @@ def main() -> int:
     options = parser.parse_args()
     if unknown := set(options.suites) - set(SUITES):
         parser.error(f"there is no suite {min(unknown)!r}")
+    if len(options.suites) == 1 and options.suites[0] in SCRIPTS:
+        return subprocess.call([sys.executable, "-m", f"benchmarks.{options.suites[0]}"])
     if len(options.suites) == 1:
         import_module(f"benchmarks.{options.suites[0]}").run(options)
         return 0

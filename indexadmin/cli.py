@@ -28,6 +28,7 @@ usage: indexadmin COMMAND [options]
 
   serve            run the admin, the REST API and the schedule
   tick             do once whatever the schedule finds due
+  check_schedule   fail unless the schedule has ticked lately
   demo             load a sample market, calculate its indices, and serve them
   createsuperuser  make an account for the admin
   create_token     make a token for the REST API

@@ -10,7 +10,7 @@ from django.db.models import Min
 
 from apps.calculation.models import Checkpoint, Level, Run
 from apps.console.output import progress
-from apps.engine import results
+from apps.engine import results, screening
 from apps.engine.calendars import Calendar
 from apps.engine.market import History, Market
 from apps.engine.methodology import Overlay
@@ -112,6 +112,11 @@ class View:
             through=through,
             progress=lambda days: progress(days, self.code, "days"),
         )
+        if result.levels and standing.is_back_tested(result.levels[0].date):
+            # By the limits that it was drafted with, so that a later policy changes no stored warning.
+            limits = indices.standing(self.code, standing.versions[0].position).policy.limits()
+            live_date = standing.live_date or date.max
+            screening.add_warnings(standing.methodology, self.market(), checkpoint, result, limits, live_date)
         result.levels = [level for level in result.levels if standing.publishes_on(level.date)]
         return result
 

@@ -119,7 +119,10 @@ class Job(models.Model):
     class Meta:
         verbose_name = "run"
         default_permissions = ("view",)
-        indexes = [models.Index(fields=["code", "id"], name="calculation_job_code")]
+        indexes = [
+            models.Index(fields=["code", "id"], name="calculation_job_code"),
+            models.Index(fields=["state", "id"], name="calculation_job_state"),
+        ]
 
     def __str__(self) -> str:
         return f"Run {self.pk} of {self.code}"

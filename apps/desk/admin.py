@@ -151,10 +151,14 @@ class ComplaintAdmin(PagedAdmin):
 class JobAdmin(PagedAdmin):
     list_display = ("code", "through_date", "stage", "queued_at", "message")
     list_filter = ("state",)
-    search_fields = ("code",)
+    search_fields, search_help_text = ("code",), "An index's whole code"
     ordering = ("-id",)
     paginator, show_full_result_count = InfinitePaginator, False
     show = staticmethod(records.job)
+
+    def get_search_results(self, request: HttpRequest, queryset: Any, term: str) -> tuple[Any, bool]:
+        code = term.replace("\0", "").strip()
+        return queryset.filter(code__in={code, code.upper()}) if code else queryset, False
 
     @admin.display(description="state")
     def stage(self, row: Job) -> str:

@@ -15,9 +15,12 @@ class Rule(BaseModel):
 
 def _number(value: Any) -> Decimal:
     try:
-        return Decimal(str(value))
+        number = Decimal(str(value))
     except InvalidOperation:
         raise ValueError("should be a number") from None
+    if number.adjusted() < -100:  # 1e-999999999 would take a gigabyte to write out
+        raise ValueError("has too many decimal places")
+    return number
 
 
 def _day(value: Any) -> date:

@@ -14,7 +14,7 @@ from apps.governance.changes.data import Release
 from apps.governance.events import CommitteeSet
 from apps.governance.models import Announcement, Concern, Proposal
 from apps.indices import queries as indices
-from apps.indices.decisions import DataWithheld, Decision, Terminated
+from apps.indices.decisions import DataWithheld, Decision, Launched, Terminated
 from apps.indices.events import SelectionDecided, SelectionMade
 from apps.indices.models import Index, Selection
 from apps.ledger.dispatch import after_commit
@@ -114,6 +114,15 @@ def announce_or_refer(writer: Writer, event: Event, made: SelectionMade) -> None
         effective_date=made.rebalance_date,
         due_date=min(View.of(made.code, event.position).calendar.after(made.selection_date), made.rebalance_date),
     )
+
+
+@reacts_to(Launched)
+def announce_what_is_selected(writer: Writer, event: Event, launched: Launched) -> None:
+    """A draft's selections get no notice, but one of them may take effect once it is live."""
+    coming = Selection.objects.filter(code=launched.code, rebalance_date__gte=launched.live_date).current()
+    for made in Event.objects.filter(position__in=coming.values("position")).order_by("position"):
+        if not Announcement.objects.filter(caused_by=made.position).exists():
+            announce_or_refer(writer, made, made.body_as(SelectionMade))
 
 
 @reacts_to(Terminated)

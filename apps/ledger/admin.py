@@ -13,7 +13,7 @@ from unfold.contrib.filters.admin import DropdownFilter, RangeDateFilter, RangeD
 from unfold.paginator import InfinitePaginator
 
 from apps.accounts.base_admin import ReadOnlyAdmin
-from apps.ledger.events import TYPES
+from apps.ledger.events import SYSTEM, TYPES
 from apps.ledger.models import Event
 
 _MOST_PAYLOAD_SHOWN = 20_000  # characters; the rest can be downloaded
@@ -45,7 +45,7 @@ class EventAdmin(ReadOnlyAdmin):
     paginator = InfinitePaginator  # counting a long log is slow
     show_full_result_count = False
     search_fields = ("stream",)
-    search_help_text = "Stream, actor, reason, position or hash"
+    search_help_text = "An index's code, a stream, a position, a hash, or part of an actor's name or reason"
     fieldsets = (
         (None, {"fields": ("summary", "type", "stream", "effective_date", "recorded_at", "actor", "reason", "cause")}),
         ("Content", {"fields": ("content", "files", "schema_version")}),
@@ -58,9 +58,15 @@ class EventAdmin(ReadOnlyAdmin):
         term = term.replace("\0", "").strip()
         if term.isdecimal() and len(term) < 19:
             return queryset.filter(position=int(term)), False
-        if term:
+        if term:  # nearly all events are the rules' own, and reading through those would take seconds
             text = Q(stream__icontains=term) | Q(actor_name__icontains=term) | Q(reason__icontains=term)
-            queryset = queryset.filter(text | Q(hash=term.lower()))
+            found = (
+                Event.objects.exclude(actor_id=SYSTEM.id).filter(text),
+                Event.objects.filter(stream__in={term, f"index/{term}", f"index/{term.upper()}"}),
+                Event.objects.filter(hash=term.lower()),
+            )
+            first, *others = (each.values("position") for each in found)
+            queryset = queryset.filter(position__in=first.union(*others, all=True))
         return queryset, False
 
     def get_urls(self) -> list[URLPattern]:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, TypeVar
 from django.db import models
 
 from apps.ledger.errors import LedgerDamaged
-from apps.ledger.events import Payload, decode
+from apps.ledger.events import SYSTEM, Payload, decode
 
 P = TypeVar("P", bound=Payload)
 
@@ -38,6 +38,7 @@ class Event(models.Model):
             models.Index(fields=["recorded_at", "position"], name="ledger_event_recorded"),
             models.Index(fields=["type", "position"], name="ledger_event_type"),
             models.Index(fields=["stream", "type", "position"], name="ledger_event_stream_type"),
+            models.Index(fields=["position"], condition=~models.Q(actor_id=SYSTEM.id), name="ledger_event_by_people"),
         ]
 
     def __str__(self) -> str:

@@ -82,7 +82,7 @@ def test_a_late_price_revises_a_draft_and_what_was_known_stays(command):
     assert command(f"export TINY {then}").lines[-1] == "2024-03-08,1130.77,19.809524,B,yes"
     assert command(f"export TINY --show constituents {then}").lines[-1].startswith("B,100,104,")
     assert command("export TINY --show constituents").lines[-1].startswith("B,100,110,")
-    assert [len(command(f"export TINY --show problems {when}").lines) for when in (then, "")] == [2, 1]
+    assert [len(command(f"export TINY --show problems {when}").lines) for when in (then, "")] == [3, 1]
     assert verification.verify().faults == []
 
 

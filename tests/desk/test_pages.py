@@ -85,6 +85,7 @@ def test_users_text_stays_text(admin_client):
     [
         ({"type": "market.data_imported"}, 4),
         ({"q": "index/TINY"}, 4),
+        ({"q": "tiny"}, 4),
         ({"q": "2"}, 1),
         ({"effective_date_from": "2024-03-06", "effective_date_to": "2024-03-08"}, 2),
         ({"q": "' OR 1=1 --"}, 0),

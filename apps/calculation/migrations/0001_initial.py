@@ -199,7 +199,10 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name": "run",
                 "default_permissions": ("view",),
-                "indexes": [models.Index(fields=["code", "id"], name="calculation_job_code")],
+                "indexes": [
+                    models.Index(fields=["code", "id"], name="calculation_job_code"),
+                    models.Index(fields=["state", "id"], name="calculation_job_state"),
+                ],
             },
         ),
     ]

@@ -43,6 +43,11 @@ class Migration(migrations.Migration):
                     models.Index(fields=["recorded_at", "position"], name="ledger_event_recorded"),
                     models.Index(fields=["type", "position"], name="ledger_event_type"),
                     models.Index(fields=["stream", "type", "position"], name="ledger_event_stream_type"),
+                    models.Index(
+                        condition=models.Q(("actor_id", "system"), _negated=True),
+                        fields=["position"],
+                        name="ledger_event_by_people",
+                    ),
                 ],
                 "constraints": [
                     models.UniqueConstraint(fields=("stream", "stream_version"), name="ledger_event_stream_version")

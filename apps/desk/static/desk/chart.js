@@ -46,7 +46,7 @@ document.addEventListener("DOMContentLoaded", () => {
         },
       },
       scales: {
-        x: { grid: { display: false }, ticks: { color: grey, maxRotation: 0, maxTicksLimit: 8 } },
+        x: { grid: { display: false }, ticks: { color: grey, maxRotation: 0, autoSkipPadding: 24, maxTicksLimit: 8 } },
         y: { grid: { color: "rgba(128, 128, 128, 0.15)" }, ticks: { color: grey } },
       },
     },
