@@ -5,8 +5,8 @@ import sys
 from argparse import ArgumentParser, BooleanOptionalAction
 from importlib import import_module
 
-SCRIPTS = ("api", "bonds", "top30")  # these have sizes and options of their own
-SUITES = ("engine", "commands", "live", "pages", *SCRIPTS)
+SCRIPTS = ("bonds", "top30")  # these have sizes and options of their own
+SUITES = ("engine", "commands", "live", "api", "pages", *SCRIPTS)
 
 
 def main() -> int:

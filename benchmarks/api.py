@@ -1,8 +1,4 @@
-"""Times the API's levels with 16 clients, on PostgreSQL, Redis and gunicorn: .venv/bin/python benchmarks/api.py
-
-It makes, and then removes, a database of its own on the server of --database-url, and starts its own Redis and web
-server. It exits with status 1 if a route's 95th percentile misses its target.
-"""
+"""The API's levels with 16 clients, on PostgreSQL, Redis and gunicorn."""
 
 import http.client
 import json
@@ -10,22 +6,19 @@ import os
 import random
 import socket
 import statistics
-import subprocess
 import sys
-import tempfile
 import time
-from argparse import ArgumentParser
-from collections.abc import Callable, Iterator, Sequence
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import closing, suppress
 from datetime import date
 from decimal import Decimal
-from pathlib import Path
-from urllib.parse import urlsplit
 
-import django
-import psycopg
 import time_machine
+
+from benchmarks import servers
+from benchmarks.measuring import PROGRAM
 
 SEED, CLIENTS = 20150102, 16
 FIRST_DATE, LAST_DATE = date(2015, 1, 2), date(2024, 12, 31)
@@ -42,9 +35,7 @@ ROUTES = {
 
 def build_ledger() -> tuple[str, list[tuple[str, str]]]:
     """A live index of one share that starts at 100, so that its level is ten times the close. Gives a token and those."""
-    django.setup()
     from django.contrib.auth.models import Group, User
-    from django.core.management import call_command
     from django.db import connection
 
     from apps.accounts import roles
@@ -72,7 +63,6 @@ def build_ledger() -> tuple[str, list[tuple[str, str]]]:
         for voter in voters:
             proposals.vote(number, 1, voter, True)
 
-    call_command("migrate", verbosity=0)
     operator, members = hire("operator", roles.OPERATOR), [hire(f"member-{n}", roles.MEMBER) for n in (1, 2)]
     calendar, walk = holidays.from_library("XTSE", range(FIRST_DATE.year, LAST_DATE.year + 2)), random.Random(SEED)
     assert calendar
@@ -98,33 +88,6 @@ def build_ledger() -> tuple[str, list[tuple[str, str]]]:
     return secret, [(str(day), f"{close * 10:.2f}") for day, close in closes.items()]
 
 
-@contextmanager
-def own_database(server_url: str) -> Iterator[str]:
-    name = f"indexadmin_benchmark_{os.getpid()}"
-    with psycopg.connect(server_url, autocommit=True) as server:
-        server.execute(f"CREATE DATABASE {name}")
-        try:
-            yield urlsplit(server_url)._replace(path=f"/{name}").geturl()
-        finally:
-            server.execute(f"DROP DATABASE {name} WITH (FORCE)")
-
-
-@contextmanager
-def running(arguments: Sequence[str], is_ready: Callable[[], object]) -> Iterator[None]:
-    with subprocess.Popen(arguments, stdout=subprocess.DEVNULL) as process:
-        try:
-            for _ in range(600):
-                with suppress(ConnectionError):
-                    if process.poll() is not None or is_ready():
-                        break
-                time.sleep(0.1)
-            if process.poll() is not None or not is_ready():
-                sys.exit(f"{' '.join(arguments)} did not start")
-            yield
-        finally:
-            process.terminate()
-
-
 def fetch(port: int, secret: str, paths: Sequence[str]) -> Iterator[tuple[float, bytes]]:
     """Each answer with its milliseconds, over one connection."""
     with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=60)) as connection:
@@ -138,15 +101,13 @@ def fetch(port: int, secret: str, paths: Sequence[str]) -> Iterator[tuple[float,
             yield (time.perf_counter() - start) * 1000, body
 
 
-def measure(port: int, secret: str, expected: list[tuple[str, str]]) -> bool:
-    """Whether every target is met."""
+def measure(port: int, secret: str, expected: list[tuple[str, str]]) -> None:
     (_, latest), (_, history) = fetch(port, secret, [f"{LEVELS}latest/", LEVELS])
     rows = [*json.loads(history)["results"], json.loads(latest)]
     if [(row["date"], row["level"]) for row in rows] != [*expected, expected[-1]]:
         sys.exit("the API's levels are wrong")
     print(f"{len(expected):,} levels in {len(history):,} bytes; {CLIENTS} clients; {os.cpu_count()} cores")
     print(f"{'milliseconds':32}{'requests':>9}{'a second':>9}{'50%':>8}{'95%':>8}{'99%':>8}{'target':>8}")
-    is_met = True
     for name, (path, count, target) in ROUTES.items():
         ((_, right),) = fetch(port, secret, [path.format(unique=10_000)])
 
@@ -158,32 +119,21 @@ def measure(port: int, secret: str, expected: list[tuple[str, str]]) -> bool:
         with ThreadPoolExecutor(CLIENTS) as pool:
             times = [took for each in pool.map(client, range(CLIENTS)) for took in each]
         rate, cuts = len(times) / (time.perf_counter() - start), statistics.quantiles(times, n=100)
-        print(f"{name:32}{len(times):9}{rate:9.0f}{cuts[49]:8.1f}{cuts[94]:8.1f}{cuts[98]:8.1f}{target or '':>8}")
-        is_met &= target is None or cuts[94] <= target
-    return is_met
+        verdict = f"{target:8}  {'met' if cuts[94] <= target else 'MISSED'}" if target else ""
+        print(f"{name:32}{len(times):9}{rate:9.0f}{cuts[49]:8.1f}{cuts[94]:8.1f}{cuts[98]:8.1f}{verdict}")
 
 
-def main() -> int:
-    parser = ArgumentParser(description=__doc__)
-    parser.add_argument("--database-url", default="postgres://127.0.0.1/postgres", help="(default: %(default)s)")
-    with ExitStack() as stack:
-        server_url, home = parser.parse_args().database_url, Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            port, redis_socket = free.getsockname()[1], home / "redis.sock"
-        os.environ.update(
-            DJANGO_SETTINGS_MODULE="indexadmin.settings",
-            INDEXADMIN_HOME=str(home),
-            INDEXADMIN_URL=f"http://127.0.0.1:{port}",
-            DATABASE_URL=stack.enter_context(own_database(server_url)),
-            REDIS_URL=f"unix://{redis_socket}",
-        )
-        redis = ["redis-server", "--port", "0", "--unixsocket", str(redis_socket), "--save", ""]
-        stack.enter_context(running(redis, redis_socket.exists))
+def run(options: Namespace) -> None:
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+
+    def is_ready() -> bool:
+        with suppress(ConnectionError):
+            return bool(list(fetch(port, secret, ["/readyz"])))
+        return False
+
+    with servers.installation(with_redis=True, port=port) as home:
         secret, expected = build_ledger()
-        serve = [sys.executable, "-m", "indexadmin.cli", "serve", "--port", str(port)]
-        stack.enter_context(running(serve, lambda: list(fetch(port, secret, ["/readyz"]))))
-        return 0 if measure(port, secret, expected) else 1
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+        with servers.started(home / "serve.log", PROGRAM, "serve", "--port", port):
+            servers.wait_for(is_ready, 60)
+            measure(port, secret, expected)

@@ -145,7 +145,7 @@ class Estate:
         return cost, len(impacts)
 
     def page(self, path: str) -> Cost:
-        client = Client(HTTP_HOST="localhost")
+        client = Client(HTTP_HOST="127.0.0.1")
         client.force_login(User.objects.get_or_create(username="admin", is_staff=True, is_superuser=True)[0])
         if (status := client.get(path).status_code) != 200:
             sys.exit(f"{path} gave {status}")

@@ -1,4 +1,4 @@
-"""Every kind of admin page on PostgreSQL: with the demo's few thousand events, and again with a million."""
+"""Every kind of admin page on PostgreSQL: with the demo's few hundred events, and again with a million."""
 
 import html
 import re
@@ -112,7 +112,7 @@ def run(options: Namespace) -> None:
         from apps.ledger import queries as ledger
 
         demo.load(timezone.now())
-        client = Client(HTTP_HOST="localhost")
+        client = Client(HTTP_HOST="127.0.0.1")
         client.force_login(User.objects.create_superuser("benchmark"))
         servers.analyse()
         urls, few = crawl(client), ledger.head().position

@@ -35,7 +35,7 @@ def started(log: Path, *command: object) -> Iterator[None]:
 
 
 @contextmanager
-def installation(*, with_redis: bool) -> Iterator[Path]:
+def installation(*, with_redis: bool, port: int = 8000) -> Iterator[Path]:
     """Sets Django up on a new database, so it can be entered once in a process. Gives the home folder."""
     name = f"indexadmin_bench_{os.getpid()}"
     with ExitStack() as stack:
@@ -51,7 +51,7 @@ def installation(*, with_redis: bool) -> Iterator[Path]:
         os.environ.update(
             DJANGO_SETTINGS_MODULE="indexadmin.settings",
             INDEXADMIN_HOME=str(home),
-            INDEXADMIN_URL="http://localhost:8000",
+            INDEXADMIN_URL=f"http://127.0.0.1:{port}",
             DATABASE_URL=urlsplit(SERVER)._replace(path=name).geturl(),
             REDIS_URL=f"unix://{socket}" if with_redis else "",
         )
