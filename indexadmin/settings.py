@@ -1,4 +1,4 @@
-"""Settings. docs/configuration.md lists the environment variables."""
+"""Settings. docs/commands.md lists the environment variables."""
 
 import os
 import re

@@ -60,7 +60,7 @@ class Holdings:
 
     def estimate(self, day: date) -> float:
         """`value` as a float, for `round_estimate`."""
-        row = self._row(day)
+        row = self._rows.get(day) or self._row(day)
         if self._gaps[row]:
             prices = self._prices[row].copy()
             for security in self.irregular(day):
@@ -72,7 +72,7 @@ class Holdings:
 
     def irregular(self, day: date) -> list[str]:
         """The securities that may lack a close or an FX rate of that day. All the others have both."""
-        row = self._row(day)
+        row = self._rows.get(day) or self._row(day)
         if not self._gaps[row]:
             return []
         return [self._securities[column] for column in np.flatnonzero(np.isnan(self._prices[row]))]

@@ -56,7 +56,7 @@ def replay(
             for following in progress(calendar.between(day, through)):
                 if result.terminated_date:
                     break
-                if calculated and not same_quarter(day, following):
+                if calculated and day.month != following.month and not same_quarter(day, following):
                     result.states.append(formula.state(day))
                 if (
                     run.decisions.versions

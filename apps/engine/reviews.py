@@ -5,6 +5,8 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
+from itertools import repeat
+from operator import mul, truediv
 
 from apps.engine.errors import (
     BadData,
@@ -153,7 +155,12 @@ class Reviewer:
         values = selection.values or self._values([s for s in weights if not self._pricer.removal(s, day)], day)
         if not all(values.values()):
             raise BadData(f"{min(s for s in values if not values[s])} is selected, but its price is zero")
-        return {security: weights[security] * value / price for security, price in values.items()}
+        ordered = (
+            list(weights.values()) if list(weights) == list(values) else [weights[security] for security in values]
+        )
+        is_equal = bool(ordered) and ordered.count(ordered[0]) == len(ordered)
+        amounts = repeat(ordered[0] * value) if is_equal else map(mul, ordered, repeat(value))
+        return dict(zip(values, map(truediv, amounts, values.values()), strict=True))
 
 
 def _note(selection: Selection, result: Replay) -> None:

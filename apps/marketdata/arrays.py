@@ -18,7 +18,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 _SAMPLE = 2**16
 _PIECE = 2**17  # rows; few enough to stay in the processor's cache
-_MOST_THREADS = 4
+_THREADS = 4
 _VARIED = ("close", "volume", "bid", "ask")  # looking for these columns' repeats costs more than it saves
 
 
@@ -116,7 +116,7 @@ def side_by_side(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
     """For work in Arrow or NumPy, which let other threads run meanwhile. It must not touch the database."""
     if len(items) < 2:
         return list(map(work, items))
-    with ThreadPoolExecutor(min(pa.cpu_count(), _MOST_THREADS)) as threads:
+    with ThreadPoolExecutor(_THREADS) as threads:
         return list(threads.map(work, items))
 
 

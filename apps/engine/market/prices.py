@@ -59,7 +59,8 @@ class Prices:
         """`grid`, for securities whose `columns` have been looked up."""
         rows, values = [self._rows.get(day, -1) for day in days], self._fields.get(field, self._nothing)
         if rows and rows[0] >= 0 and rows == list(range(rows[0], rows[0] + len(rows))):
-            return np.asarray(values[rows[0] : rows[-1] + 1, columns])
+            stretch = values[rows[0] : rows[-1] + 1]
+            return stretch.take(columns, axis=1) if stretch.flags.c_contiguous else stretch[:, columns]
         return values[np.ix_(np.array(rows, dtype=np.intp), columns)]
 
     def before(self, day: date) -> "Prices":
@@ -158,6 +159,8 @@ class Prices:
         return self.dates[row], values.item(row, column)
 
     def _firsts(self, values: NDArray[np.int64]) -> dict[str, date]:
-        present = values != MISSING
-        first, priced = present.argmax(axis=0).tolist(), present.any(axis=0).tolist()
-        return {security: self.dates[first[n]] for security, n in sorted(self._columns.items()) if priced[n]}
+        first, later = np.zeros(values.shape[1], dtype=np.intp), np.flatnonzero(values[0] == MISSING)
+        present = values[:, later] != MISSING
+        first[later] = np.where(present.any(axis=0), present.argmax(axis=0), MISSING)
+        rows = first.tolist()
+        return {security: self.dates[rows[n]] for security, n in sorted(self._columns.items()) if rows[n] != MISSING}

@@ -61,7 +61,9 @@ def as_supplied(composition: Composition, day: SelectionDay, buckets: Buckets | 
 def _candidates(day: SelectionDay) -> list[str]:
     """The securities that have had a price, less those that an action has removed."""
     today = day.selection_date
-    priced = {security: first for security, first in day.pricer.first_dates(today).items() if first <= today}
+    priced = dict(day.pricer.first_dates(today))
+    if max(priced.values(), default=today) > today:
+        priced = {security: first for security, first in priced.items() if first <= today}
     for security, removal in day.pricer.removals(priced, today).items():
         day.report(security, "still listed", f"{removal.type} on {removal.ex_date}", "no removal", False)
         del priced[security]
