@@ -2,8 +2,10 @@
 
 import json
 import secrets
+from concurrent.futures import ThreadPoolExecutor
 
 from django.conf import settings
+from django.contrib.auth.hashers import make_password
 from django.contrib.auth.models import Group, User
 from django.db import transaction
 
@@ -51,10 +53,11 @@ def logins() -> dict[str, str]:
     known: dict[str, str] = json.loads(path.read_text()) if path.exists() else {}
     with transaction.atomic():
         accounts = create()
-        for name in STAFF:
-            if name not in known or not accounts[name].has_usable_password():
-                known[name] = secrets.token_urlsafe(12)
-                accounts[name].set_password(known[name])
+        lacking = [name for name in STAFF if name not in known or not accounts[name].has_usable_password()]
+        known |= {name: secrets.token_urlsafe(12) for name in lacking}
+        with ThreadPoolExecutor() as threads:  # hashing is slow by design
+            for name, hashed in zip(lacking, threads.map(make_password, map(known.get, lacking)), strict=True):
+                accounts[name].password = hashed
                 accounts[name].save()
         for label, (name, role) in _TOKENS.items():
             if not Token.objects.filter(digest=api.digest(known.get(label, ""))).exists():

@@ -4,12 +4,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 
 import time_machine
 from django.utils import timezone
 
+from apps.calculation import jobs
 from apps.calculation import operations as calculation
+from apps.calculation.models import Job
+from apps.calculation.recording import Outcome
 from apps.console.output import progress
 from apps.daily import intraday, notices
 from apps.demo import accounts, feed
@@ -51,6 +55,10 @@ _INDICES = (
     ("SOCABNKI", "2022-01-17", []),
     *((code, "2024-02-07", []) for code in ("SCA30LDT", "SCA30LDP", "SCA30LDN", "SCA30LDA")),
 )
+
+
+def _calculated(code: str) -> list[Outcome]:
+    return [calculation.calculate_alone(code)]
 
 
 class Story:
@@ -148,7 +156,7 @@ class Story:
             )  # fmt: skip
             records.receive_complaint(complaint, None)
         opened = datetime.combine(self.last_date, feed.OPEN, feed.TORONTO)
-        for minutes in range(0, 391, 5):
+        for minutes in range(0, 391, 15):
             with time_machine.travel(moment := opened + timedelta(minutes=minutes)):
                 intraday.post(feed.quotes(self.sample, moment))
                 intraday.tick(moment)
@@ -185,7 +193,8 @@ class Story:
 
     def calculate(self) -> None:
         for index in indices.running():
-            while calculation.calculate_alone(index.code).held:
+            job = partial(Job, code=index.code, through_date=self.today)
+            while jobs.perform(job(), partial(_calculated, index.code))[-1].held:
                 self.approve(Proposal.objects.get(kind="release", status="open"), "Checked against a second source.")
         announcements.publish_due()
 

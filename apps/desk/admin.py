@@ -152,6 +152,7 @@ class JobAdmin(PagedAdmin):
     list_display = ("code", "through_date", "stage", "queued_at", "message")
     list_filter = ("state",)
     search_fields, search_help_text = ("code",), "An index's whole code"
+    show_facets = admin.ShowFacets.NEVER
     ordering = ("-id",)
     paginator, show_full_result_count = InfinitePaginator, False
     show = staticmethod(records.job)

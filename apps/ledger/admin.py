@@ -44,6 +44,7 @@ class EventAdmin(ReadOnlyAdmin):
     sortable_by = ("position",)
     paginator = InfinitePaginator  # counting a long log is slow
     show_full_result_count = False
+    show_facets = admin.ShowFacets.NEVER
     search_fields = ("stream",)
     search_help_text = "An index's code, a stream, a position, a hash, or part of an actor's name or reason"
     fieldsets = (

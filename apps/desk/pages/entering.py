@@ -49,9 +49,16 @@ _HELP = {
     "decimal_mark": "For numbers such as 1,234.",
     "columns": "Your headings and what they are: Px Last=close;Tkr=security",
     "amount": "For each share.",
-    "ratio": "A split's is new shares for each old one.",
     "action_id": "With an id, the action can later be moved to another ex-date.",
     "currency": "If it is not the security's own.",
+}
+_RATIO_HELP = {
+    "split": "Shares afterwards for each one before: 2 for a two-for-one.",
+    "stock_dividend": "Further shares for each one held: 0.05 for 5%.",
+    "rights_issue": "Shares offered for each one held.",
+    "buyback": "The fraction of the shares that is bought back.",
+    **dict.fromkeys(("other_stock_dividend", "spin_off", "merger"), "Shares of the other security for each one held."),
+    **dict.fromkeys(("tender", "redemption"), "The fraction of a bond's issue; empty for all of it."),
 }
 
 
@@ -204,7 +211,9 @@ def action(request: HttpRequest) -> HttpResponse:
     for name in names:
         field = forms.DecimalField if name in ("amount", "ratio", "price") else forms.CharField
         fields[name] = field(
-            label=name.replace("_", " ").capitalize(), required=name in terms.required, help_text=_HELP.get(name, "")
+            label=name.replace("_", " ").capitalize(),
+            required=name in terms.required,
+            help_text=_RATIO_HELP[kind] if name == "ratio" else _HELP.get(name, ""),
         )
     if is_known := "ex_date" in request.GET:
         fields["cancelled"] = forms.BooleanField(label="Cancel this action", required=False)
