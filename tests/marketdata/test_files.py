@@ -9,8 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from apps.marketdata.arrays import millionths, to_parquet
+from apps.marketdata.files.faults import BadFile
 from apps.marketdata.files.options import Options
 from apps.marketdata.files.paths import read_paths
+from apps.marketdata.files.reader import read_file
 from tests.marketdata.reading import book_of, data_file, lines, read, refusal, saved, workbook, zipped
 
 CLEAN = "date,security,close\n2024-03-13,NA,1111.5\n2024-03-14,0263494,98.25\n"
@@ -286,3 +288,9 @@ def test_millionths_round_half_up_whatever_the_size(numbers):
     numbers += [number.quantize(Decimal("1e-6")) + Decimal("5e-7") for number in numbers]
     expected = [int(number.scaleb(6).quantize(1, ROUND_HALF_UP)) for number in numbers]
     assert millionths(pa.array([format(number, "f") for number in numbers])).tolist() == expected
+
+
+def test_a_basket_with_an_unreadable_weight_is_not_also_said_to_have_the_wrong_sum():
+    with pytest.raises(BadFile) as refusal:
+        read_file("compositions.csv", b"date,index,security,weight\n2024-03-13,X,A,0.5\n2024-03-13,X,B,half")
+    assert str(refusal.value) == "compositions.csv, line 3, column weight: 'half' is not a number"

@@ -172,6 +172,8 @@ def _compositions(checked: Rows) -> None:
         checked.empty("shares") & checked.empty("weight"), "shares", "{security} has neither shares nor a weight"
     )
     checked.refuse(~checked.empty("shares") & ~checked.empty("weight"), "weight", "{security} has shares too; give one")
+    if checked.faults.count:  # rows are missing, so no basket can be judged whole
+        return
     baskets: dict[tuple[Any, ...], dict[str, tuple[int, str | None]]] = {}
     members = rows(checked.table, ("index", "date", "security", "shares", "weight"))
     for line, (index, day, security, shares, weight) in zip(checked.lines.tolist(), members, strict=True):
