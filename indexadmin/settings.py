@@ -25,6 +25,16 @@ def _flag(name: str, *, default: bool = False) -> bool:
     return value == "1" if value else default
 
 
+def _whole(name: str, default: int, meaning: str) -> int:
+    if not (value := os.environ.get(name) or str(default)).isdecimal():
+        raise Refusal(f"{name} should be {meaning}")
+    return int(value)
+
+
+_LOG_LEVELS = ("DEBUG", "INFO", "WARNING", "ERROR", "CRITICAL")
+if (_LOG_LEVEL := (os.environ.get("INDEXADMIN_LOG_LEVEL") or "WARNING").upper()) not in _LOG_LEVELS:
+    raise Refusal(f"INDEXADMIN_LOG_LEVEL should be one of {', '.join(_LOG_LEVELS)}")
+
 INDEXADMIN_HOME = home.HOME
 INDEXADMIN_INBOX = os.environ.get("INDEXADMIN_INBOX") or INDEXADMIN_HOME / "inbox"
 INDEXADMIN_OUTBOX = os.environ.get("INDEXADMIN_OUTBOX") or INDEXADMIN_HOME / "outbox"
@@ -32,9 +42,7 @@ INDEXADMIN_URL = os.environ.get("INDEXADMIN_URL", "").rstrip("/")
 if INDEXADMIN_URL and not re.fullmatch(r"https?://[^/\s]+", INDEXADMIN_URL):
     raise Refusal("INDEXADMIN_URL should look like https://indices.example.com")
 INDEXADMIN_REQUIRE_TOTP = _flag("INDEXADMIN_REQUIRE_TOTP")
-if not (_proxies := os.environ.get("INDEXADMIN_PROXIES") or "0").isdecimal():
-    raise Refusal("INDEXADMIN_PROXIES should be the number of proxies in front of the server")
-INDEXADMIN_PROXIES = int(_proxies)
+INDEXADMIN_PROXIES = _whole("INDEXADMIN_PROXIES", 0, "the number of proxies in front of the server")
 
 SECRET_KEY = os.environ.get("INDEXADMIN_SECRET_KEY") or lazy(home.secret_key, str)()  # made on first use
 DEBUG = _flag("INDEXADMIN_DEBUG")
@@ -152,7 +160,7 @@ CELERY_WORKER_HIJACK_ROOT_LOGGER = False
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None  # a worker waits for Redis to come back
 CELERY_BEAT_SCHEDULE = {"tick": {"task": "daily.tick", "schedule": 15, "options": {"expires": 15}}}
 CELERY_BEAT_SCHEDULER = "celery.beat:Scheduler"  # the tick keeps no state, so beat needs no file
-INDEXADMIN_LEASE_SECONDS = float(os.environ.get("INDEXADMIN_LEASE_SECONDS") or 120)
+INDEXADMIN_LEASE_SECONDS = _whole("INDEXADMIN_LEASE_SECONDS", 120, "a whole number of seconds")
 INDEXADMIN_RAISE_TASK_FAILURES = False
 
 AUTH_PASSWORD_VALIDATORS = [
@@ -194,14 +202,14 @@ LOGGING = {
     "root": {"handlers": ["stderr"], "level": "WARNING"},
     "loggers": {
         "django": {"handlers": [], "level": "ERROR"},
-        "apps": {"level": os.environ.get("INDEXADMIN_LOG_LEVEL", "WARNING")},
-        "celery": {"level": os.environ.get("INDEXADMIN_LOG_LEVEL", "WARNING")},
+        "apps": {"level": _LOG_LEVEL},
+        "celery": {"level": _LOG_LEVEL},
     },
 }
 
 EMAIL_HOST = os.environ.get("EMAIL_HOST", "")
 EMAIL_BACKEND = "django.core.mail.backends.smtp.EmailBackend" if EMAIL_HOST else "apps.governance.mail.ConsoleBackend"
-EMAIL_PORT = int(os.environ.get("EMAIL_PORT") or 587)
+EMAIL_PORT = _whole("EMAIL_PORT", 587, "a port's number")
 EMAIL_HOST_USER = os.environ.get("EMAIL_HOST_USER", "")
 EMAIL_HOST_PASSWORD = os.environ.get("EMAIL_HOST_PASSWORD", "")
 EMAIL_USE_TLS = _flag("EMAIL_USE_TLS", default=True)

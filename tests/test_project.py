@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 import pytest
-from django.core.management import call_command
+from django.core.management import CommandError, call_command
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
@@ -31,3 +31,11 @@ def test_the_readme_s_example_gives_what_it_shows(program, tmp_path):
         line, *shown = step.splitlines()
         done = program(line)
         assert (done.status, done.lines) == (0, shown), done.err
+
+
+@pytest.mark.django_db
+def test_creating_an_index_again_with_another_policy_is_refused(command):
+    line = f"create_index {ROOT / 'examples/two-banks.toml'}"
+    command(line), command(line)
+    with pytest.raises(CommandError, match="exists already, with another policy"):
+        command(f"{line} --set policy.public=true")

@@ -124,7 +124,7 @@ def _close(code: str, through: date) -> list[Outcome]:
         what = f"{code} lacks {', '.join(lacking[:10])}{' and more' * (len(lacking) > 10)} for {day}"
         if lacking and timezone.now() < view.standing.policy.deadline(day):
             raise jobs.Waiting(what)
-        if lacking:
+        if lacking and not view.standing.is_back_tested(day):
             subject = f"The close of {code} for {day} is late"
             alert(f"late/{code}/{day}", subject, f"The deadline has passed, and {what}.", _RUNS)
         outcome = operations.calculate_alone(code, day)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
+from typing import Any
 
 import pyarrow.compute as pc
 
@@ -42,9 +43,12 @@ def create_index(
     code = methodology.code
     with writing(actor, reason) as writer:
         if taken := Index.objects.filter(code__iexact=code).first():
-            if queries.standing(taken.code).methodology == methodology:
-                return []
-            raise CodeTaken(f"{taken.code} exists already, with another methodology; choose a new code")
+            standing = queries.standing(taken.code)
+            if standing.methodology != methodology:
+                raise CodeTaken(f"{taken.code} exists already, with another methodology; choose a new code")
+            if policy and _whole(policy, methodology) != standing.policy.model_dump(mode="json"):
+                raise CodeTaken(f"{taken.code} exists already, with another policy; change that in the admin")
+            return []
         created = []
         if (base := methodology.built_on()) and _only_shipped(base):
             shipped = documents.read(base, underlying_overrides)
@@ -85,10 +89,15 @@ def _record(writer: Writer, event: type[IndexCreated], methodology: Methodology,
     for name in methodology.calendar:
         if not (calendar := market.calendar(name)) or not calendar.is_open(start):
             raise InvalidMethodology(f"{code}: start_date: calendar {name} is closed on {start}")
+    payload = event(code=code, methodology=methodology.document(), policy=_whole(policy, methodology))
+    writer.append(index_stream(code), payload, effective_date=start)
+
+
+def _whole(policy: Policy, methodology: Methodology) -> dict[str, Any]:
+    """As it is recorded. The time zone is by default that of the first calendar."""
     if "time_zone" not in policy.model_fields_set:
         policy = policy.model_copy(update={"time_zone": holidays.time_zone(methodology.calendar[0])})
-    payload = event(code=code, methodology=methodology.document(), policy=policy.model_dump(mode="json"))
-    writer.append(index_stream(code), payload, effective_date=start)
+    return policy.model_dump(mode="json")
 
 
 def _refuse_a_cycle(code: str, base: str) -> None:

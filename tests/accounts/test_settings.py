@@ -44,7 +44,14 @@ def test_under_https_everything_but_the_probes_is_redirected(client, settings, m
 
 @pytest.mark.parametrize(
     ("name", "value"),
-    [("INDEXADMIN_REQUIRE_TOTP", "true"), ("INDEXADMIN_URL", "indices.example.com"), ("INDEXADMIN_PROXIES", "yes")],
+    [
+        ("INDEXADMIN_REQUIRE_TOTP", "true"),
+        ("INDEXADMIN_URL", "indices.example.com"),
+        ("INDEXADMIN_PROXIES", "yes"),
+        ("INDEXADMIN_LEASE_SECONDS", "2m"),
+        ("EMAIL_PORT", "x"),
+        ("INDEXADMIN_LOG_LEVEL", "loud"),
+    ],
 )
 def test_a_setting_that_is_not_understood_is_refused(monkeypatch, name, value):
     with pytest.raises(Refusal, match=name):

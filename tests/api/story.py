@@ -65,7 +65,7 @@ def story(office):
     office.close("date A B NEWCO\n2024-03-06 120 100 25")
     yield "split"
     office.close("date A B NEWCO\n2024-03-07 110 100 25")
-    notices.draft_action_notices(timezone.now())
+    notices.draft_action_notices(timezone.now().date())
     yield "rebalanced"
     announcements.publish_due()
     yield "announced"

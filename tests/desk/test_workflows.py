@@ -257,5 +257,14 @@ def test_eight_days_without_a_hedge_s_inputs_go_to_the_committee(office):
     office.live(data=data, formula="hedged", underlying="U", hedged_currency="USD")
     office.at("2024-03-14"), office.calculate("2024-03-13")
     assert not Proposal.objects.filter(status="open").exists()
-    office.calculate("2024-03-14")
+    office.at("2024-03-15", "09:00"), office.calculate("2024-03-14")  # once its deadline has passed
     assert "8 days in a row" in office.open("disruption").title
+
+
+@pytest.mark.parametrize(("today", "is_refused"), [("2024-03-11", False), ("2024-03-12", True)])
+def test_a_launch_needs_data_of_the_last_five_days(office, people, today, is_refused):
+    intake.from_feed(tiny_files(FIRST_DAY), office.vendor)
+    create(), calculate(), office.at(today)
+    page = people.propose("launch", live_date="2024-03-13")
+    assert ("data of TINY ends on 2024-03-04" in errors(page)) == is_refused
+    assert Proposal.objects.filter(kind="launch").exists() != is_refused

@@ -8,6 +8,7 @@ from pydantic import Field
 from apps.calculation import impact, inputs
 from apps.calculation import operations as calculation
 from apps.calculation.impact import IndexImpact, Supposition
+from apps.engine.replay import last_data_date
 from apps.engine.rules import Text
 from apps.governance import consultations
 from apps.governance.changes.base import Change, Date, Enactment, IndexChange, Notice, NotPossible
@@ -17,6 +18,8 @@ from apps.indices.decisions import Decision
 from apps.indices.models import Index
 from apps.marketdata import queries as marketdata
 from apps.marketdata.events import ExchangeClosed, calendar_stream
+
+_MOST_DAYS_BEHIND = 5  # calculation days
 
 
 class Launch(IndexChange):
@@ -44,6 +47,12 @@ class Launch(IndexChange):
         base = view.standing.methodology.built_on()
         if base and not view.underlying_is_series and (status := indices.standing(base).status) != "live":
             raise NotPossible(f"{self.code} is built on {base}, which is {status}, not live")
+        data_date = last_data_date(view.standing.methodology, view.market())
+        if len(view.calendar.between(data_date, max(data_date, view.standing.today()))) > _MOST_DAYS_BEHIND:
+            raise NotPossible(
+                f"the data of {self.code} ends on {data_date}, so its history from then on would be frozen at those "
+                "prices; import the later data first"
+            )
 
     def impact(self) -> Sequence[IndexImpact]:
         return self.replayed(date.min)
