@@ -38,6 +38,12 @@ def our_cost(shares: Shares, return_type: str, times: int) -> Cost:
     return Cost(median(costs).seconds, traced(lambda: our_levels(market, return_type)))
 
 
+def with_journal(shares: Shares, return_type: str, times: int) -> Cost:
+    """A replay records every change, but puts it into words only when it is read."""
+    rules, markets = parse_methodology(methodology(return_type)), [shares.market() for _ in range(times)]
+    return median([timed(lambda: list(replay(rules, markets.pop()).journal)) for _ in range(times)])
+
+
 def run(options: Namespace) -> None:
     plain, eventful = (invent(options.securities, options.days, with_actions=each) for each in (False, True))
     closes, levels = frame(plain), our_levels(plain.market(), "PR")
@@ -50,8 +56,10 @@ def run(options: Namespace) -> None:
     faster(f"Replay, {options.securities:,} securities, {options.days:,} days", price, "vectorbt", vectorbt, 25)
     faster("", price, "bt", timed(lambda: peers.with_bt(closes)))
     faster("", price, "bare NumPy", cost(lambda: peers.with_numpy(closes), options.times))
+    faster("  and its journal read out", with_journal(plain, "PR", options.times), "vectorbt", vectorbt)
     actions = f"{len(eventful.dividends):,} dividends, {len(eventful.splits):,} splits"
     faster(f"As GTR: {actions}", total, "vectorbt, prices only,", vectorbt, 5)
+    faster("  and its journal read out", with_journal(eventful, "GTR", options.times), "vectorbt", vectorbt)
     if options.tenfold:
         for return_type, small in (("PR", price), ("GTR", total)):
             large = invent(options.securities * 10, options.days, with_actions=return_type == "GTR")

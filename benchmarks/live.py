@@ -33,14 +33,16 @@ def appends() -> dict[str, Cost]:
     """Small events, each in a turn and a commit of its own; and as many bare inserts."""
     from django.db import connection
 
+    from apps.governance.events import RecordMade
     from apps.ledger.events import SYSTEM
     from apps.ledger.operations import writing
-    from apps.marketdata.events import ExchangeClosed
 
     def append() -> None:
         for _ in range(_APPENDS):
             with writing(SYSTEM) as writer:
-                writer.append("benchmark", ExchangeClosed(calendar="NONE", closed_date=writer.recorded_at.date()))
+                writer.append(
+                    "register/message", RecordMade(register_name="message", codes=(), subject="-", grounds="-")
+                )
 
     with connection.cursor() as cursor:
         cursor.execute("CREATE TABLE bare (number integer PRIMARY KEY)")

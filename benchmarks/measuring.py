@@ -84,7 +84,8 @@ def report(work: str, ours: object, beside: str, figure: str = "", *, reach: str
 def faster(work: str, ours: Cost, peer: str, theirs: Cost, at_least: float | None = None) -> None:
     ratio = theirs.seconds / ours.seconds
     reach = f"{at_least} times" if at_least else ""
-    report(work, ours, f"{peer} {theirs}", f"{ratio:.3g} times faster", reach=reach, met=ratio >= (at_least or 0))
+    figure = f"{ratio:.3g} times faster" if ratio >= 1 else f"{1 / ratio:.3g} times slower"
+    report(work, ours, f"{peer} {theirs}", figure, reach=reach, met=ratio >= (at_least or 0))
 
 
 def within(work: str, ours: Cost, baseline: str, theirs: Cost, at_most: float) -> None:

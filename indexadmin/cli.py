@@ -48,6 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         _dispatch(arguments)
         sys.stdout.flush()
+        gc.freeze()  # or Python would go through everything once more on its way out
     except Refusal as refusal:
         print(f"error: {refusal}", file=sys.stderr)
         return 1

@@ -15,12 +15,12 @@ PAYOUTS = (
     "cash_dividend 0.1 currency=USD",
     "cash_dividend 0.2 currency=CAD",
     "special_dividend 1",
-    "split 2",
+    *["split 2", "split 0.5"] * 2,
 )
 
 
 @pytest.mark.parametrize("return_type", ["PR", "NTR", "GTR"])
-def test_a_morning_of_dividends_alone_comes_out_as_any_other_would(return_type, monkeypatch):
+def test_a_morning_of_plain_dividends_and_splits_comes_out_as_any_other_would(return_type, monkeypatch):
     rng, lines = random.Random(7), ["date A B C D actions", "2024-03-04 50 60 70 80"]
     for day in WEEKDAYS.starting(date(2024, 3, 5), 150):
         closes = [f"{rng.uniform(40, 90):.3f}" if rng.random() < 0.95 else "-" for _ in "ABCD"]
@@ -33,7 +33,7 @@ def test_a_morning_of_dividends_alone_comes_out_as_any_other_would(return_type, 
         fx="date,base,quote,spot\n2024-03-04,USD,CAD,1.3457",
         withholding="date,country,rate\n2024-01-01,CA,0.25\n2024-01-01,US,1",
     )
-    taken, short_way = [], DivisorFormula._open_with_dividends_alone
+    taken, short_way = [], DivisorFormula._open_plainly
     monkeypatch.setattr(DivisorFormula, short_way.__name__, lambda *a: taken.append(short_way(*a)) or taken[-1])
     short = run(market, return_type=return_type)
     monkeypatch.setattr(DivisorFormula, short_way.__name__, lambda *a: False)

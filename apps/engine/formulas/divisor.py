@@ -26,20 +26,24 @@ class DivisorFormula(EquityFormula):
         return self.divisor
 
     def open(self, actions: Sequence[Action], previous: date, day: date) -> None:
-        if not self._open_with_dividends_alone(actions, previous, day):
+        if not self._open_plainly(actions, previous, day):
             super().open(actions, previous, day)
 
-    def _open_with_dividends_alone(self, actions: Sequence[Action], previous: date, day: date) -> bool:
-        """A short way through the commonest morning, to the same digits. It does nothing, and gives False, on any other."""
+    def _open_plainly(self, actions: Sequence[Action], previous: date, day: date) -> bool:
+        """A short way through plain dividends and splits, to the same digits. With any other action it only gives False."""
         held, home, currencies = self.holdings.shares, self.pricer.currency, self.market.fixed_currencies
         close, is_gross = self.market.prices.close, self.methodology.return_type == "GTR"
-        causes, change, paid_out, last = [], ZERO, ZERO, None
+        causes, splits, change, paid_out, last = [], [], ZERO, ZERO, None
         for action in actions:
             if (shares := held.get(security := action.security)) is None:
+                continue
+            if action.type == "split" and action.currency is None:  # it moves no value, and follows any dividend
+                splits.append(action)
                 continue
             if (
                 action.type != "cash_dividend"
                 or security == last
+                or (splits and splits[-1].security == security)
                 or action.ratio is not None
                 or action.price is not None
                 or action.other_security
@@ -55,8 +59,12 @@ class DivisorFormula(EquityFormula):
             if kept:
                 causes.append((action, part := shares * (ZERO - kept)))
                 change += part
+        before = self.divisor
         if causes:
-            before, self.divisor = self.divisor, self._moved(change, ZERO, previous)
+            self.divisor = self._moved(change, ZERO, previous)
+        if splits:
+            super().open(splits, previous, day)
+        if causes:
             self.result.journal.defer(changes_of_divisor(day, before, self.divisor, causes))
         if last and not is_gross:
             self.result.borne[day] = paid_out / self.divisor
