@@ -2,6 +2,7 @@
 
 import random
 from datetime import date
+from decimal import Decimal
 
 import pytest
 
@@ -39,6 +40,12 @@ def test_a_morning_of_plain_dividends_and_splits_comes_out_as_any_other_would(re
     monkeypatch.setattr(DivisorFormula, short_way.__name__, lambda *a: False)
     assert short == run(market, return_type=return_type)
     assert min(taken.count(True), taken.count(False)) > 20
+
+
+def test_a_dividend_after_a_weekend_s_split_is_paid_on_the_new_shares():
+    actions = "ex_date,security,type,amount,ratio\n2024-03-09,A,split,,2\n2024-03-09,B,split,,2\n2024-03-11,A,cash_dividend,1,"
+    market = tiny_market("date A B\n2024-03-04 100 100\n2024-03-08 100 100\n2024-03-11 49 50", actions=actions)
+    assert run(market).levels[-1][1:3] == (1000, Decimal("19.8"))  # 20 × (20,000 − 200 × 1) / 20,000
 
 
 def test_shares_cut_to_fifteen_digits_cannot_tip_a_tie():

@@ -33,17 +33,18 @@ class DivisorFormula(EquityFormula):
         """A short way through plain dividends and splits, to the same digits. With any other action it only gives False."""
         held, home, currencies = self.holdings.shares, self.pricer.currency, self.market.fixed_currencies
         close, is_gross = self.market.prices.close, self.methodology.return_type == "GTR"
-        causes, splits, change, paid_out, last = [], [], ZERO, ZERO, None
+        causes, splits, change, paid_out = [], [], ZERO, ZERO
+        met: set[str] = set()  # after a closed day, one security's actions need not be neighbours
         for action in actions:
             if (shares := held.get(security := action.security)) is None:
                 continue
             if action.type == "split" and action.currency is None:  # it moves no value, and follows any dividend
                 splits.append(action)
+                met.add(security)
                 continue
             if (
                 action.type != "cash_dividend"
-                or security == last
-                or (splits and splits[-1].security == security)
+                or security in met
                 or action.ratio is not None
                 or action.price is not None
                 or action.other_security
@@ -53,7 +54,8 @@ class DivisorFormula(EquityFormula):
                 or not ZERO < amount < (close(security, previous) or ZERO)
             ):
                 return False
-            last, kept = security, self.kept(action, amount)
+            met.add(security)
+            kept = self.kept(action, amount)
             if not is_gross:
                 paid_out += shares * (amount - kept)
             if kept:
@@ -66,7 +68,7 @@ class DivisorFormula(EquityFormula):
             super().open(splits, previous, day)
         if causes:
             self.result.journal.defer(changes_of_divisor(day, before, self.divisor, causes))
-        if last and not is_gross:
+        if met and not is_gross:
             self.result.borne[day] = paid_out / self.divisor
         return True
 
