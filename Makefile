@@ -12,10 +12,10 @@ demo: install
 test: install
 	$(BIN)/pytest -q -n auto --maxprocesses 4
 
-# The same tests on PostgreSQL, and those that need Redis.
+# The same tests on PostgreSQL, and those that need Redis. The engine's use no database.
 TEST_DATABASE_URL_DEFAULT := postgres://127.0.0.1/postgres
 test-servers: install
-	TEST_DATABASE_URL="$${TEST_DATABASE_URL:-$(TEST_DATABASE_URL_DEFAULT)}" TEST_REDIS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
+	TEST_DATABASE_URL="$${TEST_DATABASE_URL:-$(TEST_DATABASE_URL_DEFAULT)}" TEST_REDIS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --ignore tests/engine
 
 # The long form of the crash tests: a worker is killed 50 times. CRASH_SEED picks other moments.
 test-crashes: install

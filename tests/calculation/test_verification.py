@@ -55,7 +55,7 @@ def test_rebuild_gives_identical_content(command):
         ("UPDATE calculation_checkpoint SET state = replace(state, '200', '201')", "calculation_checkpoint"),
         ("UPDATE calculation_journalentry SET rule = 'other'", "rule is other, but replay gives start"),
         ("UPDATE calculation_constituent SET shares = '1'", "calculation_constituent"),
-        ("UPDATE indices_index SET document = replace(document, 'GTR', 'PR')", "indices_index"),
+        ("UPDATE indices_index SET document = '{}'", "indices_index"),
         ("DELETE FROM indices_selection", "is missing"),
         ("UPDATE marketdata_segment SET content = 'rubbish'", "marketdata_segment"),
         ("UPDATE marketdata_dataimport SET earliest_date = NULL", "marketdata_dataimport"),
