@@ -1,0 +1,252 @@
+"""A basket of shares through a morning's actions, under the divisor formula and under the share-count formula."""
+
+from graphlib import CycleError, TopologicalSorter
+
+from .figures import ONE, ZERO, Refused, latest, number, rounded
+from .market import DIVIDENDS, REMOVALS, SHARE_ACTIONS, SHARE_CHANGES
+from .share_prices import Child, SharePrices
+
+WITHHOLDING = {"CA": "0.25", "US": "0.30"}
+
+
+class Shares:
+    """What the two formulas have in common."""
+
+    divisor = ONE
+
+    def __init__(self, market, methodology):
+        self.market = market
+        self.methodology = methodology
+        self.currency = methodology["currency"]
+        self.prices = SharePrices(market, methodology.get("treatments", {}).get("insolvency") == "keep")
+        self.holdings = {}
+
+    def rate(self, security, day):
+        return self.market.spot.rate(self.market.currency(security, day), self.currency, day)
+
+    def unit_value(self, security, day):
+        return self.prices.at_close(security, day) * self.rate(security, day)
+
+    def value(self, holdings, day):
+        return sum((shares * self.unit_value(security, day) for security, shares in holdings.items()), ZERO)
+
+    def market_value(self, security, day):
+        return self.market.shares_outstanding(security, day) * self.unit_value(security, day)
+
+    def has_traded(self, security, day):
+        return latest(self.market.closes[security], day) is not None
+
+    def is_out(self, security, day):
+        return self.market.has_had(security, REMOVALS, day)
+
+    def calculate(self, day):
+        """The open, then the unrounded level at the close."""
+        self.open(day)
+        if not self.holdings:
+            raise Refused("nothing is left to hold")
+        return self.value(self.holdings, day) / self.divisor
+
+    def after_close(self, day):
+        """Only bonds change hands then."""
+
+    def open(self, day):
+        self.eve = self.market.day_before(day)
+        self.previous_value = self.value(self.holdings, self.eve)  # M
+        self.changes = ZERO  # ΣΔ
+        self.adjusted = {security: self.prices.at_open(security, day) for security in self.holdings}  # p
+        self.spin_offs, self.removals = [], {}
+
+        for security in self.parents_first(day):
+            if security in self.holdings:
+                self.take_actions(security, day)
+        self.refuse_unvalued_children()
+        freed = self.take_removals()
+        self.spread(freed)
+
+    def parents_first(self, day):
+        order = TopologicalSorter()
+        for security in sorted({*self.holdings, *self.market.actions}):
+            order.add(security)
+            for action in self.market.actions_of_morning(security, day):
+                if action.type == "spin_off":
+                    order.add(action.other, security)
+        try:
+            return list(order.static_order())
+        except CycleError:
+            raise Refused("securities spin each other off") from None
+
+    def take_actions(self, security, day):
+        for action in self.share_actions(security, day):
+            if action.type == "insolvency" and self.prices.keeps_insolvent:
+                continue
+            if action.type in REMOVALS:
+                self.removals[security] = action
+                return
+
+            shares, price = self.holdings[security], self.adjusted[security]
+            self.adjusted[security] = self.prices.after(action, price)
+            if action.type == "spin_off":
+                self.join(action, shares * action.ratio, day)
+            elif action.type in DIVIDENDS:
+                self.take_dividend(action, shares, price)
+            else:
+                self.take_share_change(action, shares)
+
+    def share_actions(self, security, day):
+        for action in self.market.actions_of_morning(security, day):
+            if action.type not in SHARE_ACTIONS:
+                raise Refused(f"{security} is a share, and {action.type} is a bond's action")
+            yield action
+
+    def join(self, spin_off, shares, day):
+        child = spin_off.other
+        if child not in self.holdings:
+            self.adjusted[child] = self.prices.child_value(spin_off)
+            self.prices.children[child] = Child(spin_off.ex_date, day, self.adjusted[child])
+        self.hold(child, self.holdings.get(child, 0) + shares)
+        self.spin_offs.append(spin_off)
+
+    def reinvested_part(self, dividend):
+        return_type = self.methodology["return_type"]
+        if return_type == "PR" and dividend.type == "cash_dividend":
+            return ZERO
+        if return_type == "NTR":
+            return 1 - self.withholding_rate(dividend)
+        return ONE
+
+    def withholding_rate(self, dividend):
+        country = self.market.needed(dividend.security, "country", dividend.ex_date)
+        rates = self.market.withholding[country]
+        if dated := latest(rates, dividend.ex_date):
+            return rates[dated]
+        rate = number(self.methodology.get("withholding", WITHHOLDING).get(country))
+        if rate is None:
+            raise Refused(f"no withholding rate for {country}")
+        return rate
+
+    def refuse_unvalued_children(self):
+        for spin_off in self.spin_offs:
+            one_leaves = spin_off.security in self.removals or spin_off.other in self.removals
+            if one_leaves and self.is_unvalued_child(spin_off.other):
+                raise Refused(f"the spin-off of {spin_off.other} needs a price, as it or its parent leaves")
+        for removal in self.removals.values():
+            if self.acquirer(removal) and self.is_unvalued_child(removal.other):
+                raise Refused(f"the spin-off of {removal.other} needs a price, as it acquires a component")
+
+    def is_unvalued_child(self, security):
+        return self.adjusted[security] == 0 and not self.has_traded(security, self.eve)
+
+    def acquirer(self, removal):
+        """The component that pays in its own shares, if it stays."""
+        stays = removal.other in self.holdings and removal.other not in self.removals
+        return removal.other if removal.type == "merger" and removal.ratio and stays else None
+
+    def take_removals(self):
+        """Gives the value that they free."""
+        freed = ZERO
+        for security, removal in self.removals.items():
+            shares = self.holdings.pop(security)
+            fetched = self.adjusted_value(security, shares)
+            if removal.price is not None:
+                at_its_price = shares * self.prices.converted(removal, removal.price, self.currency)
+                self.previous_value += at_its_price - fetched
+                fetched = at_its_price
+            freed += fetched
+
+            if acquirer := self.acquirer(removal):
+                had = self.holdings[acquirer]
+                self.hold(acquirer, had + shares * removal.ratio)
+                freed -= self.adjusted_value(acquirer, self.holdings[acquirer] - had)
+        return freed
+
+    def adjusted_value(self, security, shares):
+        return shares * self.adjusted[security] * self.rate(security, self.eve)
+
+    def remaining_value(self):
+        remaining = sum(self.adjusted_value(security, shares) for security, shares in self.holdings.items())
+        if not remaining:
+            raise Refused("nothing of value is left")
+        return remaining
+
+    def follow(self, security, shares, day):
+        """Pending shares, after a morning's actions."""
+        for action in self.share_actions(security, day):
+            if action.type in SHARE_CHANGES and not self.is_out(security, day):
+                shares *= self.share_factor(action)
+        return shares
+
+    def share_factor(self, action):
+        if action.type == "split":
+            return action.ratio
+        if action.type == "stock_dividend":
+            return 1 + action.ratio
+        return self.offer_factor(action) if self.prices.is_taken_up(action) else ONE
+
+
+class Divisor(Shares):
+    def hold(self, security, shares):
+        self.holdings[security] = shares
+
+    def set_divisor(self, divisor):
+        self.divisor = rounded(divisor, self.methodology.get("rounding", {}).get("divisor", 6))
+        if self.divisor <= 0:
+            raise Refused("the divisor rounds to nothing")
+
+    def take_dividend(self, action, shares, price):
+        self.changes -= shares * self.prices.payout(action, self.currency) * self.reinvested_part(action)
+
+    def take_share_change(self, action, shares):
+        self.hold(action.security, shares * self.share_factor(action))
+        if action.type in ("rights_issue", "buyback"):
+            issued = self.holdings[action.security] - shares  # negative in a buyback
+            self.changes += issued * self.prices.converted(action, action.price, self.currency)
+
+    def offer_factor(self, action):
+        self.prices.after(action, self.prices.before(action))  # refuses a buyback that pays out the whole price
+        return 1 + action.ratio if action.type == "rights_issue" else 1 - action.ratio
+
+    def spread(self, freed):
+        self.remaining_value()
+        self.changes -= freed
+        self.set_divisor(self.divisor * (self.previous_value + self.changes) / self.previous_value)
+
+    def rebalance(self, holdings, level, day):
+        self.holdings = dict(holdings)
+        self.set_divisor(self.value(holdings, day) / level)
+
+
+class ShareCount(Shares):
+    def hold(self, security, shares):
+        self.holdings[security] = rounded(shares, self.methodology.get("rounding", {}).get("shares", 6))
+
+    def take_dividend(self, action, shares, price):
+        reinvested = self.prices.payout(action) * self.reinvested_part(action)
+        if reinvested:
+            self.hold(action.security, shares * price / (price - reinvested))
+
+    def take_share_change(self, action, shares):
+        self.hold(action.security, shares * self.share_factor(action))
+
+    def offer_factor(self, action):
+        price = self.prices.before(action)
+        if action.type == "buyback":
+            return price / self.prices.after(action, price)
+        subscription = self.prices.converted(action, action.price)
+        disadvantage = self.prices.converted(action, action.amount or ZERO)
+        right = (price - subscription - disadvantage) / (1 / action.ratio + 1)
+        return price / (price - right) if right > 0 else ONE
+
+    def spread(self, freed):
+        if not self.removals:
+            return
+        factor = 1 + freed / self.remaining_value()
+        for security, shares in self.holdings.items():
+            written_off = self.adjusted[security] == 0 and self.prices.is_kept_insolvent(security, self.eve)
+            if not written_off:
+                self.hold(security, shares * factor)
+
+    def rebalance(self, holdings, level, day):
+        scale = level / self.value(holdings, day)
+        self.holdings = {}
+        for security, shares in holdings.items():
+            self.hold(security, shares * scale)
