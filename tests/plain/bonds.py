@@ -125,8 +125,9 @@ class Bonds:
         exchanged = {}
         for bond, face in self.holdings.items():
             successor = self.successor(bond, day)
-            same_value = face * self.unit_value(bond, day) / self.unit_value(successor, day)
-            exchanged[successor] = exchanged.get(successor, 0) + same_value
+            if successor != bond:
+                face *= self.unit_value(bond, day) / self.unit_value(successor, day)
+            exchanged[successor] = exchanged.get(successor, 0) + face
         self.holdings = exchanged
 
     def successor(self, bond, day):

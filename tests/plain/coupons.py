@@ -22,18 +22,19 @@ class Terms:
         """That many periods on from the anchor."""
         anchor = self.maturity or self.first_coupon
         day = add_months(anchor, periods * 12 // self.frequency)
-        first_shows_a_fixed_day = self.first_coupon and self.first_coupon != month_end(self.first_coupon)
-        on_month_ends = anchor == month_end(anchor) and not first_shows_a_fixed_day
-        return month_end(day) if on_month_ends else day
+        return month_end(day) if anchor == month_end(anchor) and not self.keeps_its_day() else day
+
+    def keeps_its_day(self):
+        first = self.first_coupon
+        return first and self.maturity and first.day == self.maturity.day and first != month_end(first)
 
     def regular_period(self, day):
         """The coupon date on or before the day, and the next."""
         anchor = self.maturity or self.first_coupon
         months = (day.year - anchor.year) * 12 + day.month - anchor.month
         periods = months * self.frequency // 12
-        if self.coupon_date(periods) > day:
-            periods -= 1
-        return self.coupon_date(periods), self.coupon_date(periods + 1)
+        nearby = self.coupon_date(periods)
+        return (nearby, self.coupon_date(periods + 1)) if nearby <= day else (self.coupon_date(periods - 1), nearby)
 
     def accrued(self, start, day):
         """From a start to a day of the same regular period."""
@@ -85,6 +86,13 @@ def days_30_360(start, end):
     return (end.year - start.year) * 360 + (end.month - start.month) * 30 + end_day - start_day
 
 
+def is_zero(market, bond, day):
+    coupon_type = market.needed(bond, "coupon_type", day)
+    if coupon_type == "inflation_linked":
+        raise Refused(f"{bond} is inflation_linked")
+    return coupon_type == "zero"
+
+
 def terms_on(market, bond, day):
     terms = Terms(
         number(market.needed(bond, "coupon", day)),
@@ -95,27 +103,27 @@ def terms_on(market, bond, day):
     )
     if not (terms.maturity or terms.first_coupon):
         raise Refused(f"{bond} has no date to count coupons from")
-    if terms.first_coupon and terms.regular_period(terms.first_coupon)[0] != terms.first_coupon:
+    first_is_to_come = terms.first_coupon and terms.first_coupon > day
+    if first_is_to_come and terms.regular_period(terms.first_coupon)[0] != terms.first_coupon:
         raise Refused(f"the first_coupon_date of {bond} is not a coupon date")
     return terms
 
 
 def periods(market, bond, since, through):
     """One after another, each on the terms of its first day. They cover at least the days asked for."""
-    coupon_type = market.needed(bond, "coupon_type", through)
-    if coupon_type == "inflation_linked":
-        raise Refused(f"{bond} is inflation_linked")
-    if coupon_type == "zero":
-        return
-
     issue = as_date(market.field(bond, "issue_date", through))
     start = issue or regular_start(market, bond, since)
     while start <= through:
+        if is_zero(market, bond, start):
+            changes = [dated for dated in market.reference[bond, "coupon_type"] if dated > start]
+            start = min(changes, default=date.max)
+            continue
+
         terms = terms_on(market, bond, start)
         if terms.maturity and start >= terms.maturity:
             return
         dates = [start, terms.regular_period(start)[1]]
-        while start == issue and terms.first_coupon and dates[-1] < terms.first_coupon:
+        while issue and terms.first_coupon and dates[-1] < terms.first_coupon:
             dates.append(terms.regular_period(dates[-1])[1])
         yield Period(terms, dates)
         start = dates[-1]
@@ -125,7 +133,7 @@ def regular_start(market, bond, day):
     """For a bond with no issue date: a coupon date before the day, and before any change of terms."""
     changes = [dated for name in TERMS for dated in market.reference[bond, name]]
     earlier = min([day, *changes]) - timedelta(1)
-    return terms_on(market, bond, earlier).regular_period(earlier)[0]
+    return earlier if is_zero(market, bond, earlier) else terms_on(market, bond, earlier).regular_period(earlier)[0]
 
 
 def accrued(market, bond, day):

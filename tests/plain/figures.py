@@ -1,6 +1,6 @@
 """Rounding, dates and the refusal."""
 
-from calendar import monthrange
+from calendar import isleap
 from datetime import date
 from decimal import ROUND_HALF_UP, Context, Decimal
 
@@ -29,14 +29,18 @@ def as_date(cell):
     return None if cell in (None, "") else date.fromisoformat(str(cell))
 
 
+def days_in(year, month):
+    return (31, 29 if isleap(year) else 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)[month - 1]
+
+
 def month_end(day):
-    return day.replace(day=monthrange(day.year, day.month)[1])
+    return date(day.year, day.month, days_in(day.year, day.month))
 
 
 def add_months(day, months):
     """Clipped to the month's end."""
     year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
-    return date(year, month + 1, min(day.day, monthrange(year, month + 1)[1]))
+    return date(year, month + 1, min(day.day, days_in(year, month + 1)))
 
 
 def latest(by_date, day):

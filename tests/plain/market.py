@@ -1,5 +1,6 @@
 """The rows, sorted by what they are about."""
 
+from bisect import bisect_left
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date
@@ -95,10 +96,10 @@ class Market:
         )
 
     def day_before(self, day):
-        return max(each for each in self.days if each < day)
+        return self.days[bisect_left(self.days, day) - 1]
 
     def morning_of(self, action):
-        return min(each for each in self.days if each >= action.ex_date)
+        return self.days[bisect_left(self.days, action.ex_date)]
 
     def actions_between(self, security, after, through):
         return [action for action in self.actions[security] if after < action.ex_date <= through]
