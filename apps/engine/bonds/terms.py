@@ -24,14 +24,15 @@ class CouponDates(NamedTuple):
     """Every so many months from an anchor, which is number 0: never moved off a holiday."""
 
     month: int  # the anchor's, counted from the year 0
-    day: int  # 31 if the anchor is a month's end
+    day: int  # 31 for month ends
     months_apart: int
 
     @classmethod
-    def around(cls, anchor: date, frequency: int) -> "CouponDates":
-        return cls(
-            anchor.year * 12 + anchor.month - 1, 31 if anchor == month_end(anchor) else anchor.day, 12 // frequency
-        )
+    def around(cls, anchor: date, frequency: int, first_coupon: date | None = None) -> "CouponDates":
+        """On month ends if the anchor is one, unless the first coupon has the anchor's day in a longer month."""
+        keeps_day = first_coupon and first_coupon.day == anchor.day and first_coupon != month_end(first_coupon)
+        on_month_ends = anchor == month_end(anchor) and not keeps_day
+        return cls(anchor.year * 12 + anchor.month - 1, 31 if on_month_ends else anchor.day, 12 // frequency)
 
     def at(self, number: int) -> date:
         year, month = divmod(self.month + number * self.months_apart, 12)
@@ -66,7 +67,7 @@ class Terms:
         day_count = day_count_named(fields.get("day_count") or CANADIAN)
         assert anchor
         assert day_count
-        dates = CouponDates.around(anchor, frequency)
+        dates = CouponDates.around(anchor, frequency, None if is_zero else first)
         return cls(fields.get("currency") or "", is_zero, frequency, day_count, issue, first, maturity, dates)
 
 
@@ -90,7 +91,7 @@ def contradictions(fields: Fields) -> Iterator[Fault]:
     elif first and maturity and first > maturity:
         yield "first_coupon_date", f"is {first}, which is after its maturity_date, {maturity}"
     elif first and maturity and frequency and frequency in FREQUENCIES and not is_zero:
-        dates = CouponDates.around(maturity, int(frequency))
+        dates = CouponDates.around(maturity, int(frequency), first)
         if (before := dates.at(dates.number(first))) != first:
             cause = f"is {first}, but counted back from its maturity_date, {maturity}, a coupon falls on {before}"
             yield "first_coupon_date", cause
