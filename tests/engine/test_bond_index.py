@@ -199,7 +199,7 @@ def test_a_supplied_bond_that_is_flat_is_left_out_with_a_warning():
 
 def test_a_maturity_that_is_brought_forward_counts_from_when_it_is_known():
     market = two_days("", reference="2024-03-05,A,maturity_date,2024-03-05")
-    assert bond_levels(market)[1] == "1018.25"
+    assert bond_levels(market)[1] == "1000.40"  # (100 + 4 days at 0.02 + 100)/200
 
 
 def test_a_bond_index_holds_no_shares_and_reinvests_everything():

@@ -120,6 +120,11 @@ def omissions(fields: Fields) -> Iterator[Fault]:
         yield "maturity_date", "is missing; for a perpetual, give its first_coupon_date"
 
 
+def date_in(fields: Fields, name: str) -> date | None:
+    """None if the field is empty, or is not a date."""
+    return _date(fields.get(name))
+
+
 def _date(text: str | None) -> date | None:
     try:
         return date.fromisoformat(text) if text else None

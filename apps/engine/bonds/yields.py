@@ -6,9 +6,9 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
-from apps.engine.arithmetic import ZERO
 from apps.engine.bonds.bond import Bond
 from apps.engine.bonds.daycounts import BOND_BASIS, accrual
+from apps.engine.bonds.legs import Leg
 from apps.engine.bonds.terms import Terms
 
 _WILDEST = 50.0  # of log(1 + yield a period), either way; beyond it a price has no yield worth the name
@@ -24,9 +24,12 @@ class Yield(NamedTuple):
 
 def yield_to(bond: Bond, day: date, dirty: Decimal, end: date, repaid: Decimal, later_rate: Decimal) -> Yield | None:
     """If it is repaid at a price on a later date, and the periods that have not begun pay `later_rate`."""
-    terms, now = bond.terms, _position(bond.terms, day)
+    legs = bond.legs_from(day)
+    terms = legs[0].terms  # those of the running period
     flows = [
-        (_position(terms, when) - now, float(cash)) for when, cash in _flows(bond, day, end, repaid, later_rate) if cash
+        (_periods_between(legs, day, when), float(cash))
+        for when, cash in _flows(bond, day, end, repaid, later_rate)
+        if cash
     ]
     if (growth := _solve(flows, float(dirty))) is None:
         return None
@@ -50,8 +53,18 @@ def _flows(bond: Bond, day: date, end: date, repaid: Decimal, later_rate: Decima
         # A long first period keeps its rate across the coupon dates that it passes.
         period = bond.after(period, period.rate if period.number is None and is_issued else later_rate)
     is_coupon_date = period.end == end and period.number is not None
-    last = period.coupon if is_coupon_date else ZERO if bond.terms.is_zero else period.accrued(end)
+    last = period.coupon if is_coupon_date else period.accrued(end)
     yield end, repaid + last
+
+
+def _periods_between(legs: Sequence[Leg], day: date, later: date) -> float:
+    """In periods of the first leg's frequency. Each leg measures its own part of the time."""
+    handovers = [min(leg.start or later, later) for leg in legs[1:]]
+    periods = 0.0
+    for (_, terms), start, end in zip(legs, [day, *handovers], [*handovers, later], strict=True):
+        own_periods = _position(terms, end) - _position(terms, start)
+        periods += own_periods * (legs[0].terms.frequency / terms.frequency)
+    return periods
 
 
 def _position(terms: Terms, day: date) -> float:
