@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from apps.calculation.inputs import View
 from apps.engine import plausibility
 from apps.engine.arithmetic import exact
+from apps.engine.market import Identifiers
 from apps.engine.plausibility import Finding
 from apps.engine.results import Replay
 from apps.engine.state import State
@@ -33,7 +34,8 @@ def findings(view: View, before: State, last_level: Decimal | None, step: Replay
 
 def _disagreeing_sources(view: View, day: date, step: Replay) -> Iterator[Finding]:
     versions = view.reader.closes_by_source(day, view.position) if step.constituents else {}
-    tolerance, last_sent = view.standing.policy.source_tolerance, cache(partial(_last_sent, day, view.position))
+    names, tolerance = view.recorded.identifiers, view.standing.policy.source_tolerance
+    last_sent = cache(partial(_last_sent, day, view.position, names))
 
     def differ(closes: Mapping[str | None, str]) -> bool:
         values = [Decimal(close) for close in closes.values()]
@@ -42,7 +44,8 @@ def _disagreeing_sources(view: View, day: date, step: Replay) -> Iterator[Findin
     for security in (each.security for each in step.constituents if each.security in versions):
         closes = versions[security]
         is_set_aside = any(
-            each.security == security and each.first_date <= day <= each.last_date for each in view.standing.disregarded
+            names.security(each.security or "", day) == security and each.first_date <= day <= each.last_date
+            for each in view.standing.disregarded
         )
         if list(closes)[-1] is None or is_set_aside or not differ(closes):  # two people have settled it, or none need
             continue
@@ -50,10 +53,10 @@ def _disagreeing_sources(view: View, day: date, step: Replay) -> Iterator[Findin
         closes = {feed: last_sent(feed).get(security, close) for feed, close in closes.items()}
         if differ(closes):
             quoted = ", ".join(f"{close} from {feed or 'an operator'}" for feed, close in closes.items())
-            yield Finding("sources disagree", f"{security} closed at {quoted}")
+            yield Finding("sources disagree", f"{names.identifier(security, day)} closed at {quoted}")
 
 
-def _last_sent(day: date, position: int, feed: str | None) -> dict[str, str]:
+def _last_sent(day: date, position: int, names: Identifiers, feed: str | None) -> dict[str, str]:
     """A day's closes, as a feed last sent them on or after that day."""
     since = datetime.combine(day - timedelta(1), time.min, UTC)
     imports = DataImport.objects.filter(kind="prices", feed=feed, position__lte=position, recorded_at__gte=since)
@@ -62,9 +65,8 @@ def _last_sent(day: date, position: int, feed: str | None) -> dict[str, str]:
     for event in events.order_by("position"):
         table = from_parquet(event.attachment("rows"))
         if "close" in table.column_names:
-            found.update(
-                rows(table.filter((pc.field("date") == day) & pc.field("close").is_valid()), ("security", "close"))
-            )
+            closes = table.filter((pc.field("date") == day) & pc.field("close").is_valid())
+            found |= {names.security(name, day): close for name, close in rows(closes, ("security", "close"))}
     return found
 
 

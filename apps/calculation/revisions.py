@@ -51,6 +51,7 @@ def _could_matter(view: View, imported: DataImport, through: date) -> bool:
 
 def concerns(view: View, securities: frozenset[str]) -> bool:
     """Whether the index has ever selected one of them, or could have come by one through an action."""
+    securities = view.recorded.identifiers.related(securities)
     if securities & (view.recorded.actions.others | {each.into for each in view.standing.treatments}):
         return True
     selected = Involvement.objects.filter(code=view.lead or view.code)
@@ -62,6 +63,7 @@ def concerns(view: View, securities: frozenset[str]) -> bool:
 def concerned(launched: Sequence[Index], securities: frozenset[str], position: int) -> list[str]:
     """The codes of those that `concerns` is true of. Only an index with a decision since launch can have a treatment."""
     baskets = [each for each in launched if not each.underlying]
+    securities = markets.identifiers(position).related(securities)
     if len(securities) < _FEW and securities.isdisjoint(markets.only(position, "actions").actions.others):
         selected = set(Involvement.objects.filter(security__in=securities).values_list("code", flat=True))
         baskets = [

@@ -22,7 +22,7 @@ from apps.daily.alerts import alert
 from apps.daily.latest import Timed
 from apps.engine import results
 from apps.engine.errors import Refusal
-from apps.engine.market import Action
+from apps.engine.market.actions import GIVEN_FIELDS
 from apps.governance.models import Announcement, Concern
 from apps.governance.packs import as_csv
 from apps.indices.models import Index
@@ -72,7 +72,9 @@ def _composition_tables(index: Index, view: View, close: queries.Close) -> dict[
         "closing": tables.constituents(close.constituents),
         "next_open": tables.constituents(each._replace(stale=False) for each in opened.constituents),
         "pro_forma": Table(outlook.ProForma._fields[:-1], pro_forma),
-        "actions": Table(Action._fields[:-1], [each[:-1] for each in outlook.coming_actions(view, day, held)]),
+        "actions": Table(
+            GIVEN_FIELDS, [each.as_known()[: len(GIVEN_FIELDS)] for each in outlook.coming_actions(view, day, held)]
+        ),
         "divisor_changes": tables.journal(changes),
     }
 

@@ -6,6 +6,7 @@ from apps.calculation import inputs
 from apps.calculation.inputs import View
 from apps.engine import plausibility
 from apps.engine.bonds.pricing import BondPricer
+from apps.engine.currencies import whole
 from apps.engine.market.actions import DEFAULTS, EXCHANGES
 from apps.engine.methodology import Basket, Hedged
 from apps.engine.pricing import Pricer
@@ -48,7 +49,8 @@ def _prices_missing(view: View, methodology: Basket, day: date) -> list[str]:
     if len(unpriced) < len(wanted):
         unpriced = [s for s in unpriced if s in arriving or pricer.is_priced(s, state.date)]
     currencies = {market.fixed_currencies.get(s) or market.text(s, "currency", day) for s in wanted}
-    foreign = sorted(each for each in currencies if each and each != methodology.currency)
+    foreign = sorted({whole(each) for each in currencies if each} - {whole(methodology.currency)})
+    unpriced = [market.identifiers.identifier(security, day) for security in unpriced]
     return unpriced + [f"the {each} rate" for each in foreign if not market.spot.on(each, methodology.currency, day)]
 
 
@@ -56,4 +58,5 @@ def _needs_price(pricer: Pricer, security: str, day: date) -> bool:
     if isinstance(pricer, BondPricer) and pricer.is_bond(security, day):
         gone = pricer.departure(security, day, even_if_flat=False)
         return gone is None or gone.type in EXCHANGES or (gone.type in DEFAULTS and gone.price is None)
-    return pricer.removal(security, day) is None
+    morning = pricer.market.actions.of(security, pricer.calendar.before(day), day)
+    return pricer.removal(security, day) is None and not any(action.removes for action in morning)

@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import NamedTuple, Protocol
 
 from apps.engine.arithmetic import ONE, ZERO, plain
+from apps.engine.currencies import whole
 from apps.engine.errors import UnusableAction
 from apps.engine.market import Action, Market
 
@@ -28,18 +29,21 @@ class Adjustment(NamedTuple):
     paid_in: Decimal = ZERO  # what that holder pays; in a buyback, below zero
 
 
-def adjust(action: Action, price: Decimal, quotes: Quotes, day: date) -> Adjustment:
-    """Apply an action to a price. `day` gives the FX rates and the other securities' closes."""
+def adjust(action: Action, price: Decimal, quotes: Quotes, day: date, at_open: Decimal | None = None) -> Adjustment:
+    """Apply an action to a price. `day` gives the FX rates and the other securities' closes.
+
+    An offer is taken up or not by the price `at_open`, where that is another than the one to be adjusted.
+    """
     for _, cause in action.faults():
         raise UnusableAction(f"{action}: {cause}")
     market = quotes.market
     own = market.currency(action.security, day)
     currency = action.currency or own
-    if action.type == "other_stock_dividend" or (action.type == "spin_off" and action.price):
+    child = child_price(action, quotes, day) if action.type == "spin_off" else None
+    if action.type == "other_stock_dividend" or child:
         currency = market.currency(action.other_security or "", action.ex_date)
-        if action.type == "spin_off" and action.currency not in (None, currency):
-            raise UnusableAction(f"{action}: the price must be in the child's own currency, {currency}")
     rate = market.spot.rate(currency, own, day)
+    judged_by = price if at_open is None else at_open
     amount, ratio, offer = action.amount or ZERO, action.ratio or ZERO, action.price or ZERO
 
     after, shares, payout, paid_in = price, ONE, ZERO, ZERO
@@ -51,20 +55,41 @@ def adjust(action: Action, price: Decimal, quotes: Quotes, day: date) -> Adjustm
             payout = ratio * quotes.price(action.other_security or "", day)
             after = price - payout * rate
         case "spin_off":
-            after = price - ratio * offer * rate
+            after = price - ratio * (child or ZERO) * rate
         case "rights_issue":
-            if offer * rate < price:
+            if offer * rate < judged_by:
                 shares, paid_in = 1 + ratio, ratio * offer
                 after = (price + paid_in * rate) / shares
         case "buyback":
-            if offer * rate > price:
+            if offer * rate > judged_by:
                 shares, paid_in = 1 - ratio, -ratio * offer
                 after = (price + paid_in * rate) / shares
         case "stock_dividend" | "split":
             shares = action.share_ratio
             after = price / shares
+        case "identifier_change":
+            pass
         case _:
             raise UnusableAction(f"{action}: an index of shares has no treatment for it")
     if after <= 0 and after != price:
         raise UnusableAction(f"{action}: it pays out as much as the price of {plain(price, 6)} {own}, or more")
     return Adjustment(action, price, after, currency, rate, shares, payout, paid_in)
+
+
+def child_price(spin_off: Action, quotes: Quotes, day: date) -> Decimal | None:
+    """What a child is worth in its own currency as it joins: the set price, else its own on `day`. None if it has neither."""
+    market, child = quotes.market, spin_off.other_security or ""
+    if spin_off.price is None:
+        return quotes.price(child, day) if has_a_price(market, child, day) else None
+    if not spin_off.price or spin_off.currency is None:
+        return spin_off.price
+    currency = market.currency(child, spin_off.ex_date)
+    if whole(spin_off.currency) != whole(currency):
+        raise UnusableAction(f"{spin_off}: the price must be in the child's own currency, {currency}")
+    return spin_off.price * market.spot.rate(spin_off.currency, currency, day)
+
+
+def has_a_price(market: Market, security: str, day: date) -> bool:
+    """Whether it has had a close by a day, or was spun off at a set price."""
+    spin_off = market.actions.spin_off(security, day)
+    return bool(market.prices.last_close(security, day) or (spin_off and spin_off.price is not None))

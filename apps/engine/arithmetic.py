@@ -7,7 +7,7 @@ from functools import cache
 
 ZERO = Decimal(0)
 ONE = Decimal(1)
-INPUT_PLACES = 6  # closes and FX rates are rounded to this before use
+INPUT_PLACES = 6  # closes, and all but small FX rates, are rounded to this before use
 
 # Figures are good to 34 digits, and are worked with four more. Without those, three holdings of a third each could
 # come to 100.00499…9 where the true level is 100.005, and the cent would depend on the order of the sum.

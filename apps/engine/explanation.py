@@ -80,6 +80,8 @@ def _decrement(methodology: Decrement, market: Market, before: DecrementState, d
 
 def _buckets(methodology: Income, market: Market, before: BucketsState, result: Replay) -> Iterator[Step]:
     pricer, day, total = bond_pricer(methodology, market), result.levels[-1].date, ZERO
+    for state in (before, *result.states):
+        pricer.set_prices |= state.set_prices if isinstance(state, BucketsState) else {}
     for name, bucket in before.buckets.items():
         was = sum((held * pricer.value(security, before.date) for security, held in bucket.shares.items()), ZERO)
         own = [entry for entry in result.journal if entry.security in bucket.shares and entry.step != "after_close"]

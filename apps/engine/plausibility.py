@@ -1,15 +1,19 @@
 """Signs that a day's data is wrong, though the formula can work with it."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from datetime import date
 from decimal import Decimal
+from functools import partial
 from typing import NamedTuple
 
+from apps.engine.adjustments import adjust, child_price
 from apps.engine.arithmetic import ONE, ZERO, plain, unit
+from apps.engine.currencies import whole
 from apps.engine.errors import Refusal
 from apps.engine.formulas.buckets import bond_pricer
 from apps.engine.formulas.opening import Opening
 from apps.engine.market import Market
+from apps.engine.market.actions import PAYOUTS
 from apps.engine.methodology import Equity, Hedged, Income, Methodology, Overlay
 from apps.engine.pricing import Pricer
 from apps.engine.results import Replay, Selection
@@ -17,6 +21,7 @@ from apps.engine.selection.caps import percent
 from apps.engine.state import BasketState, BucketsState, State
 
 SMALLEST_VISIBLE_RATIO = Decimal("1.15")  # a smaller change in shares is lost in an ordinary day's move
+SMALLEST_VISIBLE_PAYOUT = Decimal("0.1")  # of the price
 _SMALLEST_VISIBLE_INVERSION = Decimal("1.04")  # a rate nearer to 1 than 2% is much the same either way up
 
 
@@ -39,11 +44,15 @@ def of_day(
     if isinstance(methodology, Overlay):
         yield from overlay_findings(methodology, market, previous, day, limits)
         return
-    pricer, held = pricer_of(methodology, market), [each for each in step.constituents if each.shares]
-    for currency in sorted({each.currency for each in held} - {methodology.currency}):
-        yield from rate_findings(market, (currency, methodology.currency), previous, day, limits)
+    pricer, held = (
+        pricer_of(methodology, market, before, *step.states),
+        [each for each in step.constituents if each.shares],
+    )
+    home = whole(methodology.currency)
+    for currency in sorted({whole(each.currency) for each in held} - {home}):
+        yield from rate_findings(market, (currency, home), previous, day, limits)
     weights = {each.security: each.weight for each in held}
-    yield from stale_findings(weights, step.levels[0].stale, limits)
+    yield from stale_findings(weights, step.levels[0].stale, limits, partial(market.identifiers.identifier, day=day))
     # What joins after the close counts too, as that close sets the divisor or the shares.
     for security in sorted(weights.keys() | {s for rebalance in step.rebalances for s in rebalance.joined}):
         yield from price_findings(pricer, security, previous, day, limits)
@@ -52,12 +61,16 @@ def of_day(
         yield from _opening_level(methodology, pricer, before, last_level, step)
 
 
-def pricer_of(methodology: Methodology, market: Market) -> Pricer:
-    """The one that the index's own formula uses."""
+def pricer_of(methodology: Methodology, market: Market, *states: State | None) -> Pricer:
+    """The one that the index's own formula uses, on the days of some checkpoints."""
     if isinstance(methodology, Income):
-        return bond_pricer(methodology, market)
-    keeps = isinstance(methodology, Equity) and methodology.treatments.insolvency == "keep"
-    return Pricer(market, market.calendar(methodology.calendar), methodology.currency, zero_if_insolvent=keeps)
+        pricer: Pricer = bond_pricer(methodology, market)
+    else:
+        keeps = isinstance(methodology, Equity) and methodology.treatments.insolvency == "keep"
+        pricer = Pricer(market, market.calendar(methodology.calendar), methodology.currency, zero_if_insolvent=keeps)
+    for state in states:
+        pricer.set_prices |= state.set_prices if isinstance(state, BasketState | BucketsState) else {}
+    return pricer
 
 
 def shares_held(state: State | None) -> dict[str, Decimal]:
@@ -82,11 +95,13 @@ def overlay_findings(
         yield from move_findings(methodology.underlying, earlier[1], level, ONE, limits)
 
 
-def stale_findings(weights: Mapping[str, Decimal], stale: Collection[str], limits: Limits) -> Iterator[Finding]:
+def stale_findings(
+    weights: Mapping[str, Decimal], stale: Collection[str], limits: Limits, called: Callable[[str], str] = str
+) -> Iterator[Finding]:
     counted = sorted(security for security in stale if security in weights)
     # Each weight is rounded in its last digit, and their sum must not pass the limit by that alone.
     if (weight := round(sum((weights[security] for security in counted), ZERO), 20)) > limits.stale_weight:
-        names = ", ".join(counted[:10]) + " and more" * (len(counted) > 10)
+        names = ", ".join(map(called, counted[:10])) + " and more" * (len(counted) > 10)
         yield Finding("stale prices", f"{percent(weight)} of the index has no price of that day: {names}")
 
 
@@ -108,15 +123,39 @@ def price_findings(pricer: Pricer, security: str, previous: date, day: date, lim
     try:
         is_new = pricer.market.prices.last_date(security, previous) is None
         expected, close = _opening_price(pricer, security, previous, day, is_new=is_new), pricer.price(security, day)
-        ratio = actions.share_ratio(security, previous, day)
+        ratio, paid = actions.share_ratio(security, previous, day), _payout_factor(pricer, security, previous, day)
         for action in actions.of(security, previous, day):
-            if action.type == "spin_off" and not action.price:  # only the child's close tells what it took away
+            if action.type == "spin_off" and not child_price(action, pricer, previous):  # its close tells what it took
                 child = (action.ratio or ZERO) * pricer.value(action.other_security or "", day)
                 close += child / pricer.rate(security, day) / ratio
     except Refusal:  # one that is only joining may have no earlier price to compare with
         return
-    if expected:
-        yield from move_findings(security, expected, close, ratio, limits)
+    name = pricer.market.identifiers.identifier(security, day)
+    if expected and has_no_matching_fall(expected * paid, expected, close):
+        prices = f"from {plain(expected * paid, 6)} to {plain(close, 6)}, not to {plain(expected, 6)}"
+        message = f"{name} pays out {percent(1 - 1 / paid)} of its price, but went {prices}"
+        yield Finding("dividend with no move", f"{message}: is the dividend in cents, or its ex-date wrong?")
+    elif expected:
+        yield from move_findings(name, expected, close, ratio, limits)
+
+
+def _payout_factor(pricer: Pricer, security: str, previous: date, day: date) -> Decimal:
+    """What a share's expected price would be multiplied by, had there been no payout since its last close."""
+    last = None if pricer.is_bond(security, day) else pricer.market.prices.last_close(security, previous)
+    if last is None:
+        return ONE
+    (since, price), factor = last, ONE
+    for action in pricer.market.actions.of(security, since, day):
+        if action.changes_a_share:
+            _, before, price, *_ = adjust(action, price, pricer, pricer.calendar.before(action.ex_date))
+            factor *= before / price if action.type in PAYOUTS else ONE
+    return factor
+
+
+def has_no_matching_fall(before: Decimal, expected: Decimal, after: Decimal) -> bool:
+    """Whether a price, across a large payout, is nearer to staying as it was than to what the payout should leave."""
+    is_large = round(1 - expected / before, 20) >= SMALLEST_VISIBLE_PAYOUT
+    return is_large and abs(after - before) < abs(after - expected)
 
 
 def move_findings(
@@ -146,6 +185,7 @@ def rate_findings(
     market: Market, pair: tuple[str, str], previous: date, day: date, limits: Limits, *, forward: bool = False
 ) -> Iterator[Finding]:
     rates = market.forward if forward else market.spot
+    pair = whole(pair[0]), whole(pair[1])
     before, now = rates.latest(*pair, previous), rates.on(*pair, day)
     if before is None or now is None:
         return
@@ -162,12 +202,14 @@ def _opening_price(pricer: Pricer, security: str, previous: date, day: date, *, 
     actions = pricer.market.actions
     if pricer.is_bond(security, day):
         return pricer.price(security, previous)
-    if is_new and (spin_off := actions.spin_off(security, day)) and spin_off.ex_date > previous:
-        return spin_off.price or ZERO
-    changing = [action for action in actions.of(security, previous, day) if action.changes_a_share]
-    if not changing:
-        return pricer.price(security, previous)
-    return list(Opening(pricer, previous, day, {}).adjustments(changing))[-1].after
+    opening, morning = Opening(pricer, previous, day, {}), actions.between(previous, day) if is_new else ()
+    if spin_off := next((a for a in morning if a.type == "spin_off" and a.other_security == security), None):
+        price = child_price(spin_off, pricer, previous) or ZERO
+    else:
+        price = pricer.price(security, previous)
+    opening.open_at(security, price)
+    adjusted = list(opening.adjustments(each for each in actions.of(security, previous, day) if each.changes_a_share))
+    return adjusted[-1].after if adjusted else price
 
 
 def _opening_level(

@@ -4,18 +4,20 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
-from itertools import chain, repeat
+from itertools import chain, repeat, takewhile
 from operator import mul
 
 import numpy as np
 from numpy.typing import NDArray
 
-from apps.engine.adjustments import adjust
+from apps.engine.adjustments import adjust, child_price, has_a_price
 from apps.engine.arithmetic import ZERO
 from apps.engine.calendars import Calendar
 from apps.engine.errors import BadData, MissingData
 from apps.engine.market import Action, Market
+from apps.engine.market.actions import OFFERS
 from apps.engine.market.prices import MILLIONTH, MISSING
+from apps.engine.state import SetPrice
 
 
 @dataclass
@@ -32,7 +34,7 @@ class _Listed:
 
 
 class Pricer:
-    """Answers from the market alone, so that a checkpoint need hold no prices."""
+    """Answers from the market, so that a checkpoint need hold no prices but the few `set_prices`."""
 
     def __init__(self, market: Market, calendar: Calendar, currency: str, *, zero_if_insolvent: bool = False) -> None:
         self.market = market
@@ -42,6 +44,7 @@ class Pricer:
         self._currencies = market.fixed_currencies
         self._listed: _Listed | None = None
         self._last_carried: dict[str, tuple[date, Decimal]] = {}
+        self.set_prices: dict[str, SetPrice] = {}  # only where the market alone would give another
 
     def is_bond(self, security: str, day: date) -> bool:
         """Whether it is valued as one, by its face."""
@@ -62,6 +65,12 @@ class Pricer:
     def removal(self, security: str, day: date) -> Action | None:
         """Why a security can no longer be selected on a day."""
         return self.market.actions.removal(security, day)
+
+    def is_worthless(self, security: str, day: date) -> bool:
+        """Whether it is insolvent, and counts for nothing for want of a close."""
+        removal = self.market.actions.removal(security, day)
+        is_insolvent = removal is not None and removal.type == "insolvency"
+        return self._zero_if_insolvent and is_insolvent and self.market.prices.close(security, day) is None
 
     def removals(self, securities: Collection[str], day: date) -> dict[str, Action]:
         """`removal`, of those that have one."""
@@ -108,6 +117,24 @@ class Pricer:
             values[:, positions] *= np.array(rates, dtype=float)[:, None]
         return values
 
+    def set_price(self, spin_off: Action) -> None:
+        """Carry a child that has just joined at the spin-off's price, whatever older price it has."""
+        child, ex_date = spin_off.other_security or "", spin_off.ex_date
+        is_its_only_price = not self.market.prices.last_close(child, ex_date) and (
+            self.market.actions.spin_off(child, ex_date) == spin_off
+        )
+        if spin_off.price is not None and not is_its_only_price:
+            self.set_prices[child] = SetPrice(ex_date, child_price(spin_off, self, ex_date) or ZERO)
+            self._last_carried.pop(child, None)
+
+    def set_prices_on(self, day: date) -> dict[str, SetPrice]:
+        """Those that no close has taken the place of."""
+        return {security: each for security, each in self.set_prices.items() if self._is_in_force(security, day)}
+
+    def _is_in_force(self, security: str, day: date) -> bool:
+        own, last = self.set_prices.get(security), self.market.prices.last_close(security, day)
+        return own is not None and own.ex_date <= day and (last is None or last[0] < own.ex_date)
+
     def _list(self, securities: Sequence[str]) -> _Listed:
         if self._listed is None or self._listed.securities != securities:
             self._listed = _Listed(list(securities), self.market.prices.columns(securities))
@@ -118,18 +145,41 @@ class Pricer:
 
     def _carried(self, security: str, day: date) -> Decimal:
         market = self.market
-        removal = market.actions.removal(security, day)
-        if self._zero_if_insolvent and removal and removal.type == "insolvency":
+        if self.is_worthless(security, day):
             return ZERO
-        if last := market.prices.last_close(security, day):
-            since, price = last
-        elif spin_off := market.actions.spin_off(security, day):
-            since, price = spin_off.ex_date, spin_off.price or ZERO
-        else:
-            raise MissingData(f"{security} has no close on or before {day}")
-        if market.currency(security, since) != market.currency(security, day):
-            raise BadData(f"{security} has changed currency since its last close, on {since}")
+        priced_date, since, price = self._last_known(security, day)
+        if market.currency(security, priced_date) != market.currency(security, day):
+            raise BadData(f"{security} has changed currency since its last close, on {priced_date}")
         for action in market.actions.of(security, since, day):
             if not action.removes:
-                price = adjust(action, price, self, self.calendar.before(action.ex_date)).after
+                previous = self.calendar.before(action.ex_date)
+                has_closed_since = since > previous  # on a day that is no calculation day
+                at_open = self._at_open(action, previous) if has_closed_since and action.type in OFFERS else None
+                price = adjust(action, price, self, previous, at_open).after
+        return price
+
+    def _last_known(self, security: str, day: date) -> tuple[date, date, Decimal]:
+        """A price's date, the day after which actions count against it, and the price.
+
+        A child meets all the actions of the morning on which it joins.
+        """
+        if self._is_in_force(security, day):
+            ex_date, price = self.set_prices[security]
+            return ex_date, self.calendar.before(ex_date), price
+        if last := self.market.prices.last_close(security, day):
+            return last[0], last[0], last[1]
+        if spin_off := self.market.actions.spin_off(security, day):
+            previous = self.calendar.before(spin_off.ex_date)
+            return spin_off.ex_date, previous, child_price(spin_off, self, previous) or ZERO
+        raise MissingData(f"{security} has no close on or before {day}")
+
+    def _at_open(self, offer: Action, previous: date) -> Decimal | None:
+        """The price that an offer met at its open: the previous calculation day's, after that morning's earlier actions."""
+        security = offer.security
+        if not has_a_price(self.market, security, previous):
+            return None
+        price = self.price(security, previous)
+        for action in takewhile(lambda each: each != offer, self.market.actions.of(security, previous, offer.ex_date)):
+            if not action.removes:
+                price = adjust(action, price, self, previous).after
         return price

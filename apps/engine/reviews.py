@@ -8,6 +8,7 @@ from decimal import Decimal
 from itertools import repeat
 from operator import mul, truediv
 
+from apps.engine.arithmetic import ZERO
 from apps.engine.errors import (
     BadData,
     CalculationStopped,
@@ -19,7 +20,7 @@ from apps.engine.errors import (
 from apps.engine.market import Action, History
 from apps.engine.methodology import Basket
 from apps.engine.pricing import Pricer
-from apps.engine.results import Problem, Rebalance, Replay, Selection
+from apps.engine.results import JournalEntry, Problem, Rebalance, Replay, Selection
 from apps.engine.run import Run
 from apps.engine.schedule import Review
 from apps.engine.selection import select
@@ -125,12 +126,39 @@ class Reviewer:
         _note(selection, self._run.result)
         if selection.weights:
             pending = Pending(*review, shares, selection.buckets, supplied_in_shares=selection.shares is not None)
+            pending = self._as_now_known(pending)
             in_order = sorted((*self.state.pending, pending), key=lambda each: each.rebalance_date)
             self.state = replace(self.state, pending=tuple(in_order), memory=selection.memory)
 
+    def _as_now_known(self, pending: Pending) -> Pending:
+        """A recorded selection may have been made before a removal, an alias or a change of identifier was reported."""
+        market, day = self._run.market, pending.selection_date
+        if market.identifiers:
+            shares: dict[str, Decimal] = {}
+            buckets = dict(pending.buckets)
+            for selected, count in pending.shares.items():
+                security = market.successor(selected, day)
+                shares[security] = shares[security] + count if security in shares else count
+                if selected in buckets:
+                    buckets[security] = buckets.pop(selected)
+            pending = replace(pending, shares=dict(sorted(shares.items())), buckets=buckets)
+        gone = {s: action for s, action in market.actions.removals(day) if s in pending.shares}
+        gone = {s: action for s, action in gone.items() if not self._pricer.is_bond(s, day)}  # bonds are seen to later
+        for security, action in gone.items():
+            change = security, pending.shares[security], ZERO, str(action)
+            entry = JournalEntry(
+                self._run.calendar.on_or_after(day), "after_close", action.type, "pending shares", *change
+            )
+            self._run.result.journal.append(entry._replace(event=action.event))
+        return replace(pending, shares={s: n for s, n in pending.shares.items() if s not in gone}) if gone else pending
+
     def _make(self, review: Review, members: Collection[str]) -> Selection:
         methodology, state = self._methodology, self.state
-        day = SelectionDay(self._pricer, *review, members, state.left_dates, methodology.schedule, state.memory)
+        left_dates = dict(state.left_dates)
+        for security, removal in self._run.market.actions.committee_removals(review.selection_date).items():
+            if security not in members:
+                left_dates[security] = max(removal.ex_date, left_dates.get(security, date.min))
+        day = SelectionDay(self._pricer, *review, members, left_dates, methodology.schedule, state.memory)
         refers = bool(members) and review.selection_date >= (self._run.decisions.refer_from or date.max)
         try:
             if composition := methodology.composition == "supplied" and self._supplied.on(review.selection_date):

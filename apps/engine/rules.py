@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, StrictInt, StrictStr
 
+from apps.engine import currencies
+
 
 class Rule(BaseModel):
     """A table of a methodology document. It is immutable, and an unknown key is an error."""
@@ -32,6 +34,12 @@ def _day(value: Any) -> date:
         raise ValueError("should be a date, such as 2024-03-15") from None
 
 
+def _currency(value: Any) -> Any:
+    """A minor unit is usually written with a small letter."""
+    is_minor = isinstance(value, str) and currencies.code(value) in currencies.MINOR_UNITS
+    return currencies.code(value) if is_minor else value
+
+
 def listed(value: Any) -> Any:
     """Let a single value stand for a list of one."""
     return value if isinstance(value, list | tuple) else [value]
@@ -50,4 +58,4 @@ Places = Annotated[StrictInt, Field(ge=0, le=12)]
 Day = Annotated[date, Field(ge=date(1900, 1, 1), le=date(2199, 12, 31)), BeforeValidator(_day)]
 Text = Annotated[StrictStr, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")]
 Texts = Annotated[tuple[Text, ...], Field(min_length=1), BeforeValidator(listed)]
-Currency = Annotated[StrictStr, Field(pattern=r"^[A-Z]{3}$")]
+Currency = Annotated[StrictStr, Field(pattern=r"^[A-Z]{3}$"), BeforeValidator(_currency)]

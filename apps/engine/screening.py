@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +17,7 @@ from numpy.typing import NDArray
 
 from apps.engine import plausibility
 from apps.engine.arithmetic import ZERO, exact
+from apps.engine.currencies import whole
 from apps.engine.market import Market
 from apps.engine.market.prices import SCALE
 from apps.engine.methodology import Methodology, Overlay
@@ -24,6 +26,7 @@ from apps.engine.results import JournalEntry, Level, Problem, Replay, Selection
 from apps.engine.state import State
 
 _MARGIN = 0.999  # of a limit, so that no float's error hides anything
+_SMALL_PAYOUT = float(plausibility.SMALLEST_VISIBLE_PAYOUT) * _MARGIN
 _ALWAYS_SUSPECT = 0.9  # a move, whatever the limit: a hundredfold fall is one of 98% or more
 
 
@@ -102,12 +105,13 @@ class _Screen:
 
     def _findings(self, row: int, previous: date, level: Level) -> Iterator[Finding]:
         market, limits, day = self._market, self._limits, level.date
-        for currency in self._foreign:
+        for currency in sorted(set(map(whole, self._foreign))):
             found = list(plausibility.rate_findings(market, (currency, self._home), previous, day, limits))
-            if found and any(market.currency(security, day) == currency for security in self._shares):
+            if found and any(whole(market.currency(security, day)) == currency for security in self._shares):
                 yield from found
         if level.stale and self._may_be_too_stale(row, level):
-            yield from plausibility.stale_findings(self._weights(day), level.stale, limits)
+            called = partial(market.identifiers.identifier, day=day)
+            yield from plausibility.stale_findings(self._weights(day), level.stale, limits, called)
         for security in self._suspects.get(row, ()):
             if security in self._shares or security in self._joined.get(day, ()):
                 yield from plausibility.price_findings(self._pricer, security, previous, day, limits)
@@ -161,16 +165,18 @@ class _Screen:
         return found[rows], last[rows]
 
     def _suspect_prices(self, last_prices: NDArray[np.float64]) -> dict[int, list[str]]:
-        """By row, the securities that moved far, or that met any action but a plain dividend. It uses up its array."""
+        """By row, the securities that moved far, or that met any action but one small dividend. It uses up its array."""
         days, priced, expected = self._days, ~np.isnan(self._prices[1:]), last_prices[:-1]
-        currencies = self._market.fixed_currencies
+        currencies, met = self._market.fixed_currencies, set()
         for action in self._market.actions.between(days[0], days[-1]):
             if (column := self._columns.get(action.security)) is None:
                 continue
             row = bisect_left(days, action.ex_date) - 1
             is_plain = action.type == "cash_dividend" and action.currency in (None, currencies.get(action.security))
-            if is_plain and priced[row, column]:
+            is_small = float(action.amount or 0) < expected[row, column] * _SMALL_PAYOUT
+            if is_plain and is_small and priced[row, column] and (row, column) not in met:
                 expected[row, column] -= float(action.amount or 0)
+                met.add((row, column))
             else:  # it shows in the next price that there is
                 expected[row + int(priced[row:, column].argmax()), column] = np.nan
         with np.errstate(divide="ignore", invalid="ignore"):

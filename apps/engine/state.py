@@ -2,10 +2,10 @@
 
 import datetime
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cache
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field, TypeAdapter
 
@@ -31,6 +31,13 @@ class Reviews:
     memory: dict[str, str]  # of the last selection
 
 
+class SetPrice(NamedTuple):
+    """That of a spin-off's child, which stands until its next close."""
+
+    ex_date: datetime.date
+    price: Decimal
+
+
 @dataclass(frozen=True)
 class BasketState:
     date: datetime.date
@@ -38,6 +45,7 @@ class BasketState:
     divisor: Decimal
     reviews: Reviews
     kind: Literal["basket"] = "basket"
+    set_prices: dict[str, SetPrice] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -53,6 +61,7 @@ class BucketsState:
     buckets: dict[str, BucketState]  # a bond index has one, with an empty name
     reviews: Reviews
     kind: Literal["buckets"] = "buckets"
+    set_prices: dict[str, SetPrice] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -44,17 +44,21 @@ def _replaced(actions: Actions, own: tuple[tuple[date, Action], ...]) -> Actions
         for action in actions.of(treatment.security, previous, treatment.ex_date)
         if action.removes or action.type in BOND_TREATED
     }
-    return Actions([*(action for action in actions if action not in overruled), *(action for _, action in own)])
+    standing = [action for action in actions if action not in overruled]
+    return Actions([*standing, *(action for _, action in own)], overruled)
 
 
 def _as_action(treatment: Treatment, pricer: Pricer) -> Action:
-    day, security, price, into, position = treatment
+    day, name, price, into_name, position = treatment
+    names = pricer.market.identifiers
+    security, into = names.security(name, day), into_name and names.security(into_name, day)
     kind = BY_COMMITTEE
     if pricer.is_bond(security, day):
         if (price is None) == (into is None):
-            raise UnusableAction(f"{security} is a bond: give either a price, or another bond to exchange it into")
+            raise UnusableAction(f"{name} is a bond: give either a price, or another bond to exchange it into")
         kind = "exchange" if into else "redemption" if price else "default"  # only at zero is its accrued lost too
-    return Action(day, security, kind, price=price, other_security=into, event=position)
+    known_as = None if (name, into_name) == (security, into) else (name, into_name)
+    return Action(day, security, kind, price=price, other_security=into, event=position, known_as=known_as)
 
 
 def by_committee(
@@ -66,12 +70,17 @@ def by_committee(
 ) -> Selection:
     """A selection with the committee's weights, and with the buckets and memory that the rules would have given it."""
     assert isinstance(methodology, Basket)
+    named, weights = weights, {market.identifiers.security(s, referred.selection_date): w for s, w in weights.items()}
+    if len(weights) < len(named):
+        raise BadData("two of the names stand for one security; give each security one weight")
     pricer, chosen = _pricer(methodology, market), sorted(weights)
     day = SelectionDay(pricer, referred.selection_date, referred.rebalance_date, (), {}, methodology.schedule, {})
     with exact():
         for security in chosen:
             pricer.value(security, referred.selection_date)  # refuses one that has no price
-            if removal := pricer.removal(security, referred.rebalance_date):
+            coming = market.actions.of(security, referred.selection_date, referred.rebalance_date)
+            by_decision = next((action for action in coming if action.type == BY_COMMITTEE), None)
+            if removal := pricer.removal(security, referred.rebalance_date) or by_decision:
                 raise BadData(f"{security} cannot be selected: {removal}")
         buckets = methodology.buckets.assign(day, chosen) if methodology.buckets else {}
     memory = referred.memory or (previous.memory if previous else {})

@@ -25,6 +25,7 @@ from apps.indices.models import Index, Rebalance, Selection
 from apps.ledger import database
 from apps.ledger import queries as ledger
 from apps.ledger.models import Event
+from apps.marketdata import master
 from apps.marketdata import queries as marketdata
 from apps.marketdata.arrays import rows
 from apps.marketdata.kinds import FX, PRICES, SERIES, Kind
@@ -139,6 +140,8 @@ def _sources(
         table = marketdata.without(kind, table, view.standing.exclusions)
         if kind is FX:
             table = table.append_column(name, pc.binary_join_element_wise(table["base"], table["quote"], "/"))
+        if kind is PRICES and view.recorded.identifiers:
+            table = master.relabelled(table.filter(pc.field("date").isin(days)), view.recorded.identifiers)
         table = table.filter(
             pc.field("date").isin(days) & pc.field(name).isin(names) & (pc.field("position") <= view.position)
         )

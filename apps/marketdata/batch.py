@@ -12,7 +12,7 @@ from apps.marketdata.arrays import rows
 from apps.marketdata.doubts import doubts
 from apps.marketdata.files.faults import BadFile
 from apps.marketdata.files.reader import DataFile
-from apps.marketdata.kinds import ACTIONS, KINDS, PRICES, SECURITIES, Kind
+from apps.marketdata.kinds import ACTIONS, ALIASES, KINDS, PRICES, SECURITIES, Kind
 
 
 @dataclass
@@ -26,7 +26,9 @@ def apply(files: Sequence[DataFile], stored: Callable[[Kind], pa.Table] = versio
     """`stored` gives the latest versions before the files. Rows from the files have positions below zero."""
     batch = Batch()
     added: dict[str, list[pa.Table]] = {}
-    for name in dict.fromkeys([SECURITIES.name, ACTIONS.name, PRICES.name, *(file.kind.name for file in files)]):
+    for name in dict.fromkeys(
+        [SECURITIES.name, ACTIONS.name, PRICES.name, ALIASES.name, *(file.kind.name for file in files)]
+    ):
         batch.tables[name] = stored(KINDS[name])
     for number, file in enumerate(files):
         kind, current = file.kind, batch.tables[file.kind.name]

@@ -75,6 +75,7 @@ SECURITIES = Kind(
         "first_coupon_date": Cell.DATE,
         "maturity_date": Cell.DATE,
         "reset_years": Cell.NUMBER,
+        "ultimate_issuer": Cell.TEXT,
     },
     key=("security",),
     required=("security",),
@@ -145,7 +146,15 @@ COMPOSITIONS = Kind(
     required=("date", "index", "security"),
     any_of=("shares", "weight"),
 )
-KINDS = {kind.name: kind for kind in (SECURITIES, PRICES, FX, ACTIONS, WITHHOLDING, REFERENCE, SERIES, COMPOSITIONS)}
+ALIASES = Kind(
+    "aliases",
+    {"date": Cell.DATE, "alias": Cell.IDENTIFIER, "security": Cell.IDENTIFIER},
+    key=("date", "alias"),
+    required=("date", "alias", "security"),
+)
+KINDS = {
+    kind.name: kind for kind in (SECURITIES, PRICES, FX, ACTIONS, WITHHOLDING, REFERENCE, SERIES, COMPOSITIONS, ALIASES)
+}
 
 # The reference fields whose values are checked at import. Any other is kept as text, and checked when a rule reads it.
 FIELDS: Mapping[str, Cell] = {

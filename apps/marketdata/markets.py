@@ -2,7 +2,7 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from datetime import date
 from typing import Any, NamedTuple, TypeVar
 
@@ -11,14 +11,14 @@ import pyarrow.compute as pc
 from django.db import connection
 
 from apps.engine.calendars import Calendar
-from apps.engine.market import Market
+from apps.engine.market import Identifiers, Market
 from apps.ledger.hashing import sha256
 from apps.ledger.models import Event
-from apps.marketdata import assembly, queries, versions
+from apps.marketdata import assembly, master, queries, versions
 from apps.marketdata.arrays import rows
 from apps.marketdata.events import CalendarRecorded, DataImported, ExchangeClosed, data_stream
 from apps.marketdata.files.reader import DataFile
-from apps.marketdata.kinds import KINDS, PRICES, Kind
+from apps.marketdata.kinds import ACTIONS, ALIASES, KINDS, PRICES, Kind
 from apps.marketdata.models import DataImport
 from apps.marketdata.versions import Exclusion
 
@@ -63,7 +63,7 @@ class Recent:
 class MarketReader:
     def __init__(self) -> None:
         self._wholes, self._calendars, self._small = Recent(4), Recent(2), Recent(64)
-        self._parts = {name: Recent(3) for name in KINDS}
+        self._parts, self._masters = {name: Recent(3) for name in KINDS}, Recent(8)
 
     def at(self, position: int, exclusions: Collection[Exclusion] = (), files: Sequence[DataFile] = ()) -> Market:
         """The market without the excluded rows, and with files that have not been recorded."""
@@ -72,25 +72,25 @@ class MarketReader:
         return self._wholes.get(key, lambda: self._whole(position, exclusions, files))
 
     def only(self, position: int, *kinds: str) -> Market:
-        return Market(
-            **{
-                name: part
-                for kind in kinds
-                for name, part in self._part(KINDS[kind], position, frozenset(), []).items()
-            }
-        )
+        names = self.identifiers(position)
+        parts = (self._part(KINDS[kind], position, frozenset(), [], names) for kind in kinds)
+        return assembly.market_of({name: part for each in parts for name, part in each.items()}, names)
+
+    def identifiers(self, position: int) -> Identifiers:
+        """The security master alone, which is all that is needed to show the identifiers of a day."""
+        return self._identifiers(position, {}, ())
 
     def calendars(self, position: int) -> dict[str, Calendar]:
         return self._calendars.get(Stamp.at(position)[1:], lambda: _calendars(position))
 
     def securities_changed(self, imported: DataImport, through: date, position: int) -> frozenset[str]:
-        """The securities for which an import changed something dated on or before a day."""
+        """The names of the securities for which an import changed something dated on or before a day."""
 
         def find() -> frozenset[str]:
             kind, exclusion = KINDS[imported.kind], Exclusion(imported.position, last_date=through)
             years = range((imported.earliest_date or through).year, through.year + 1) if "date" in kind.key else None
             parts = (part.filter(exclusion.rows(kind, part)) for part in queries.segments(kind, years).values())
-            return frozenset(security for part in parts for security in pc.unique(part["security"]).to_pylist())
+            return frozenset(name for part in parts for name in master.names_in(kind, part))
 
         return self._small.get((Stamp.at(position).data, imported.position, through), find)
 
@@ -108,7 +108,9 @@ class MarketReader:
                 )
             )
             found: dict[str, dict[str | None, str]] = {}
-            for security, close, source in rows(table, ("security", "close", "position")):
+            names = self.identifiers(position)
+            for name, close, source in rows(table, ("security", "close", "position")):
+                security = names.security(name, day)
                 found.setdefault(security, {}).pop(feeds[source], None)
                 found[security][feeds[source]] = close
             return {security: closes for security, closes in found.items() if len(closes) > 1}
@@ -119,28 +121,59 @@ class MarketReader:
         kinds = dict(
             DataImport.objects.filter(position__in=[e.position for e in exclusions]).values_list("position", "kind")
         )
+        by_kind = {name: frozenset(each for each in exclusions if kinds.get(each.position) == name) for name in KINDS}
+        names = self._identifiers(position, by_kind, files)
         fields: dict[str, Any] = {"calendars": self.calendars(position)}
         for kind in KINDS.values():
-            own = frozenset(each for each in exclusions if kinds.get(each.position) == kind.name)
-            fields |= self._part(kind, position, own, [file for file in files if file.kind is kind])
-        return Market(**fields)
+            fields |= self._part(kind, position, by_kind[kind.name], _of_kind(kind, files), names)
+        return assembly.market_of(fields, names)
+
+    def _identifiers(
+        self, position: int, exclusions: Mapping[str, frozenset[Exclusion]], files: Sequence[DataFile]
+    ) -> Identifiers:
+        sources = [
+            _Source(kind, position, exclusions.get(kind.name, frozenset()), _of_kind(kind, files))
+            for kind in (ALIASES, ACTIONS)
+        ]
+        return self._masters.get(
+            tuple(source.key() for source in sources),
+            lambda: assembly.identifiers({source.kind.name: source.table() for source in sources}),
+        )
 
     def _part(
-        self, kind: Kind, position: int, exclusions: frozenset[Exclusion], files: list[DataFile]
+        self, kind: Kind, position: int, exclusions: frozenset[Exclusion], files: list[DataFile], names: Identifiers
     ) -> dict[str, Any]:
-        def make() -> dict[str, Any]:
-            table = queries.table(kind, position, exclusions)
-            for number, file in enumerate(files, position + 1):
-                table = versions.latest(
-                    kind, pa.concat_tables([table, versions.change(kind, table, file.rows, number).rows])
-                )
-            return assembly.parts(kind.name, table)
+        source = _Source(kind, position, exclusions, files)
+        key = source.key(), names if "security" in kind.columns else None
+        return self._parts[kind.name].get(key, lambda: assembly.parts(kind.name, source.table(), names))
 
+
+class _Source(NamedTuple):
+    """One kind's rows as known at a position, less some, and with those of files that have not been recorded."""
+
+    kind: Kind
+    position: int
+    exclusions: frozenset[Exclusion]
+    files: list[DataFile]
+
+    def key(self) -> Hashable:
+        """The same whenever the rows are."""
         events = Event.objects.filter(
-            stream=data_stream(kind.name), type=DataImported.event_type, position__lte=position
+            stream=data_stream(self.kind.name), type=DataImported.event_type, position__lte=self.position
         )
         last = events.order_by("-position").values_list("hash", flat=True).first()
-        return self._parts[kind.name].get((last, exclusions, tuple(map(_identity, files))), make)
+        return last, self.exclusions, tuple(map(_identity, self.files))
+
+    def table(self) -> pa.Table:
+        kind, table = self.kind, queries.table(self.kind, self.position, self.exclusions)
+        for number, file in enumerate(self.files, self.position + 1):
+            added = versions.change(kind, table, file.rows, number).rows
+            table = versions.latest(kind, pa.concat_tables([table, added]))
+        return table
+
+
+def _of_kind(kind: Kind, files: Sequence[DataFile]) -> list[DataFile]:
+    return [file for file in files if file.kind is kind]
 
 
 def _identity(file: DataFile) -> Hashable:

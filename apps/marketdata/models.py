@@ -6,8 +6,10 @@ from django.db import models
 from simple_history.models import HistoricalRecords
 
 from apps.ledger.models import Projection
+from apps.marketdata import versions
 from apps.marketdata.arrays import from_parquet
 from apps.marketdata.files.options import Options
+from apps.marketdata.kinds import KINDS
 
 
 class DataImport(Projection):
@@ -68,8 +70,9 @@ class Segment(Projection):
 
     @classmethod
     def same_content(cls, stored: dict[str, Any], rebuilt: dict[str, Any]) -> bool:
-        """Another release of pyarrow writes other bytes for the same rows."""
+        """Another release of pyarrow writes other bytes for the same rows, and one of ours may have had fewer columns."""
         try:
-            return bool(from_parquet(stored["content"]).equals(from_parquet(rebuilt["content"])))
-        except (pa.ArrowException, OSError, TypeError):
+            kept = versions.up_to_date(KINDS[stored["kind"]], from_parquet(stored["content"]))
+            return bool(kept.equals(from_parquet(rebuilt["content"])))
+        except (pa.ArrowException, OSError, TypeError, KeyError):
             return False

@@ -10,7 +10,7 @@ from apps.engine.arithmetic import exact
 from apps.engine.calendars import Calendar
 from apps.engine.market import Market
 from apps.engine.pricing import Pricer
-from apps.marketdata import assembly, queries, versions
+from apps.marketdata import assembly, master, queries, versions
 from apps.marketdata.arrays import rows
 from apps.marketdata.files.reader import DataFile
 from apps.marketdata.kinds import ACTIONS, KINDS, Kind
@@ -61,7 +61,7 @@ def per_share(market: Market, file: DataFile) -> list[Adjustment]:
     """What each action in a file does to a share, at the last price before its ex-date."""
     found = []
     for action in assembly.actions(versions.change(ACTIONS, versions.no_versions(ACTIONS), file.rows, None).rows):
-        eve = action.ex_date - timedelta(1)
+        action, eve = master.on_its_security(action, market.identifiers), action.ex_date - timedelta(1)
         if action.changes_a_share and (last := market.prices.last_close(action.security, eve)):
             first = min(market.prices.dates[0], last[0]) - timedelta(1)
             every_day = Calendar("every day", first, action.ex_date, list(queries.every_day(first, action.ex_date)))

@@ -5,13 +5,13 @@ from datetime import date, timedelta
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from apps.engine.calendars import Calendar
+from apps.engine.market import Identifiers
 from apps.ledger import queries as ledger
 from apps.ledger.errors import LedgerDamaged
 from apps.ledger.models import Event
-from apps.marketdata import versions
+from apps.marketdata import master, versions
 from apps.marketdata.arrays import from_parquet, side_by_side
 from apps.marketdata.events import CalendarRecorded, ExchangeClosed, calendar_stream
 from apps.marketdata.kinds import KINDS, Kind
@@ -23,8 +23,9 @@ def segments(kind: Kind, years: Collection[int] | None = None) -> dict[int, pa.T
     found = Segment.objects.filter(kind=kind.name).order_by("year")
     contents = dict((found if years is None else found.filter(year__in=years)).values_list("year", "content"))
     try:
-        return dict(zip(contents, side_by_side(from_parquet, list(contents.values())), strict=True))
-    except (pa.ArrowException, OSError) as error:
+        tables = side_by_side(from_parquet, list(contents.values()))
+        return {year: versions.up_to_date(kind, each) for year, each in zip(contents, tables, strict=True)}
+    except (pa.ArrowException, OSError, KeyError) as error:
         raise LedgerDamaged(f"the stored {kind.name} cannot be read ({error}); run verify, then rebuild") from None
 
 
@@ -42,13 +43,13 @@ def table(
     return pa.concat_tables([versions.no_versions(kind), *parts])
 
 
-def of_security(kind_name: str, security: str, count: int) -> pa.Table:
-    """Its latest rows, latest first. Years are read only until there are enough."""
+def of_security(kind_name: str, security: str, count: int, names: Identifiers | None = None) -> pa.Table:
+    """Its latest rows, latest first; with `names`, under whatever name. Years are read only until there are enough."""
     kind = KINDS[kind_name]
     found = versions.no_versions(kind)
     for year in Segment.objects.filter(kind=kind.name).order_by("-year").values_list("year", flat=True):
         part = table(kind, years=[year])
-        found = pa.concat_tables([found, part.filter(pc.equal(part["security"], security))])
+        found = pa.concat_tables([found, master.about(kind, part, {security}, names or Identifiers())])
         if found.num_rows >= count:
             break
     return found.sort_by([(kind.date_column, "descending")]).slice(0, count)

@@ -64,6 +64,13 @@ def complete(kind: Kind, table: pa.Table) -> pa.Table:
     return pa.table(columns, schema=kind.schema)
 
 
+def up_to_date(kind: Kind, versions: pa.Table) -> pa.Table:
+    """Stored versions, with any column that their kind has gained since."""
+    if versions.num_columns > len(kind.columns):
+        return versions
+    return complete(kind, versions).append_column("position", versions["position"])
+
+
 def unrecorded(versions: pa.Table) -> pa.Table:
     """The same rows, as brought by no event."""
     return versions.drop_columns("position").append_column("position", pa.nulls(versions.num_rows, pa.int64()))

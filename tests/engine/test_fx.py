@@ -19,7 +19,10 @@ def rates(*rows):
         ([(5, "CADGBP", "0.6")], "1.666667"),
         ([(5, "GBPCAD", "1.7"), (5, "CADGBP", "0.6")], "1.7"),
         ([(4, "GBPCAD", "1.7"), (5, "CADGBP", "0.6")], "1.666667"),
-        ([(5, "GBPUSD", "1.25"), (4, "USDCAD", "1.36"), (5, "EURGBP", "1"), (5, "EURCAD", "9")], "1.7"),
+        ([(5, "GBPUSD", "1.25"), (5, "USDCAD", "1.36"), (5, "EURGBP", "1"), (5, "EURCAD", "9")], "1.7"),
+        ([(5, "GBPUSD", "1.25"), (4, "USDCAD", "1.36"), (5, "EURGBP", "1"), (5, "EURCAD", "9")], "9"),
+        ([(4, "GBPCAD", "9"), (5, "GBPUSD", "1.25"), (5, "CADUSD", "0.8")], "1.5625"),
+        ([(4, "GBPCAD", "9"), (5, "GBPUSD", "1.25"), (4, "USDCAD", "1.36")], "9"),  # a tie goes to the pair
         ([(5, "EURGBP", "0.3"), (5, "EURCAD", "30")], "100"),  # rounding the inverse first would give 99.99999
     ],
 )

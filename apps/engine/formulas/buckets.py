@@ -11,6 +11,7 @@ from apps.engine.bonds.pricing import BondPricer
 from apps.engine.errors import BadData, IncompleteSelection, UnusableAction
 from apps.engine.formulas.bond_bucket import BondBucket
 from apps.engine.formulas.equity import STARTING_DIVISOR
+from apps.engine.formulas.renamings import follow_renamings
 from apps.engine.formulas.reporting import changes_of_shares, stale_inputs
 from apps.engine.formulas.share_bucket import ShareBucket
 from apps.engine.market import Action, Market
@@ -31,6 +32,7 @@ class BucketsFormula:
         self.methodology, self.market, self.result = methodology, run.market, run.result
         self._pricer = bond_pricer(methodology, run.market)
         self._share_pricer = Pricer(run.market, run.calendar, methodology.currency)
+        self._pricer.set_prices = self._share_pricer.set_prices = dict(checkpoint.set_prices if checkpoint else {})
         after = checkpoint.date if checkpoint else methodology.start_date
         self._reviewer = Reviewer(methodology, run, self._pricer, checkpoint.reviews if checkpoint else None, after)
         self._follower = ShareBucket(self._share_pricer, self.result, {}, after)
@@ -51,6 +53,7 @@ class BucketsFormula:
             raise UnusableAction(f"the last of its holdings left on {previous}, and it has nothing to hold")
         reviewer.select_due(day - timedelta(1), self._members(), lambda: self._level() * STARTING_DIVISOR)
         actions = self.market.actions.between(previous, day)
+        actions = follow_renamings(self.market, self.result, actions, self._members(), reviewer.state, day)
         for bucket in self._buckets.values():
             bucket.advance(actions, previous, day)
         self._follow_pending(actions, previous, day)
@@ -67,7 +70,8 @@ class BucketsFormula:
             self._rebalance(pending, level, day)
 
     def state(self, day: date) -> BucketsState:
-        return BucketsState(day, {name: state for name, (_, state) in self._now()[0].items()}, self._reviewer.state)
+        buckets = {name: state for name, (_, state) in self._now()[0].items()}
+        return BucketsState(day, buckets, self._reviewer.state, set_prices=self._share_pricer.set_prices_on(day))
 
     def constituents(self, day: date) -> list[Constituent]:
         buckets, labels = self._at_close or self._now()

@@ -9,6 +9,7 @@ from apps.engine.adjustments import Adjustment
 from apps.engine.arithmetic import ONE, ZERO, round_estimate, round_half_up
 from apps.engine.errors import IncompleteSelection, MissingData
 from apps.engine.formulas.opening import Opening
+from apps.engine.formulas.renamings import follow_renamings
 from apps.engine.formulas.reporting import changes_of_shares, stale_inputs
 from apps.engine.formulas.shares import ShareKeeper
 from apps.engine.holdings import Holdings
@@ -28,6 +29,7 @@ class EquityFormula(ShareKeeper):
         self.methodology, self.market = methodology, run.market
         self.keeps_insolvent = methodology.treatments.insolvency == "keep"
         pricer = Pricer(run.market, run.calendar, methodology.currency, zero_if_insolvent=self.keeps_insolvent)
+        pricer.set_prices |= checkpoint.set_prices if checkpoint else {}
         super().__init__(pricer, run.result, checkpoint.shares if checkpoint else {})
         self.divisor = checkpoint.divisor if checkpoint else ONE
         self.reviewer = Reviewer(
@@ -61,6 +63,7 @@ class EquityFormula(ShareKeeper):
         if day >= self._next_action:
             self._next_action = self.market.actions.next_date(day)
             if actions := self.market.actions.between(previous, day):
+                actions = follow_renamings(self.market, self.result, actions, holdings.shares, reviewer.state, day)
                 self.open(actions, previous, day)
                 self._follow_pending(actions, previous, day)
 
@@ -75,7 +78,8 @@ class EquityFormula(ShareKeeper):
             self._next_review = reviewer.next_date()
 
     def state(self, day: date) -> BasketState:
-        return BasketState(day, self.holdings.shares, self.divisor, self.reviewer.state)
+        set_prices = self.pricer.set_prices_on(day)
+        return BasketState(day, self.holdings.shares, self.divisor, self.reviewer.state, set_prices=set_prices)
 
     def constituents(self, day: date) -> list[Constituent]:
         shares, buckets = self._at_close

@@ -6,7 +6,7 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
-from apps.engine.adjustments import Adjustment, adjust
+from apps.engine.adjustments import Adjustment, adjust, child_price
 from apps.engine.arithmetic import ZERO
 from apps.engine.errors import UnusableAction
 from apps.engine.formulas.reporting import changes_of_divisor
@@ -32,6 +32,7 @@ class Opening:
     changes: dict[str, Decimal | None] = field(default_factory=dict)  # None: removed
     journal: list[JournalEntry] = field(default_factory=list)
     _prices: dict[str, Decimal] = field(default_factory=dict)
+    unpriced: list[Action] = field(default_factory=list)  # the morning's spin-offs whose child has no price at all
 
     def shares(self, security: str) -> Decimal | None:
         return self.changes[security] if security in self.changes else self.held.get(security)
@@ -69,10 +70,17 @@ class Opening:
             yield adjustment
 
     def add_child(self, spin_off: Action, shares: Decimal) -> None:
-        child = spin_off.other_security or ""
+        child, price = spin_off.other_security or "", child_price(spin_off, self.pricer, self.previous)
+        if price is None:
+            self.unpriced.append(spin_off)
         if self.shares(child) is None:
-            self._prices[child] = spin_off.price or ZERO
+            self.open_at(child, price or ZERO)
+            self.pricer.set_price(spin_off)
         self.change(child, shares, spin_off)
+
+    def open_at(self, security: str, price: Decimal) -> None:
+        """Give a security another price than the previous day's, before its own actions."""
+        self._prices[security] = price
 
     def remove(self, action: Action) -> Removal:
         if action.type == "redemption" and action.ratio not in (None, 1):

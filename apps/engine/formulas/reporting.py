@@ -5,6 +5,7 @@ from datetime import date
 from decimal import Decimal
 
 from apps.engine.arithmetic import ZERO
+from apps.engine.currencies import whole
 from apps.engine.market import Action
 from apps.engine.pricing import Pricer
 from apps.engine.results import JournalEntry, Problem
@@ -29,8 +30,9 @@ def stale_inputs(
     pricer: Pricer, day: date, stale: Sequence[str], currencies: Collection[str], lacking: str
 ) -> Iterator[Problem]:
     if stale:
-        yield Problem(day, "stale price", f"no {lacking} for {', '.join(stale)}")
-    home = pricer.currency
-    for currency in sorted(set(currencies) - {home}):
+        names = ", ".join(pricer.market.identifiers.identifier(security, day) for security in stale)
+        yield Problem(day, "stale price", f"no {lacking} for {names}")
+    home = whole(pricer.currency)
+    for currency in sorted(set(map(whole, currencies)) - {home}):
         if (fixing := pricer.market.spot.latest(currency, home, day)) and fixing.date != day:
             yield Problem(day, "stale rate", f"no {currency}/{home} rate; that of {fixing.date} is used")

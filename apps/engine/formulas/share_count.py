@@ -45,7 +45,8 @@ class ShareCountFormula(EquityFormula):
         removals = [removal for removal in removals if removal.freed]
         if not removals:
             return
-        remaining = opening.remaining()
+        # A child with no price yet is part of what its parent's price stands for. An insolvent share is part of nothing.
+        remaining = {s: n for s, n in opening.remaining().items() if not self.pricer.is_worthless(s, opening.previous)}
         total = sum((shares * opening.value(security) for security, shares in remaining.items()), ZERO)
         bought = dict.fromkeys(remaining, ZERO)
         causes: dict[str, list[Removal]] = {}

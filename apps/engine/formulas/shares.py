@@ -1,13 +1,14 @@
 """Shares, held or pending, taken through a morning's actions. An index of shares and a bucket of them both do this."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 
-from apps.engine.adjustments import Adjustment
+from apps.engine.adjustments import Adjustment, has_a_price
 from apps.engine.arithmetic import ZERO
 from apps.engine.errors import UnusableAction
+from apps.engine.formulas.morning import morning
 from apps.engine.formulas.opening import Opening, Removal
 from apps.engine.holdings import Holdings
 from apps.engine.market import Action
@@ -79,25 +80,29 @@ class ShareKeeper(ABC):
         return opening.changes
 
     def open(self, actions: Sequence[Action], previous: date, day: date) -> None:
-        changing, leaving = self._concerning(actions, self.holdings.shares)
-        if not changing and not leaving:
+        generations, leaving = morning(actions, self.holdings.shares, keeps_insolvent=self.keeps_insolvent)
+        if not generations and not leaving:
             return
         opening = Opening(self.pricer, previous, day, self.holdings.shares)
+        adjusted = [each for generation in generations for each in self._change(opening, generation)]
+        self.absorb(opening, adjusted, self._remove(opening, leaving))
+        self.holdings.update(opening.changes)
+        self.result.journal.extend(opening.journal)
+
+    def _change(self, opening: Opening, actions: Sequence[Action]) -> list[tuple[Adjustment, Decimal]]:
+        """Gives what each action did, with the shares that it met."""
         adjusted = []
-        for adjustment in opening.adjustments(changing):
+        for adjustment in opening.adjustments(actions):
             action = adjustment.action
             shares = opening.shares(action.security) or ZERO
             adjusted.append((adjustment, shares))
             if (factor := self.share_factor(adjustment)) != 1:
                 opening.change(action.security, self.rounded(shares * factor), action)
-        # Children join after every security's own changes, so that the outcome cannot depend on the identifiers' order.
         for adjustment, shares in adjusted:
             if (action := adjustment.action).type == "spin_off":
                 already = opening.shares(action.other_security or "") or ZERO
                 opening.add_child(action, self.rounded(already + shares * (action.ratio or ZERO)))
-        self.absorb(opening, adjusted, self._remove(opening, leaving))
-        self.holdings.update(opening.changes)
-        self.result.journal.extend(opening.journal)
+        return adjusted
 
     def _buy(self, opening: Opening, security: str, removal: Removal, leaving: list[Action]) -> None:
         """Spend all that a removal frees on one security, held or not."""
@@ -105,29 +110,36 @@ class ShareKeeper(ABC):
         if actions.removal(security, opening.day) or any(each.security == security for each in leaving):
             raise UnusableAction(f"{removal.action}: {security} is gone too")
         if (own := opening.shares(security)) is None:
-            list(
-                opening.adjustments(actions.of(security, opening.previous, opening.day))
-            )  # for their effect on its price
+            own_actions = actions.of(security, opening.previous, opening.day)
+            list(opening.adjustments(own_actions))  # for their effect on its price
+        if not opening.value(security):
+            raise UnusableAction(f"{removal.action}: {security} is worth nothing, so nothing can be spent on it")
         opening.change(security, self.rounded((own or ZERO) + removal.freed / opening.value(security)), removal.action)
 
-    def _concerning(self, actions: Sequence[Action], held: Collection[str]) -> tuple[list[Action], list[Action]]:
-        """The actions on what is held: those that change it, and those that remove it."""
-        changing: list[Action] = []
-        leaving: dict[str, Action] = {}
-        for action in actions:
-            if action.security not in held or action.security in leaving:
+    def _refuse_unpriced_children(self, opening: Opening, leaving: list[Action]) -> None:
+        """A child with no price is worth something all the same, and its parent's price still has that in it."""
+        market, gone = self.pricer.market, {action.security for action in leaving}
+        for spin_off in opening.unpriced:
+            if gone.intersection((spin_off.security, spin_off.other_security)):
+                removal = next(
+                    each for each in leaving if each.security in (spin_off.security, spin_off.other_security)
+                )
+                raise UnusableAction(f"{spin_off}: give it a price, as nothing says what leaves with the {removal}")
+        for action in leaving:
+            acquirer = action.other_security or ""
+            is_paid_in_shares = action.type == BY_COMMITTEE or (action.type == "merger" and action.ratio)
+            if not is_paid_in_shares or acquirer in gone or opening.shares(acquirer) is None:
                 continue
-            if not action.removes:
-                changing.append(action)
-            elif action.type != "insolvency" or not self.keeps_insolvent:
-                leaving[action.security] = action
-        return changing, list(leaving.values())
+            if not opening.value(acquirer) and not has_a_price(market, acquirer, opening.previous):
+                spin_off = market.actions.spin_off(acquirer, opening.day)
+                raise UnusableAction(f"{spin_off}: give it a price, as nothing says what is received in the {action}")
 
     def _remove(self, opening: Opening, leaving: list[Action]) -> list[Removal]:
         """All of the day's removals leave; then the acquirers that remain gain their shares."""
         for action in leaving:
             for _, cause in action.faults():
                 raise UnusableAction(f"{action}: {cause}")
+        self._refuse_unpriced_children(opening, leaving)
         held = [opening.shares(action.security) or ZERO for action in leaving]
         removals = []
         for shares, removal in zip(held, [opening.remove(action) for action in leaving], strict=True):

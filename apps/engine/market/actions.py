@@ -19,7 +19,7 @@ class Terms(NamedTuple):
 # price that the one before left:
 # - payouts come first, because they are declared per share held before that day's changes;
 # - then what is offered to holders at a price, which is worth taking or not at the price after the payouts;
-# - then pure changes in the number of shares, which move no value;
+# - then pure changes in the number of shares, or in the identifier, which move no value;
 # - then what only happens to bonds: what stops or changes a coupon, before what ends the bond and would pay that
 #   coupon; and a default before a tender or a call, which it leaves unpaid;
 # - a removal is last, so that it takes out what the others left.
@@ -32,6 +32,7 @@ TERMS = {
     "buyback": Terms(("ratio", "price")),
     "stock_dividend": Terms(("ratio",)),
     "split": Terms(("ratio",)),
+    "identifier_change": Terms(("other_security",)),
     "flat_trading": Terms(),
     "payment_in_kind": Terms(),
     "default": Terms((), ("price",)),
@@ -48,6 +49,9 @@ TERMS = {
 }
 BY_COMMITTEE = "committee_removal"  # one index's own treatment; it is in no file
 REMOVALS = frozenset({BY_COMMITTEE, "merger", "delisting", "nationalisation", "insolvency", "redemption"})
+RENAMING = "identifier_change"
+PAYOUTS = frozenset({"cash_dividend", "special_dividend", "other_stock_dividend"})
+OFFERS = frozenset({"rights_issue", "buyback"})  # a holder takes one up only if it is worth taking
 CALLS = frozenset({"redemption", "tender"})
 DEFAULTS = frozenset({"default", "distressed_exchange", "conversion"})
 EXCHANGES = frozenset({"exchange", "funge"})
@@ -71,12 +75,20 @@ class Action(NamedTuple):
     other_security: str | None = None
     action_id: str | None = None
     event: int | None = None  # the position of the event that recorded these terms
+    known_as: tuple[str, str | None] | None = None  # its two securities on its ex-date, if either has been renamed
 
     def __str__(self) -> str:
+        if self.known_as:
+            return str(self.as_known())
         terms = ", ".join(
             [f"{name} {value}" for name, value in zip(_TOLD, _told(self), strict=True) if value is not None]
         )
         return f"{self.type} of {self.security}, ex {self.ex_date}" + (f" ({terms})" if terms else "")
+
+    def as_known(self) -> "Action":
+        """Under the identifiers of its ex-date, to be shown."""
+        security, other = self.known_as or (self.security, self.other_security)
+        return self._replace(security=security, other_security=other, known_as=None)
 
     @property
     def removes(self) -> bool:
@@ -90,7 +102,7 @@ class Action(NamedTuple):
 
     @property
     def changes_a_share(self) -> bool:
-        return self.type not in REMOVALS and self.type not in BOND_ONLY
+        return self.type not in REMOVALS and self.type not in BOND_ONLY and self.type != RENAMING
 
     @property
     def share_ratio(self) -> Decimal:
@@ -124,10 +136,14 @@ class Action(NamedTuple):
                 yield name, f"the {name} cannot be below zero, as {value} is"
 
 
+GIVEN_FIELDS = Action._fields[: Action._fields.index("event")]  # those that a file gives
+
+
 class Actions:
     """All actions, in the order in which they run."""
 
-    def __init__(self, actions: Iterable[Action] = ()) -> None:
+    def __init__(self, actions: Iterable[Action] = (), overruled: Iterable[Action] = ()) -> None:
+        """A removal that a committee has `overruled` does not run, but its security is gone all the same."""
         self._all = sorted(
             actions, key=lambda a: (a.ex_date, a.security, _ORDER.get(a.type, len(_ORDER)), a.action_id or "")
         )
@@ -138,10 +154,12 @@ class Actions:
         self._spin_offs: dict[str | None, Action] = {}
         for action in self._all:
             self._by_security.setdefault(action.security, []).append(action)
-            if action.removes:
-                self._removals.setdefault(action.security, action)
-            elif action.type == "spin_off":
+            if action.type == "spin_off":
                 self._spin_offs.setdefault(action.other_security, action)
+        self._by_committee = [action for action in self._all if action.type == BY_COMMITTEE]
+        for action in sorted((each for each in (*self._all, *overruled) if each.removes), key=_ex_date):
+            if action.type != BY_COMMITTEE:
+                self._removals.setdefault(action.security, action)
 
     def __iter__(self) -> Iterator[Action]:
         return iter(self._all)
@@ -154,13 +172,17 @@ class Actions:
         return own[bisect_right(own, after, key=_ex_date) : bisect_right(own, through, key=_ex_date)]
 
     def removal(self, security: str, day: date) -> Action | None:
-        """The action that removed a security on or before a day."""
+        """The action that removed a security from the market on or before a day."""
         action = self._removals.get(security)
         return action if action and action.ex_date <= day else None
 
     def removals(self, day: date) -> Iterator[tuple[str, Action]]:
         """Each security that has been removed by a day, with its `removal`."""
         return ((security, action) for security, action in self._removals.items() if action.ex_date <= day)
+
+    def committee_removals(self, day: date) -> dict[str, Action]:
+        """The last time, by a day, that the committee took each security out of this index."""
+        return {action.security: action for action in self._by_committee if action.ex_date <= day}
 
     def next_date(self, day: date) -> date:
         """The first ex-date after a day."""

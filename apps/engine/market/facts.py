@@ -12,6 +12,7 @@ from apps.engine.errors import BadData, MissingData
 from apps.engine.market.actions import Actions
 from apps.engine.market.fx import Rates
 from apps.engine.market.history import History
+from apps.engine.market.identifiers import Identifiers
 from apps.engine.market.prices import Prices
 
 # The reference fields that are restated for splits and stock dividends after the date of their value.
@@ -40,6 +41,7 @@ class Market:
     series: Mapping[str, History[Decimal]] = field(default_factory=dict)
     compositions: Mapping[str, History[Composition]] = field(default_factory=dict)  # by index
     calendars: Mapping[str, Calendar] = field(default_factory=dict)
+    identifiers: Identifiers = field(default_factory=Identifiers)
 
     @cached_property
     def fixed_currencies(self) -> Mapping[str, str | None]:
@@ -66,6 +68,13 @@ class Market:
         if (key := tuple(names)) not in self._joint_calendars:
             self._joint_calendars[key] = Calendar.all_open([self.calendars[name] for name in names])
         return self._joint_calendars[key]
+
+    def successor(self, security: str, day: date) -> str:
+        """Itself, unless its identifier has passed to another security and it has had no price since. Then that one."""
+        lost_date = self.identifiers.lost_on(security, day)
+        if lost_date is None or (self.prices.last_date(security, day) or date.min) >= lost_date:
+            return security
+        return self.identifiers.security(self.identifiers.identifier(security, day), day)
 
     def text(self, security: str, name: str, day: date) -> str | None:
         """A field as it stood on a day: from the reference data, else from the list of securities."""

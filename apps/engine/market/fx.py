@@ -1,15 +1,18 @@
 """Exchange rates: as given, inverted or crossed."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import date
 from decimal import Decimal
+from math import prod
 from typing import NamedTuple
 
-from apps.engine.arithmetic import INPUT_PLACES, ONE, round_half_up
-from apps.engine.errors import BadData, MissingData
+from apps.engine.arithmetic import INPUT_PLACES, ONE, exact, round_half_up
+from apps.engine.currencies import whole, worth
+from apps.engine.errors import MissingData
 from apps.engine.market.history import History
 
 CROSS_CURRENCIES = ("USD", "EUR")
+SIGNIFICANT_DIGITS = 6  # that a small rate keeps, where six places would keep fewer
 
 
 class Fixing(NamedTuple):
@@ -17,14 +20,23 @@ class Fixing(NamedTuple):
     rate: Decimal
 
 
+class _Leg(NamedTuple):
+    date: date
+    rate: Decimal  # the way round that was asked for
+    pair: str  # as it was given
+
+
 class Rates:
     """One kind of rate, spot or forward, for any number of pairs. One `base` costs `rate` of `quote`."""
 
     def __init__(self, rows: Iterable[tuple[date, str, str, Decimal]] = ()) -> None:
-        pairs: dict[tuple[str, str], list[tuple[date, Decimal]]] = {}
+        given: dict[tuple[str, str], list[tuple[date, Decimal]]] = {}
         for day, base, quote, rate in rows:
-            pairs.setdefault((base, quote), []).append((day, rate))
-        self._pairs = {pair: History(entries) for pair, entries in pairs.items()}
+            given.setdefault((base, quote), []).append((day, rate))
+        self._pairs = {pair: History(entries) for pair, entries in given.items()}
+        self._by_currencies: dict[tuple[str, str], list[tuple[str, str]]] = {}  # GBP/USD and GBX/USD are one rate
+        for base, quote in sorted(given, key=lambda pair: (-worth(pair[0]), -worth(pair[1]))):
+            self._by_currencies.setdefault((whole(base), whole(quote)), []).append((base, quote))
         self._found: dict[tuple[str, str, date], Fixing | None] = {}
 
     def rate(self, base: str, quote: str, day: date) -> Decimal:
@@ -33,7 +45,7 @@ class Rates:
             return ONE
         if fixing := self.latest(base, quote, day):
             return fixing.rate
-        raise MissingData(f"there is no {base}/{quote} rate on or before {day}")
+        raise MissingData(f"there is no {whole(base)}/{whole(quote)} rate on or before {day}")
 
     def on(self, base: str, quote: str, day: date) -> Decimal | None:
         """The rate of that very day, rounded."""
@@ -43,11 +55,10 @@ class Rates:
     def latest(self, base: str, quote: str, day: date) -> Fixing | None:
         key = (base, quote, day)
         if key not in self._found:
-            fixing = self._quoted(*key) or self._crossed(*key)
-            if fixing:
-                fixing = Fixing(fixing.date, round_half_up(fixing.rate, INPUT_PLACES))
-                if not fixing.rate:
-                    raise BadData(f"the {base}/{quote} rate of {fixing.date} is zero at {INPUT_PLACES} places")
+            with exact():
+                fixing = self._between_wholes(whole(base), whole(quote), day)
+                if fixing and worth(base) != worth(quote):
+                    fixing = fixing._replace(rate=fixing.rate * worth(base) / worth(quote))
             self._found[key] = fixing
         return self._found[key]
 
@@ -64,30 +75,42 @@ class Rates:
 
     def legs(self, base: str, quote: str, day: date) -> list[tuple[date, str]]:
         """The one or two recorded rates that a rate comes from: each one's date, and its pair as given."""
-        for path in ([(base, quote)], *([(base, middle), (middle, quote)] for middle in CROSS_CURRENCIES)):
-            fixings = [fixing for leg in path if (fixing := self._quoted(*leg, day))]
-            if len(fixings) == len(path):
-                return [
-                    (
-                        fixing.date,
-                        "/".join(leg if leg in self._pairs and self._pairs[leg].on(fixing.date) else leg[::-1]),
-                    )
-                    for leg, fixing in zip(path, fixings, strict=True)
-                ]
-        return []
+        return [(leg.date, leg.pair) for leg in self._freshest_route(whole(base), whole(quote), day)]
 
-    def _quoted(self, base: str, quote: str, day: date) -> Fixing | None:
-        """The pair as given, unless its inverse has a later rate."""
-        given, inverse = (
-            self._pairs[pair].latest(day) if pair in self._pairs else None for pair in ((base, quote), (quote, base))
-        )
-        if inverse and (not given or inverse[0] > given[0]):
-            return Fixing(inverse[0], 1 / inverse[1])
-        return Fixing(*given) if given else None
+    def _between_wholes(self, base: str, quote: str, day: date) -> Fixing | None:
+        if base == quote:
+            return Fixing(day, ONE)
+        route = self._freshest_route(base, quote, day)
+        if not route:
+            return None
+        rate = prod((leg.rate for leg in route), start=ONE)
+        places = max(INPUT_PLACES, SIGNIFICANT_DIGITS - 1 - rate.adjusted())
+        return Fixing(_age(route), round_half_up(rate, places))
 
-    def _crossed(self, base: str, quote: str, day: date) -> Fixing | None:
-        for middle in CROSS_CURRENCIES:
-            first, second = self._quoted(base, middle, day), self._quoted(middle, quote, day)
-            if first and second:
-                return Fixing(min(first.date, second.date), first.rate * second.rate)
-        return None
+    def _freshest_route(self, base: str, quote: str, day: date) -> list[_Leg]:
+        """Of routes that are as fresh, the first."""
+        if base == quote:
+            return []
+        paths = [[(base, quote)], *([(base, middle), (middle, quote)] for middle in CROSS_CURRENCIES)]
+        routes = []
+        for path in paths:
+            legs = [leg for pair in path if (leg := max(self._quotes(*pair, day), key=_date, default=None))]
+            if len(legs) == len(path):
+                routes.append(legs)
+        return max(routes, key=_age, default=[])
+
+    def _quotes(self, base: str, quote: str, day: date) -> Iterator[_Leg]:
+        """The last rate of the pair as given, then that of its inverse."""
+        for is_inverse, currencies in ((False, (base, quote)), (True, (quote, base))):
+            for pair in self._by_currencies.get(currencies, ()):
+                if last := self._pairs[pair].latest(day):
+                    rate = last[1] * worth(pair[1]) / worth(pair[0])
+                    yield _Leg(last[0], 1 / rate if is_inverse else rate, "/".join(pair))
+
+
+def _date(leg: _Leg) -> date:
+    return leg.date
+
+
+def _age(route: list[_Leg]) -> date:
+    return min(map(_date, route))

@@ -92,6 +92,12 @@ class Prices:
         last = self._last(self._closes, self._close_rows, security, day)
         return last and (last[0], MILLIONTH * last[1])
 
+    def close_dates(self, security: str, after: date) -> list[date]:
+        """The days after one on which it has a close."""
+        first = bisect_right(self.dates, after)
+        closes = self._closes[first : len(self.dates), self._columns.get(security, -1)]
+        return [self.dates[first + row] for row in np.flatnonzero(closes != MISSING).tolist()]
+
     def clean_row(self, columns: NDArray[np.intp], day: date) -> NDArray[np.int64]:
         """Bonds' prices of that very day, in half millionths. Where one is below zero, ask `last_clean`."""
         return np.asarray(self._cleans[self._rows.get(day, -1)].take(columns))

@@ -4,17 +4,18 @@ from collections import Counter
 
 from apps.engine.arithmetic import ZERO, plain, unit
 from apps.engine.errors import BadData, IncompleteSelection
-from apps.engine.market import Composition
+from apps.engine.market import Action, Composition
 from apps.engine.methodology import Basket, Buckets
 from apps.engine.results import Selection
 from apps.engine.selection.day import SelectionDay
+from apps.engine.selection.screens import ReEntry
 
 SUPPLIED_WEIGHTS_TOLERANCE = unit(6)
 
 
 def by_rules(methodology: Basket, day: SelectionDay) -> Selection:
     assert methodology.weighting
-    chosen = _candidates(day)
+    chosen = _candidates(day, may_return=any(isinstance(screen, ReEntry) for screen in methodology.screens))
     if methodology.screens or methodology.buckets:
         chosen = [
             security
@@ -37,9 +38,9 @@ def as_supplied(composition: Composition, day: SelectionDay, buckets: Buckets | 
     amounts = {security: amount for security, amount in sorted(composition.amounts.items()) if amount}
     if not amounts:
         raise BadData("the supplied composition holds nothing")
-    total = sum(amounts.values(), ZERO)
+    total, by_committee = sum(amounts.values(), ZERO), _out_by_committee(day)
     for security in list(amounts):
-        if removal := day.pricer.removal(security, day.selection_date):
+        if removal := day.pricer.removal(security, day.selection_date) or by_committee.get(security):
             if not day.pricer.is_bond(security, day.selection_date):
                 raise BadData(f"the supplied composition holds {security}, which is gone: {removal}")
             day.warnings.append(f"{security} is left out of the supplied composition: {removal}")
@@ -58,13 +59,32 @@ def as_supplied(composition: Composition, day: SelectionDay, buckets: Buckets | 
     return day.outcome(weights, amounts)
 
 
-def _candidates(day: SelectionDay) -> list[str]:
-    """The securities that have had a price, less those that an action has removed."""
-    today = day.selection_date
+def _candidates(day: SelectionDay, *, may_return: bool) -> list[str]:
+    """The securities that have had a price, less those that an action or the committee has removed.
+
+    Where a screen says when a former member `may_return`, it says so of the committee's too, once they trade again.
+    """
+    today, market = day.selection_date, day.pricer.market
     priced = dict(day.pricer.first_dates(today))
     if max(priced.values(), default=today) > today:
         priced = {security: first for security, first in priced.items() if first <= today}
-    for security, removal in day.pricer.removals(priced, today).items():
+    barred = {
+        security: removal
+        for security, removal in _out_by_committee(day).items()
+        if security in priced
+        and not (may_return and (market.prices.last_date(security, today) or today) >= removal.ex_date)
+    }
+    for security, removal in (barred | day.pricer.removals(priced, today)).items():
         day.report(security, "still listed", f"{removal.type} on {removal.ex_date}", "no removal", False)
         del priced[security]
+    for security in list(priced) if market.identifiers else ():
+        if (successor := market.successor(security, today)) != security:
+            day.report(security, "still listed", f"its identifier has passed to {successor}", "its own", False)
+            del priced[security]
     return list(priced)
+
+
+def _out_by_committee(day: SelectionDay) -> dict[str, Action]:
+    """Less those that are back in the index."""
+    removals = day.pricer.market.actions.committee_removals(day.selection_date)
+    return {security: removal for security, removal in removals.items() if security not in day.members}

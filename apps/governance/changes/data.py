@@ -22,6 +22,7 @@ from apps.indices.events import index_stream
 from apps.ledger import queries as ledger
 from apps.ledger.dispatch import after_commit
 from apps.ledger.models import Event
+from apps.marketdata import master
 from apps.marketdata import operations as marketdata
 from apps.marketdata.arrays import from_parquet, rows, to_parquet
 from apps.marketdata.files.options import Options
@@ -88,9 +89,7 @@ class DataEntry(Change):
         position, running = ledger.head().position, indices.running()
         if any("security" not in file.rows.column_names or file.kind.name == "compositions" for file in self._files):
             return [each.code for each in running]
-        securities = frozenset(
-            each for file in self._files for each in pc.unique(file.rows["security"]).drop_null().to_pylist()
-        )
+        securities = frozenset(name for file in self._files for name in master.names_in(file.kind, file.rows))
         return revisions.concerned(running, securities, position)
 
     def committee(self) -> None:

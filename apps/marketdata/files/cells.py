@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from apps.engine import currencies
 from apps.marketdata.arrays import distinct, mask
 from apps.marketdata.files import dates, numbers
 from apps.marketdata.files.columns import STORED_NUMBER, Column
@@ -140,4 +141,4 @@ def _text(text: str, cell: Cell) -> str | None:
         return None
     if cell is Cell.KEYWORD:
         return re.sub(r"[\s\-]+", "_", text.lower())
-    return text.upper() if cell is Cell.CODE else text
+    return currencies.code(text) if cell is Cell.CODE else text

@@ -14,6 +14,7 @@ from stdnum import isin
 
 from apps.engine.arithmetic import exact, plain
 from apps.engine.bonds import terms as bond_terms
+from apps.engine.currencies import MINOR_UNITS
 from apps.engine.market.facts import SHARE_COUNT_FIELDS
 from apps.engine.selection.select import SUPPLIED_WEIGHTS_TOLERANCE
 from apps.marketdata import assembly
@@ -137,6 +138,10 @@ def _fx(checked: Rows) -> None:
     for name in ("base", "quote"):
         checked.test(name, _currency)
     checked.refuse(mask(pc.equal(checked.table["base"], checked.table["quote"])), "quote", "{quote} is the base too")
+    for minor, whole in MINOR_UNITS.items():
+        base, quote = (mask(pc.is_in(checked.table[name], pa.array([minor, whole]))) for name in ("base", "quote"))
+        two_units = base & quote & mask(pc.not_equal(checked.table["base"], checked.table["quote"]))
+        checked.refuse(two_units, "quote", f"{minor} is always a hundredth of {whole}, and needs no rate")
     for name in ("spot", "forward_1m"):
         checked.refuse(checked.floats(name) <= 0, name, f"{{{name}}} is not above zero")
     ratio = checked.floats("forward_1m") / np.maximum(checked.floats("spot"), 1e-50)
@@ -199,4 +204,5 @@ _CHECKS: dict[str, Callable[[Rows], None]] = {
     "reference": _reference,
     "series": lambda checked: None,  # any number will do: a factor's return can be below zero
     "compositions": _compositions,
+    "aliases": lambda checked: checked.refuse(checked.empty("security"), "security", "is empty"),
 }

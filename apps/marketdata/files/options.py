@@ -10,6 +10,7 @@ from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any, Literal
 
+from apps.engine import currencies
 from apps.marketdata.files.encodings import to_utf8
 from apps.marketdata.files.faults import BadFile, quoted
 
@@ -53,7 +54,7 @@ class Options:
     def currencies(self) -> tuple[str, str] | None:
         """The base and quote of `pair`."""
         pair = _PAIR.fullmatch(self.pair or "")
-        return (pair[1].upper(), pair[2].upper()) if pair else None
+        return (currencies.code(pair[1]), currencies.code(pair[2])) if pair else None
 
     def renamed(self) -> dict[str, str]:
         """What `columns` makes of each heading, by its `heading_key`. Empty text: the column is not to be read."""

@@ -2,6 +2,8 @@
 
 import re
 
+from apps.engine import currencies
+
 # ISO 4217, with the withdrawn codes that histories still have. It keeps CHANGE from being the pair CHA/NGE.
 _CODES = """
     AED AFN ALL AMD ANG AOA ARS ATS AUD AWG AZN BAM BBD BDT BEF BGN BHD BIF BMD BND BOB BRL BSD BTN BWP BYN BZD CAD CDF
@@ -12,7 +14,7 @@ _CODES = """
     SRD SSP STN SYP SZL THB TJS TMT TND TOP TRL TRY TTD TWD TZS UAH UGX USD UYU UZS VEF VES VND VUV WST XAF XAG XAU XCD
     XCG XDR XOF XPF YER ZAR ZMW ZWG
 """
-CURRENCIES = frozenset(_CODES.split())
+CURRENCIES = frozenset({*_CODES.split(), *currencies.MINOR_UNITS})
 _SPELLINGS = [
     re.compile(pattern, re.I)
     for pattern in (
@@ -31,7 +33,7 @@ def parse_pair(text: str) -> tuple[str, str] | None:
     """The base and the quote."""
     for pattern in _SPELLINGS:
         if match := pattern.fullmatch(text[:300]):
-            base, quote = match["base"].upper() or "USD", match["quote"].upper()
+            base, quote = currencies.code(match["base"]) or "USD", currencies.code(match["quote"])
             if {base, quote} <= CURRENCIES:
                 return base, quote
     return None

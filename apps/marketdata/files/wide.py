@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 
+from apps.engine import currencies
 from apps.marketdata.files import names, pairs, vendors
 from apps.marketdata.files.blocks import Block, listed
 from apps.marketdata.files.faults import BadFile, quoted
@@ -132,13 +133,13 @@ def _pairs(
         if pair := pairs.parse_pair(text):
             found[owner] = pair
         elif pattern and text.upper() in pairs.CURRENCIES:
-            base, quote = (text.upper() if each == ANY_CURRENCY else each for each in pattern)
+            base, quote = (currencies.code(text) if each == ANY_CURRENCY else each for each in pattern)
             found[owner] = base, quote
     if not found and len(called) == 1 and wanted:
         ((owner, text),) = called.items()
         if pairs.is_not_daily_spot(text):
             raise BadFile(f"{headings.place}: {quoted(text)} is not a daily spot rate")
-        if not names.is_field(text) and (text.upper() in wanted or text.upper() not in pairs.CURRENCIES):
+        if not names.is_field(text) and (currencies.code(text) in wanted or text.upper() not in pairs.CURRENCIES):
             found[owner] = wanted
             grid.warnings.append(f"{name}: {owner} was read as the price of one {wanted[0]} in {wanted[1]}")
     if not found and any(text.upper() in pairs.CURRENCIES for text in called.values()):
