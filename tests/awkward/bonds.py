@@ -27,7 +27,7 @@ class BondMarket:
         self.coupon_day[name] = due
 
         terms = self.coupon_terms(name, due)
-        if sketch.chance(0.08):
+        if terms["maturity_date"] and sketch.chance(0.08):
             terms = {"coupon_type": "zero", "maturity_date": terms["maturity_date"]}
         self.listing[name] = sketch.add("securities", security=name, type=kind, currency=currency, **terms)
 

@@ -1,7 +1,6 @@
 """A market and an index on it, for each formula."""
 
 import random
-from datetime import timedelta
 
 from .bonds import BondMarket
 from .currencies import PER_DOLLAR, add_rates, per_dollar, some_currencies
@@ -86,7 +85,8 @@ def supply(sketch, names):
                 weight = (cuts[place + 1] - cuts[place]) / 1000
                 sketch.add("compositions", date=day, index="TINY", security=name, weight=weight)
         else:
-            scale = sketch.methodology["base_level"] ** 2 * (0.001 if sketch.chance(0.05) else 100)
+            enough = sketch.methodology["base_level"] ** 2 * 10 if sketch.methodology["formula"] == "divisor" else 1000
+            scale = 1 if sketch.chance(0.05) else enough
             for name in basket:
                 face_for_a_share = 1 if name in shares else 100 * per_dollar(currency[name])
                 count = figure(rng.uniform(1, 9) * scale * face_for_a_share)
@@ -136,7 +136,6 @@ def add_underlying(sketch):
 
 def hedged(sketch):
     rng = sketch.rng
-    sketch.last += timedelta(rng.choice([0, 14]))  # so that some roll twice
     add_underlying(sketch)
     own = sketch.methodology["currency"]
     foreign = rng.choice([currency for currency in PER_DOLLAR if currency != own])
