@@ -97,7 +97,7 @@ def test_supplied_weights_are_of_the_value_with_accrued():
         ("A distressed_exchange", "", "60"),
         ("A conversion", DUE, "60"),
         ("", "maturity_date=2024-03-05", "103.65"),
-        ("A flat_trading", "maturity_date=2024-03-05", "100"),
+        ("A flat_trading", "maturity_date=2024-03-05", "60"),
         ("A default 40", "maturity_date=2024-03-05", "40"),
     ],
 )
@@ -117,7 +117,7 @@ def test_what_a_bond_fetches_when_it_goes(actions, terms, cash):
         ("", "A redemption", SATURDAY, "103.67"),  # the coupon, and a day of the next
         ("", "A default 40", SATURDAY, "43.65"),
         ("A default 40", "", "maturity_date=2030-03-10", "40"),
-        ("", "A default 40", "maturity_date=2024-03-09", "103.65"),  # it had matured
+        ("", "A default 40", "maturity_date=2024-03-09", "40"),  # before Monday could bring the repayment
         ("", "A flat_trading", SATURDAY, "3.65"),
     ],
 )

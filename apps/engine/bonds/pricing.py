@@ -1,14 +1,16 @@
 """The price at which one index values a bond on a day."""
 
 from collections.abc import Collection, Mapping, Sequence
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 
 from apps.engine.bonds.bond import Bond
+from apps.engine.bonds.legs import last_change
 from apps.engine.bonds.terms import BOND_TYPES
 from apps.engine.calendars import Calendar
 from apps.engine.errors import BadData, MissingData
 from apps.engine.market import Action, Market
+from apps.engine.market.actions import DEFAULTS
 from apps.engine.market.prices import HALF_MILLIONTH
 from apps.engine.pricing import Pricer
 
@@ -84,4 +86,29 @@ class BondPricer(Pricer):
         for action in self.market.actions.of(security, date.min, min(day, maturity)):
             if action.retires_bond or (even_if_flat and action.type == "flat_trading"):
                 return action
-        return Action(maturity, security, "maturity") if maturity <= day else None
+        return self.at_maturity(security, maturity, day) if maturity <= day else None
+
+    def at_maturity(self, security: str, maturity: date, day: date) -> Action:
+        """What ends a bond that has reached its maturity by a day, if no action had ended it by then.
+
+        It is repaid, unless it defaults or trades flat by the calculation day that would bring the cash.
+        """
+        in_time = [
+            action
+            for action in self.market.actions.of(security, date.min, day)
+            if action.type in (*DEFAULTS, "flat_trading") and self._is_by_repayment(action, maturity, day)
+        ]
+        if default := next((action for action in in_time if action.type in DEFAULTS), None):
+            return default
+        if in_time:
+            return Action(maturity, security, "default", event=in_time[0].event)
+        return Action(maturity, security, "maturity")
+
+    def _is_by_repayment(self, action: Action, maturity: date, day: date) -> bool:
+        """Whether it is dated by the first calculation day on which the bond is known to have matured."""
+        due = max(maturity, last_change(self.market, action.security, "maturity_date", day))
+        if action.ex_date <= due:
+            return True
+        if due < self.calendar.first_date:
+            return False  # it matured before any day that an index can have
+        return not self.calendar.is_open(due) and not self.calendar.between(due, action.ex_date - timedelta(1))

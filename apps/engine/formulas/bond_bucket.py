@@ -83,8 +83,8 @@ class BondBucket:
         maturity = bond.terms.maturity_date or date.max
         ending, in_kind = self._read(bond, actions, day) if actions else (None, {})
         if ending is None and maturity <= day:
-            ending = Action(maturity, security, "maturity")
-        last, cash = ending.ex_date if ending else day, ZERO
+            ending = self._mature(bond, maturity, day)
+        last, cash = min(ending.ex_date, maturity) if ending else day, ZERO
         defaulted = ending is not None and ending.type in DEFAULTS
 
         while period.end <= last:
@@ -116,14 +116,7 @@ class BondBucket:
         for action in actions:
             if action.ex_date > (bond.terms.maturity_date or date.max):
                 break
-            for _, cause in action.faults():
-                raise UnusableAction(f"{action}: {cause}")
-            if action.type not in BOND_TREATED:
-                raise UnusableAction(
-                    f"{action}: {action.security} is held as a bond, and a bond has no treatment for it"
-                )
-            if action.currency not in (None, bond.terms.currency):
-                raise UnusableAction(f"{action}: the price must be in the bond's own currency, {bond.terms.currency}")
+            _check(bond, action)
             if action.type == "payment_in_kind":
                 in_kind[action.ex_date] = action
             elif action.type == "flat_trading":
@@ -133,6 +126,15 @@ class BondBucket:
             elif action.type not in EXCHANGES:
                 return action, in_kind
         return None, in_kind
+
+    def _mature(self, bond: Bond, maturity: date, day: date) -> Action:
+        """Its repayment, or the default that takes its place."""
+        ending = self._pricer.at_maturity(bond.security, maturity, day)
+        if ending.type in DEFAULTS:
+            _check(bond, ending)
+            why = bond.flat if bond.flat and ending.ex_date == maturity else ending
+            self._note(day, "maturity", bond.security, f"the principal due on {maturity} is not repaid: {why}", why)
+        return ending
 
     def _coupon(self, bond: Bond, period: Period, face: Decimal, day: date) -> Decimal:
         cause = f"coupon of {period.end}, at {period.rate}% a year"
@@ -187,3 +189,12 @@ class BondBucket:
         if not pricer.is_bond(security, day):
             raise UnusableAction(f"{action}: {security} is not a bond")
         return security
+
+
+def _check(bond: Bond, action: Action) -> None:
+    for _, cause in action.faults():
+        raise UnusableAction(f"{action}: {cause}")
+    if action.type not in BOND_TREATED:
+        raise UnusableAction(f"{action}: {action.security} is held as a bond, and a bond has no treatment for it")
+    if action.currency not in (None, bond.terms.currency):
+        raise UnusableAction(f"{action}: the price must be in the bond's own currency, {bond.terms.currency}")
