@@ -65,7 +65,7 @@ class Bonds:
         if not maturity or maturity > day or (first and first.ex_date <= maturity):
             return first
 
-        default = next((action for action in actions if action.type == "default"), None)
+        default = next((action for action in actions if action.type in DEFAULTS), None)
         if default or self.is_flat(bond, day):
             return Action(maturity, bond, "default", price=default and default.price)
         return Action(maturity, bond, "redemption")
@@ -137,8 +137,10 @@ class Bonds:
             passed.append(bond)
             bond = exchanges[0].other
             exchanged_before = self.market.has_had(bond, EXCHANGES, self.market.day_before(day))
-            if bond in passed or exchanged_before or self.ending(bond, day):
-                raise Refused(f"{passed[-1]} is exchanged for {bond}, which is gone")
+            if bond in passed or exchanged_before:
+                raise Refused(f"{passed[-1]} is exchanged for {bond}, which has been exchanged itself")
+        if passed and self.ending(bond, day):
+            raise Refused(f"{passed[-1]} is exchanged for {bond}, which is gone")
         return bond
 
     def rebalance(self, holdings, level, day):

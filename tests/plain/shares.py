@@ -206,9 +206,11 @@ class Divisor(Shares):
         return 1 + action.ratio if action.type == "rights_issue" else 1 - action.ratio
 
     def spread(self, freed):
-        self.remaining_value()
+        if self.removals:
+            self.remaining_value()  # refuses if there is none
         self.changes -= freed
-        self.set_divisor(self.divisor * (self.previous_value + self.changes) / self.previous_value)
+        if self.changes:
+            self.set_divisor(self.divisor * (self.previous_value + self.changes) / self.previous_value)
 
     def rebalance(self, holdings, level, day):
         self.holdings = dict(holdings)
