@@ -21,6 +21,7 @@ usage: indexadmin COMMAND [options]
   daily_files      write an index's files for its licensees
 
   verify           check the hash chain, replay, and compare with what is stored
+  upgrade          replay the stored indices after an upgrade, and say what differs
   rebuild          drop and rebuild every projection
   audit_pack       write an archive that replicates an index
   verify_pack      replay such an archive; needs no database

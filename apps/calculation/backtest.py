@@ -10,6 +10,7 @@ from apps.console.output import Table, progress
 from apps.engine import screening
 from apps.engine.bonds.analytics import analyse
 from apps.engine.errors import CalculationStopped, InvalidMethodology, MissingData, Refusal
+from apps.engine.formulas.overlay import check_currency
 from apps.engine.market import History, Market
 from apps.engine.methodology import Methodology, Overlay
 from apps.engine.plausibility import Limits
@@ -57,6 +58,8 @@ def backtest(
             nor = "neither a series in the data nor" if is_overlay else "not"
             raise MissingData(f"{code} is built on {name}, which is {nor} a shipped methodology")
         below = documents.load(name, underlying_overrides)
+        if is_overlay:
+            check_currency(methodology, below)
         first = backtest(below, market, through, warn, underlying_overrides, chain, limits)
         if is_overlay:
             market = market.with_series(name, History(level[:2] for level in first.levels))

@@ -2,7 +2,10 @@ import datetime
 from datetime import date
 from decimal import Decimal
 
+from pydantic import Field
+
 from apps.console.output import counted
+from apps.engine import revision
 from apps.engine.plausibility import Finding
 from apps.engine.results import Level
 from apps.ledger.events import Payload
@@ -12,6 +15,7 @@ class LevelsCalculated(Payload):
     """One run. Its selections and rebalances follow it as events of their own, and name it as their cause."""
 
     event_type = "index.levels_calculated"
+    upgrades = (lambda run: run | {"engine_revision": revision.FIRST},)
 
     code: str
     known_position: int  # it saw the ledger up to here
@@ -26,6 +30,7 @@ class LevelsCalculated(Payload):
     withdrawn_rebalances: tuple[date, ...]  # by selection date
     terminated_date: date | None
     events_following: int  # how many selections and rebalances
+    engine_revision: int = Field(default_factory=lambda: revision.CURRENT)
 
     def summary(self) -> str:
         if not self.levels:

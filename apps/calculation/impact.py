@@ -99,6 +99,12 @@ def _compare(
         return IndexImpact(code), results.Replay()
     through = last.through_date if view.underlying and not supposed.files else max(last.through_date, supposed.through)
     checkpoint = inputs.checkpoint_before(code, min(supposed.since, through))
+    is_as_published = not view.standing.kept_through
+    if (upgrade := view.standing.set_aside_upgrade) and not other.standing.set_aside_upgrade:
+        checkpoint = None
+    elif upgrade and (supposed.files or supposed.reruns_selections) and supposed.since <= upgrade.through_date:
+        # Days that are read back would show nothing, so both sides are today's engine's.
+        view, other, checkpoint, is_as_published = view.replayed_whole(), other.replayed_whole(), None, False
     recorded = view.selections(checkpoint)
     reruns = supposed.reruns_selections or any(file.kind.name == "compositions" for file in supposed.files)
     kept = revisions.standing_selections(
@@ -120,7 +126,7 @@ def _compare(
         )
 
     old, new = revisions.levels_of(before), revisions.levels_of(after)
-    if not view.standing.kept_through:
+    if is_as_published:
         old |= published
     days = tuple(
         DayImpact(day, published.get(day, old.get(day)), new.get(day), day <= last.through_date)

@@ -8,13 +8,16 @@ from functools import cached_property
 
 from django.db.models import Min
 
+from apps.calculation import earlier_workings
 from apps.calculation.models import Checkpoint, Level, Run
 from apps.console.output import progress
 from apps.engine import results, screening
 from apps.engine.calendars import Calendar
+from apps.engine.errors import Refusal
+from apps.engine.formulas.overlay import check_currency
 from apps.engine.market import History, Market
 from apps.engine.methodology import Overlay
-from apps.engine.replay import replay
+from apps.engine.replay import joined, replay
 from apps.engine.run import Decisions
 from apps.engine.state import State, load_state
 from apps.engine.treatments import treated
@@ -22,6 +25,14 @@ from apps.indices import queries as indices
 from apps.indices.standing import Standing
 from apps.marketdata.files.reader import DataFile
 from apps.marketdata.markets import MarketReader, markets
+
+
+class AwaitsUpgradeDecision(Refusal):
+    def __init__(self, code: str) -> None:
+        super().__init__(
+            f"{code} waits for the decision on its correction case: the engine's upgrade changes its history, and the "
+            "holdings behind its published levels are not in a restored database, so it cannot go on from those"
+        )
 
 
 @dataclass(frozen=True)
@@ -98,7 +109,27 @@ class View:
     def replay(
         self, selections: Iterable[results.Selection], checkpoint: State | None, through: date
     ) -> results.Replay:
+        """The days that an earlier revision of the engine calculated are read back, while its upgrade is set aside."""
+        upgrade, selections = self.standing.set_aside_upgrade, list(selections)
+        if upgrade is None or not after(checkpoint) < upgrade.through_date <= through:
+            return self._replay(selections, checkpoint, through)
+        earlier = earlier_workings.read_back(self.code, upgrade, selections, after(checkpoint))
+        if through == upgrade.through_date:
+            return earlier
+        if not earlier.states:
+            raise AwaitsUpgradeDecision(self.code)
+        return joined(earlier, self._replay(selections, earlier.states[-1], through))
+
+    def replayed_whole(self) -> "View":
+        """With every day by today's engine."""
+        return replace(self, standing=self.standing.replayed_whole())
+
+    def _replay(
+        self, selections: Iterable[results.Selection], checkpoint: State | None, through: date
+    ) -> results.Replay:
         standing = self.standing
+        if checkpoint is None and self.underlying and not self.underlying_is_series:
+            check_currency(standing.methodology, indices.standing(self.underlying, self.position).methodology)
         decisions = Decisions(
             {selection.selection_date: selection for selection in selections},
             [(version.effective_date, version.methodology) for version in standing.versions[1:]],

@@ -1,7 +1,7 @@
 from django.db import models
 from django.utils import timezone
 
-from apps.engine import results
+from apps.engine import results, revision
 from apps.ledger.fields import DecimalText, Versioned
 from apps.ledger.models import Projection
 
@@ -17,6 +17,12 @@ class Run(Projection):
     earliest_date = models.DateField(null=True)  # of the levels that it added, changed or withdrew
     underlying_is_series = models.BooleanField()
     terminated_date = models.DateField(null=True)
+    engine_revision = models.IntegerField(default=revision.FIRST, db_default=revision.FIRST)
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether an earlier revision of the engine calculated it."""
+        return self.engine_revision < revision.CURRENT
 
 
 class Level(Versioned):
@@ -59,6 +65,7 @@ class Checkpoint(Working):
 
     pk = models.CompositePrimaryKey("code", "date")
     state = models.TextField()
+    engine_revision = models.IntegerField(default=revision.FIRST, db_default=revision.FIRST)  # that stored it
 
 
 class Constituent(Working):

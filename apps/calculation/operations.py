@@ -3,13 +3,15 @@
 from dataclasses import replace
 from datetime import date, timedelta
 
-from django.db.models import Exists, OuterRef, Subquery
+from django.db.models import Exists, OuterRef, Q, Subquery
 from django.utils import timezone
 
-from apps.calculation import inputs, publication, recording, revisions
-from apps.calculation.inputs import View
+from apps.calculation import inputs, publication, recording, revisions, upgrades
+from apps.calculation.inputs import AwaitsUpgradeDecision, View
 from apps.calculation.models import Run
 from apps.calculation.recording import Outcome, Plan
+from apps.calculation.upgrades import Examination
+from apps.engine import revision
 from apps.engine.errors import CalculationStopped, MissingData, Refusal
 from apps.engine.replay import last_data_date
 from apps.indices import queries as indices
@@ -70,6 +72,9 @@ def _attempt(code: str, through: date | None) -> Outcome:
             raise _StartAgain
         with database.snapshot():  # the library knows no more of them
             work = _work(view, last, version, target, wait_for_data=through is None)
+    if isinstance(work, Examination):
+        upgrades.record(work, version)
+        raise _StartAgain
     if isinstance(work, DataWithheld):
         with writing(SYSTEM) as writer:
             writer.append(index_stream(code), work, expected_version=version, caused_by=work.imports[-1])
@@ -111,10 +116,19 @@ def _calendars_lacking(view: View, through: date) -> list[str]:
     return [name for name in names if not holidays.covers(market.calendars.get(name), years)]
 
 
-def _work(view: View, last: Run | None, version: int, through: date, *, wait_for_data: bool) -> Plan | DataWithheld:
+def _work(
+    view: View, last: Run | None, version: int, through: date, *, wait_for_data: bool
+) -> Plan | DataWithheld | Examination:
     plan = Plan(view, last, version)
     if last is None:
         return replace(plan, result=view.replay(view.selections(None) if view.lead else (), None, through))
+    upgrades.refuse_a_later_revision(last)
+    if upgrades.is_due(view.standing, last):
+        return upgrades.examine(view, last)
+    if (upgrade := view.standing.set_aside_upgrade) and not upgrade.has_workings:
+        has_days_to_add = bool(view.calendar.between(last.through_date, through))
+        return replace(plan, refusal=AwaitsUpgradeDecision(view.code)) if has_days_to_add else plan
+
     late = revisions.late_imports(view, last)
     reasons = revisions.since(view, last, late)
     is_launched = view.standing.is_launched
@@ -138,11 +152,13 @@ def _work(view: View, last: Run | None, version: int, through: date, *, wait_for
 
 
 def with_late_data() -> list[str]:
-    """The running indices for which some import, since their last run, reaches back to a published day."""
+    """The running indices for which an import or an upgrade, since their last run, reaches back to a published day."""
     runs = Run.objects.filter(code=OuterRef("code")).order_by("-position")
     latest = Index.objects.filter(status__in=Index.RUNNING).annotate(
-        known=Subquery(runs.values("known_position")[:1]), through=Subquery(runs.values("through_date")[:1])
+        known=Subquery(runs.values("known_position")[:1]),
+        through=Subquery(runs.values("through_date")[:1]),
+        engine=Subquery(runs.values("engine_revision")[:1]),
     )
     late = DataImport.objects.filter(position__gt=OuterRef("known"), earliest_date__lte=OuterRef("through"))
-    codes = set(latest.filter(Exists(late)).values_list("code", flat=True))
+    codes = set(latest.filter(Exists(late) | Q(engine__lt=revision.CURRENT)).values_list("code", flat=True))
     return [each.code for each in indices.running() if each.code in codes] if codes else []

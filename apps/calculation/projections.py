@@ -37,6 +37,7 @@ def add_run(event: Event, run: LevelsCalculated) -> None:
         earliest_date=min(dates, default=None),
         underlying_is_series=run.underlying_is_series,
         terminated_date=run.terminated_date,
+        engine_revision=run.engine_revision,
     )
 
 

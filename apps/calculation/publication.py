@@ -11,8 +11,8 @@ from apps.calculation.events import LevelHeld
 from apps.calculation.models import Hold, Level
 from apps.calculation.recording import Plan
 from apps.engine.errors import Refusal
-from apps.engine.replay import same_quarter
-from apps.engine.results import Replay, Selection
+from apps.engine.replay import joined
+from apps.engine.results import Selection
 
 
 def advance(plan: Plan, selections: Sequence[Selection], through: date, *, wait_for_data: bool) -> Plan:
@@ -45,7 +45,7 @@ def advance(plan: Plan, selections: Sequence[Selection], through: date, *, wait_
             held = LevelHeld(code=view.code, date=day, level=step.levels[0].level, findings=tuple(findings))
             if not _is_released(held):
                 return replace(plan, result=result, held=held)
-        result, state = _joined(result, step), step.states[-1]
+        result, state = joined(result, step), step.states[-1]
         last_level = step.levels[0].level if step.levels else None
     return replace(plan, result=result)
 
@@ -54,14 +54,3 @@ def _is_released(held: LevelHeld) -> bool:
     """A release is of one level with its findings. If either has changed since, it needs another."""
     released = Hold.objects.filter(code=held.code, date=held.date, level=held.level).exclude(released_position=None)
     return any(all(list(finding) in hold.findings for finding in held.findings) for hold in released)
-
-
-def _joined(earlier: Replay | None, later: Replay) -> Replay:
-    if earlier is None:
-        return later
-    if same_quarter(earlier.states[-1].date, later.states[-1].date):
-        earlier.states.pop()
-    for name in ("levels", "states", "journal", "problems", "selections", "rebalances"):
-        getattr(earlier, name).extend(getattr(later, name))
-    earlier.constituents, earlier.terminated_date = later.constituents, later.terminated_date
-    return earlier

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 from django.db.models import OuterRef, QuerySet, Subquery
 
-from apps.calculation import inputs, models, tables, workings
+from apps.calculation import earlier_workings, inputs, models, tables, workings
 from apps.console.output import Table
 from apps.engine import results
 from apps.engine.errors import Refusal
+from apps.engine.state import State
 from apps.indices import queries as indices
 from apps.indices.models import Index
 from apps.ledger import database
@@ -18,6 +19,14 @@ from apps.ledger.fields import Versions
 
 class NoLevel(Refusal):
     """The index has no level on that day."""
+
+
+class NotReplayable(NoLevel):
+    def __init__(self, level: models.Level, run: models.Run) -> None:
+        super().__init__(
+            f"{level.code} on {level.date}: revision {run.engine_revision} of the engine calculated {level.level}, and "
+            "today's does not give that level, so it cannot show what was behind it"
+        )
 
 
 class Close(NamedTuple):
@@ -70,8 +79,31 @@ def close(index: Index, day: date | None = None, position: int | None = None) ->
         if inputs.end_of(run) is None and level.date == run.through_date:
             rows = models.Constituent.objects.filter(code=code).values_list(*results.Constituent._fields)
             return Close(level, sorted(results.Constituent(*row) for row in rows), run)
-        checkpoint = inputs.checkpoint_before(code, level.date, run)
-        return Close(level, inputs.replay_again(run, level.date, checkpoint).constituents, run)
+        if run.is_outdated and (kept := _kept_constituents(code, level)):
+            return Close(level, kept, run)
+        return Close(level, replay_of(level, run, inputs.checkpoint_before(code, level.date, run)).constituents, run)
+
+
+def replay_of(level: models.Level, run: models.Run, checkpoint: State | None) -> results.Replay:
+    """Through a level's day, as the run behind it saw the ledger. It must come to that level."""
+    try:
+        result = inputs.replay_again(run, level.date, checkpoint)
+    except Refusal:
+        if not run.is_outdated:
+            raise
+        result = results.Replay()
+    if run.is_outdated and [each[:2] for each in result.levels[-1:]] != [(level.date, level.level)]:
+        raise NotReplayable(level, run)
+    return result
+
+
+def _kept_constituents(code: str, level: models.Level) -> list[results.Constituent]:
+    """Those of the last close before an upgrade that changed it."""
+    for upgrade in indices.standing(code).upgrades:
+        is_its_close = upgrade.through_date == level.date and upgrade.position > level.position
+        if is_its_close and (kept := earlier_workings.recorded(upgrade)):
+            return kept.constituents
+    return []
 
 
 def with_last_run(among: QuerySet[Index]) -> QuerySet[Any]:

@@ -79,6 +79,8 @@ def since(view: View, last: Run, late: Sequence[DataImport]) -> list[Revision]:
     found = [_revision(each) for each in late]
     found += [each for each in view.standing.revisions if (each.cause or 0) > last.known_position]
     found += _upstream(view, last)
+    if last.is_outdated and not view.standing.is_launched:
+        found.append(Revision(date.min, None))
     found += (Revision(each.closed_date, at) for at, each in marketdata.closures(last.known_position, view.position))
     return sorted((each for each in found if each.first_date <= last.through_date), key=lambda each: each.first_date)
 
@@ -132,18 +134,29 @@ def published(code: str, after: date) -> Levels:
 def path(view: View, last: Run, checkpoint: State | None) -> Levels:
     """The levels after a checkpoint on the path that the index is on: as published, unless a correction left those be."""
     kept_through = view.standing.kept_through
-    if kept_through and kept_through > inputs.after(checkpoint):
+    is_read_back = any(each.differs and each.position > last.known_position for each in view.standing.upgrades)
+    if kept_through and kept_through > inputs.after(checkpoint) and not is_read_back:
         return levels_of(inputs.replay_again(last, checkpoint=checkpoint))
     return published(view.code, inputs.after(checkpoint))
 
 
 def to_withhold(view: View, last: Run, late: Sequence[DataImport], *, upstream_changed: bool) -> list[int]:
     """Those of the late imports that alter a published level."""
-    checkpoint = inputs.checkpoint_before(view.code, min(each.earliest_date or date.min for each in late))
-    selections, everything = (
-        standing_selections(view, checkpoint, list(map(_revision, late))),
-        [each.position for each in late],
-    )
+    first_date, upgrade = min(each.earliest_date or date.min for each in late), view.standing.set_aside_upgrade
+    checkpoint = inputs.checkpoint_before(view.code, first_date)
+    as_it_was = None if upstream_changed else path(view, last, checkpoint)
+    guilty = _altering(view, last, late, checkpoint, as_it_was)
+    if upgrade and first_date <= upgrade.through_date:
+        # Days that are read back show nothing. So today's engine replays them, with the imports and without.
+        guilty = sorted({*guilty, *_altering(view.replayed_whole(), last, late, None, None)})
+    return guilty
+
+
+def _altering(
+    view: View, last: Run, late: Sequence[DataImport], checkpoint: State | None, as_it_was: Levels | None
+) -> list[int]:
+    selections = standing_selections(view, checkpoint, list(map(_revision, late)))
+    everything = [each.position for each in late]
 
     def levels_without(imports: Sequence[int]) -> Levels | None:
         withheld = view.standing.withheld + tuple(Exclusion(each, last_date=last.through_date) for each in imports)
@@ -153,7 +166,7 @@ def to_withhold(view: View, last: Run, late: Sequence[DataImport], *, upstream_c
         except Refusal:  # data that stops the index is data to be decided on
             return None
 
-    before = levels_without(everything) if upstream_changed else path(view, last, checkpoint)
+    before = levels_without(everything) if as_it_was is None else as_it_was
     corrected = levels_without(())
     if corrected == before:
         return []

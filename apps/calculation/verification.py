@@ -1,16 +1,18 @@
 """Proving what is stored against the log, and making it again from the log."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from datetime import date
-from typing import Any
+from itertools import groupby
 
-from apps.calculation import inputs, queries, workings
-from apps.calculation.models import Run
-from apps.console.output import progress
+from apps.calculation import agreement, inputs, upgrades, workings
+from apps.calculation.agreement import Disagreement
+from apps.calculation.agreement import stretches_of as stretches_of
+from apps.calculation.models import Checkpoint, Run
+from apps.console.output import counted, progress
+from apps.engine import revision
 from apps.engine.errors import Refusal
-from apps.engine.results import Level, Replay
-from apps.indices import queries as indices
+from apps.engine.results import Replay
 from apps.indices.models import Index
 from apps.ledger import chain, database, folding, shadow
 from apps.ledger import queries as ledger
@@ -22,19 +24,37 @@ from apps.marketdata.markets import MarketReader
 class Verdict:
     head: ledger.Head
     faults: list[str]
+    notes: list[str] = field(default_factory=list)  # on what an earlier revision of the engine calculated
+
+
+@dataclass
+class Proof:
+    """Of one stretch of runs."""
+
+    result: Replay | None = None
+    faults: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    agrees: bool = False
 
 
 def verify(earlier_head: str | None = None) -> Verdict:
     """Check the chain; then rebuild everything on the side, and compare. It changes nothing and holds up no writer."""
+    reader = MarketReader()  # a fresh one, which has seen nothing of the old projections
     with database.snapshot():
-        head, faults = ledger.head(), list(chain.faults(earlier_head))
-        if not faults:  # otherwise there is nothing sound to replay
+        verdict = Verdict(ledger.head(), list(chain.faults(earlier_head)))
+        if not verdict.faults:  # otherwise there is nothing sound to replay
             with shadow.shadowed():
-                faults = [*_rebuild(every_run=True), *shadow.differences()]
-        faults += [
+                folding.refold()
+                for run, proof in _replay_all(verdict, reader, every_run=True):
+                    if run.is_outdated:  # nothing can make its workings again, to compare them with
+                        shadow.take_as_stored(workings.TABLES, "code", run.code)
+                    elif proof.result:
+                        _store(run, proof.result, reader)
+                verdict.faults.extend(shadow.differences())
+        verdict.faults.extend(
             f"the trigger {name}, which guards the log, is gone or disabled" for name in chain.missing_triggers()
-        ]
-    return Verdict(head, faults)
+        )
+    return verdict
 
 
 def rebuild() -> Verdict:
@@ -42,68 +62,107 @@ def rebuild() -> Verdict:
     with database.writers_turn():
         if faults := list(chain.faults()):
             raise LedgerDamaged("\n".join(["the log is damaged, so nothing was rebuilt:", *faults]))
-        return Verdict(ledger.head(), list(_rebuild(every_run=False)))
+        verdict, reader = Verdict(ledger.head(), []), MarketReader()
+        folding.refold(sparing=workings.TABLES)
+        for model in workings.TABLES:
+            model.objects.exclude(code__in=Run.objects.values("code")).delete()
+        for run, proof in _replay_all(verdict, reader, every_run=False):
+            if not _keeps_its_workings(run, proof):
+                for model in workings.TABLES:
+                    model.objects.filter(code=run.code).delete()
+                if proof.result:
+                    _store(run, proof.result, reader)
+        return verdict
 
 
-def _rebuild(*, every_run: bool) -> Iterator[str]:
-    folding.refold()
-    reader = MarketReader()  # a fresh one, which has seen nothing of the old projections
+def _keeps_its_workings(run: Run, proof: Proof) -> bool:
+    """Those of an earlier revision are the only trace of a published path that today's engine may not give."""
+    is_running = Index.objects.filter(code=run.code, status__in=Index.RUNNING).exists()
+    are_stored = Checkpoint.objects.filter(code=run.code, date=run.through_date).exists()
+    return run.is_outdated and are_stored and (is_running or not proof.agrees)
+
+
+def _store(run: Run, result: Replay, reader: MarketReader) -> None:
+    workings.store(run.code, result, None, inputs.View.of(run.code, run.known_position, reader).calendar)
+
+
+def _replay_all(verdict: Verdict, reader: MarketReader, *, every_run: bool) -> Iterator[tuple[Run, Proof]]:
+    """Add to a verdict. Gives each index's last run, with its proof."""
     codes = Index.objects.values_list("code", flat=True)
     stretches = [stretch for code in codes for stretch in stretches_of(code)[0 if every_run else -1 :]]
     for stretch in progress(sorted(stretches, key=lambda each: each[-1].known_position), "replaying", "runs"):
+        proof = prove(stretch, reader)
+        verdict.faults.extend(proof.faults)
         run = stretch[-1]
-        try:
-            result = inputs.replay_again(run, reader=reader)
-        except Refusal as refusal:
-            yield f"the run of event {run.position} cannot be replayed: {refusal}"
-            continue
-        yield from disagreements(stretch, result)
+        later = Run.objects.filter(code=run.code, position__gt=run.position, engine_revision=run.engine_revision)
+        if proof.notes and not (proof.agrees and later.exists()):  # a note on the last says it for all that agree
+            verdict.notes.extend(proof.notes)
         if inputs.end_of(run) is None:
-            workings.store(run.code, result, None, inputs.View.of(run.code, run.known_position, reader).calendar)
+            yield run, proof
 
 
-def stretches_of(code: str) -> list[list[Run]]:
-    """A run that only adds days continues the one before, so one replay proves a whole stretch of them: that of its last."""
-    stretches: list[list[Run]] = []
-    for run in Run.objects.filter(code=code).order_by("position"):
-        if run.revised_date or not stretches:
-            stretches.append([])
-        stretches[-1].append(run)
-    return stretches
+def prove(stretch: list[Run], reader: MarketReader, through: date = date.max) -> Proof:
+    """Replay a stretch of runs. What today's engine calculated must agree; what an earlier one did is noted."""
+    run, proof = stretch[-1], Proof()
+    upgrades.refuse_a_later_revision(run)
+    found: list[Disagreement] = []
+    try:
+        proof.result = inputs.replay_again(run, min(through, run.through_date), reader=reader)
+    except Refusal as refusal:
+        lines = [f"the run of event {run.position} cannot be replayed: {refusal}"]
+    else:
+        found = list(agreement.compare(stretch, proof.result, through))
+        lines = list(_worded(run, found))
+    proof.agrees = not lines
+    if not run.is_outdated:
+        proof.faults = lines
+    elif why_not := _why_not_excused(run, proof, found, through):
+        proof.faults = [f"{run.code}: {why_not}", *lines]
+    else:
+        proof.notes = [_note(run, proof, found)]
+    return proof
+
+
+def _why_not_excused(run: Run, proof: Proof, found: list[Disagreement], through: date) -> str | None:
+    """An earlier revision excuses a difference only if the rest of the log bears it out."""
+    if Run.objects.filter(code=run.code, position__lt=run.position, engine_revision__gt=run.engine_revision).exists():
+        return f"the run of event {run.position} names an earlier revision of the engine than a run before it"
+    for upgrade in upgrades.of(run.code):
+        if (upgrade.run, upgrade.revision) == (run.position, revision.CURRENT) and not upgrade.refusal:
+            expected = tuple(each for each in upgrade.levels if each.day <= through)
+            if proof.result is None or agreement.levels_that_differ(found) != expected:
+                return f"the levels as of event {run.position} do not differ from replay as the upgrade found them to"
+    return None
+
+
+def _note(run: Run, proof: Proof, found: list[Disagreement]) -> str:
+    calculated = (
+        f"{run.code} through {run.through_date}, as of event {run.position}, was calculated by revision "
+        f"{run.engine_revision} of the engine; revision {revision.CURRENT}"
+    )
+    if proof.result is None:
+        outcome = "refuses that data"
+    elif levels := agreement.levels_that_differ(found):
+        day, recorded, replayed = levels[0]
+        outcome = f"gives {counted(len(levels), 'other level')}, from {day} ({recorded} recorded, {replayed} replayed)"
+    else:
+        outcome = "gives the same levels" + ", from other workings" * bool(found)
+    is_unexamined = inputs.end_of(run) is None and not any(e.run == run.position for e in upgrades.of(run.code))
+    is_over = Index.objects.filter(code=run.code, status=Index.Status.TERMINATED).exists()
+    return f"{calculated} {outcome}" + ". It had not been through `indexadmin upgrade`" * (
+        is_unexamined and not is_over
+    )
 
 
 def disagreements(stretch: list[Run], result: Replay, through: date = date.max) -> Iterator[str]:
     """Compare what was in force after a stretch of runs with the replay of its last."""
-    run, code = stretch[-1], stretch[-1].code
-    standing = indices.standing(code, run.known_position)
-    stored = list(queries.levels(code, run.last_position).filter(date__lte=through))
-    # A published level is kept if only its workings change, or if a correction was applied from a later day.
-    older = {row.date for row in stored if standing.is_launched and row.position < stretch[0].position}
-    own = {row.date for row in stored} - older
+    return _worded(stretch[-1], list(agreement.compare(stretch, result, through)))
 
-    def levels(some: Iterable[Level]) -> list[Level]:
-        compared = (each for each in some if each.date in own or each.date > (standing.kept_through or date.min))
-        return [Level(*each[:2]) if each.date in older else each for each in compared]
 
-    made = [
-        each
-        for each in indices.selections(code, run.last_position)
-        if each.selection_date <= min(through, run.through_date)
-    ]
-    comparisons: list[tuple[str, str, Iterable[Any], Iterable[Any]]] = [
-        ("level", "date", levels(row.record() for row in stored), levels(result.levels)),
-        ("selection", "selection_date", made, [] if standing.methodology.built_on() else result.selections),
-        (
-            "rebalance",
-            "selection_date",
-            [r for r in indices.rebalances(code, run.last_position) if r.date <= through],
-            result.rebalances,
-        ),
-    ]
-    for what, key, *both in comparisons:
-        recorded, replayed = ({getattr(each, key): each for each in some} for some in both)
-        if days := sorted(day for day in recorded.keys() | replayed.keys() if recorded.get(day) != replayed.get(day)):
-            first, second = (getattr(some.get(days[0]), "level", None) for some in (recorded, replayed))
-            values = f" ({first} recorded, {second} replayed)" if first != second else ""
-            more = f", as do {len(days) - 1:,} later ones" if len(days) > 1 else ""
-            yield f"{code} on {days[0]}: the {what} as of event {run.position} disagrees with replay{values}{more}"
+def _worded(run: Run, found: list[Disagreement]) -> Iterator[str]:
+    for what, group in groupby(found, key=lambda each: each.what):
+        first, *later = group
+        recorded, replayed = (getattr(each, "level", None) for each in (first.recorded, first.replayed))
+        values = f" ({recorded} recorded, {replayed} replayed)" if recorded != replayed else ""
+        more = f", as do {len(later):,} later ones" if later else ""
+        yield f"{run.code} on {first.day}: the {what} as of event {run.position} disagrees with replay{values}{more}"

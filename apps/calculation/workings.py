@@ -6,12 +6,14 @@ from datetime import date
 from typing import Any
 
 from apps.calculation.models import Checkpoint, Constituent, JournalEntry, Problem
-from apps.engine import results
+from apps.engine import results, revision
 from apps.engine.calendars import Calendar
 from apps.engine.replay import same_quarter
 from apps.engine.state import State, dump_state
 from apps.indices.models import Rebalance
 from apps.ledger import bulk
+
+TABLES = (Checkpoint, Constituent, JournalEntry, Problem)
 
 
 def store(code: str, result: results.Replay, checkpoint: State | None, calendar: Calendar) -> None:
@@ -23,7 +25,8 @@ def store(code: str, result: results.Replay, checkpoint: State | None, calendar:
     ends_quarter = checkpoint is None or not same_quarter(after, calendar.after(after))
     Checkpoint.objects.filter(code=code, **{"date__gt" if ends_quarter else "date__gte": after}).delete()
 
-    bulk.insert(Checkpoint, ("date", "state"), ((each.date, dump_state(each)) for each in result.states), code=code)
+    states = ((each.date, dump_state(each)) for each in result.states)
+    bulk.insert(Checkpoint, ("date", "state"), states, code=code, engine_revision=revision.CURRENT)
     journal = _numbered(with_events(code, result.journal))
     bulk.insert(JournalEntry, (*results.JournalEntry._fields, "number"), journal, code=code)
     bulk.insert(Problem, (*results.Problem._fields, "number"), _numbered(result.problems), code=code)

@@ -75,6 +75,20 @@ def replay(
     return result
 
 
+def joined(earlier: Replay | None, later: Replay) -> Replay:
+    """Two stretches of days as one replay would have given them. The earlier is used up."""
+    if earlier is None:
+        return later
+    if later.states and same_quarter(earlier.states[-1].date, later.states[0].date):
+        earlier.states.pop()
+    for name in ("levels", "states", "journal", "problems", "selections", "rebalances"):
+        getattr(earlier, name).extend(getattr(later, name))
+    earlier.borne |= later.borne
+    if later.states:
+        earlier.constituents, earlier.terminated_date = later.constituents, later.terminated_date
+    return earlier
+
+
 def _version_on(day: date, first: Methodology, decisions: Decisions) -> Methodology:
     return next((version for since, version in reversed(decisions.versions) if since <= day), first)
 

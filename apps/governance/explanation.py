@@ -91,7 +91,7 @@ def explain(index: Index, day: date | None = None, position: int | None = None) 
         before = inputs.checkpoint_before(code, day, run)
         if day > index.start_date and (previous := view.calendar.before(day)) > inputs.after(before):
             before = inputs.replay_again(run, previous, before).states[-1]
-        result, version = inputs.replay_again(run, day, before), view.standing.version_on(day)
+        result, version = queries.replay_of(level, run, before), view.standing.version_on(day)
         journal = list(
             workings.with_events(code, [each for each in result.journal if each.date == day], run.last_position)
         )

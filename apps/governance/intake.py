@@ -1,7 +1,7 @@
 """Data coming in. A feed's is recorded at once; once an index is live, anyone else's needs a second operator."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from django.contrib.auth.models import User
 
@@ -12,9 +12,13 @@ from apps.governance.changes.data import DataEntry
 from apps.governance.models import Proposal
 from apps.governance.people import actor_of
 from apps.indices.models import Index
+from apps.ledger import queries as ledger
 from apps.ledger.events import Actor
+from apps.ledger.hashing import sha256
+from apps.ledger.operations import writing
 from apps.marketdata import batch, operations, queries
 from apps.marketdata.files.reader import DataFile
+from apps.marketdata.kinds import ALIASES
 from apps.marketdata.operations import Imported
 
 
@@ -32,11 +36,29 @@ def from_feed(files: Sequence[DataFile], account: User, *, again: bool = False) 
     """A superuser holds every permission, but is no feed."""
     if not roles.holders(roles.FEED).filter(pk=account.pk).exists() or account.has_perm(roles.OPERATE):
         raise NotAllowed(f"{account} is not a data feed, or is an operator as well")
-    return Intake(operations.import_files(files, actor_of(account), again=again, feed=account.get_username()))
+    return _sent(files, actor_of(account), account.get_username(), again=again)
 
 
 def from_folder(files: Sequence[DataFile], feed: str) -> Intake:
-    return Intake(operations.import_files(files, Actor(f"folder:{feed}", f"{feed} (watched folder)"), feed=feed))
+    return _sent(files, Actor(f"folder:{feed}", f"{feed} (watched folder)"), feed, again=False)
+
+
+def _sent(files: Sequence[DataFile], sender: Actor, feed: str, *, again: bool) -> Intake:
+    """Aliases decide how every feed's rows are read, so once an index is live no feed changes them alone."""
+    with writing(sender) as writer:
+        aliases = [file for file in files if file.kind is ALIASES and needs_second_operator()]
+        others = [file for file in files if not any(file is each for each in aliases)]
+        imported = operations.import_files(others, sender, again=again, feed=feed)
+        fresh, repeated = operations.sort_out(aliases, again=again)
+        proposal = None
+        if fresh:
+            reasoning = "\n\nWarning: ".join(
+                [f"{feed} sent these aliases.", *batch.apply(fresh, queries.table).warnings]
+            )
+            key = f"aliases/{sha256(b''.join(file.content for file in fresh))}"
+            key += f"/{ledger.head().position}" * again
+            proposal = proposals.open_for(writer, key, DataEntry.of(fresh), reasoning, caused_by=None)
+    return Intake(replace(imported, repeated=imported.repeated + repeated), proposal)
 
 
 def by_hand(files: Sequence[DataFile], who: User | Actor, reason: str = "", *, again: bool = False) -> Intake:

@@ -12,7 +12,7 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
-from apps.calculation import inputs, verification
+from apps.calculation import verification
 from apps.calculation.models import Level
 from apps.console.output import progress
 from apps.engine.errors import Refusal
@@ -36,6 +36,8 @@ class PackVerdict:
     head_hash: str
     levels: int = 0
     faults: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # on what an earlier revision of the engine calculated
+    is_reproduced: bool = True  # False if today's engine does not give all of that
 
 
 def verify_pack(path: Path) -> PackVerdict:
@@ -63,7 +65,10 @@ def _verify(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> PackVerdict:
             for event in progress(Event.objects.order_by("position"), "folding", "events"):
                 if event.stream.startswith(_REPLAYED):
                     folding.apply(event)
-            verdict.faults += _replay_faults(verdict.code, first, last)
+            for proof in _proofs(verdict.code, first, last):
+                verdict.faults += proof.faults
+                verdict.notes += proof.notes
+                verdict.is_reproduced &= proof.agrees
             verdict.faults += _summary_faults(archive, verdict.code, first, last)
             verdict.levels = Level.objects.filter(code=verdict.code, date__range=(first, last)).count()
     return verdict
@@ -111,22 +116,15 @@ def _load(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> Iterator[str]:
         yield "the chain does not end at the manifest's head"
 
 
-def _replay_faults(code: str, first: date, last: date) -> Iterator[str]:
+def _proofs(code: str, first: date, last: date) -> Iterator[verification.Proof]:
     reader = MarketReader()
     for each in packs.lineage(code):
         wanted = {run.position for run in packs.runs_behind(each, first, last)}
         for stretch in verification.stretches_of(each):
             while stretch and stretch[-1].position not in wanted:
                 stretch.pop()
-            if not stretch:
-                continue
-            through = min(last, stretch[-1].through_date)
-            try:
-                result = inputs.replay_again(stretch[-1], through, reader=reader)
-            except Refusal as refusal:
-                yield f"the run of event {stretch[-1].position} cannot be replayed: {refusal}"
-            else:
-                yield from verification.disagreements(stretch, result, through)
+            if stretch:
+                yield verification.prove(stretch, reader, min(last, stretch[-1].through_date))
 
 
 def _summary_faults(archive: zipfile.ZipFile, code: str, first: date, last: date) -> Iterator[str]:

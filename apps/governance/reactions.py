@@ -14,7 +14,7 @@ from apps.governance.changes.data import Release
 from apps.governance.events import CommitteeSet
 from apps.governance.models import Announcement, Concern, Proposal
 from apps.indices import queries as indices
-from apps.indices.decisions import DataWithheld, Decision, Launched, Terminated
+from apps.indices.decisions import DataWithheld, Decision, EngineUpgraded, Launched, Terminated
 from apps.indices.events import SelectionDecided, SelectionMade
 from apps.indices.models import Index, Selection
 from apps.ledger.dispatch import after_commit
@@ -22,6 +22,7 @@ from apps.ledger.events import Payload
 from apps.ledger.models import Event
 from apps.ledger.operations import Writer, reacts_to
 from apps.marketdata.events import DataImported, ExchangeClosed
+from apps.marketdata.kinds import ALIASES
 
 _MOST_LEVELS_LISTED = 260
 
@@ -30,7 +31,7 @@ _MOST_LEVELS_LISTED = 260
 def guard(writer: Writer, event: Event, body: Payload) -> None:
     """Whatever page, route or command wrote it, an event that needs an approval must have one from this very turn."""
     if isinstance(body, DataImported):
-        needs_approval = body.feed is None and intake.needs_second_operator()
+        needs_approval = (body.feed is None or body.kind == ALIASES.name) and intake.needs_second_operator()
     elif isinstance(body, Decision):
         needs_approval = body.needs_approval
     else:
@@ -55,6 +56,12 @@ def look_for_corrections(writer: Writer, event: Event, body: DataImported) -> No
 @reacts_to(DataWithheld)
 def open_a_case(writer: Writer, event: Event, body: DataWithheld) -> None:
     after_commit("governance.review_late_data")
+
+
+@reacts_to(EngineUpgraded)
+def open_a_case_on_an_upgrade(writer: Writer, event: Event, upgraded: EngineUpgraded) -> None:
+    if upgraded.differs:
+        after_commit("governance.review_late_data")
 
 
 @reacts_to(LevelHeld)

@@ -3,13 +3,13 @@
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, NamedTuple
 
 from apps.console.output import counted
 from apps.engine.methodology import parse_methodology
 from apps.engine.treatments import Treatment
 from apps.indices.policy import Policy
-from apps.indices.standing import Revision, Standing, Suspension, Version
+from apps.indices.standing import Revision, Standing, Suspension, Upgrade, Version
 from apps.ledger.events import Payload
 from apps.marketdata.versions import Exclusion
 
@@ -197,10 +197,66 @@ class DataWithheld(Decision):
         return f"{self.code} stays on its published path: {counted(len(self.imports), 'import')} would alter it"
 
 
+class Difference(NamedTuple):
+    """None stands for no level."""
+
+    day: date
+    recorded: Decimal | None
+    replayed: Decimal | None
+
+
+class EngineUpgraded(Decision):
+    """A new revision of the engine has replayed a launched index, on the data that its last run saw.
+
+    What differs is withheld, like late data, until it is decided. The attachment `workings` then keeps the earlier
+    revision's checkpoints, journal and last constituents, which nothing can make again.
+    """
+
+    event_type = "index.engine_upgraded"
+    needs_approval = False
+
+    revision: int
+    earlier_revision: int
+    run: int  # the position of the run that was replayed
+    through_date: date
+    first_date: date  # from which any recorded figure differs, if only in its last digit; else the last day
+    levels: tuple[Difference, ...]
+    holdings: tuple[str, ...]  # what differs after the last close, in words
+    refusal: str | None  # if the new revision cannot calculate the history at all
+    has_workings: bool
+
+    @property
+    def differs(self) -> bool:
+        return bool(self.levels or self.holdings or self.refusal)
+
+    def apply(self, standing: Standing, position: int) -> Standing:
+        upgrade = Upgrade(position, self.revision, self.through_date, self.differs, self.has_workings)
+        withheld = (Exclusion(position, last_date=self.through_date),) if self.differs else ()
+        return replace(
+            standing,
+            upgrades=(*standing.upgrades, upgrade),
+            withheld=standing.withheld + withheld,
+            revisions=(*standing.revisions, Revision(self.through_date if self.differs else self.first_date, position)),
+        )
+
+    def found(self) -> str:
+        if self.refusal:
+            return f"it cannot be calculated: {self.refusal}"
+        if self.levels:
+            return f"{counted(len(self.levels), 'published level')} would change, from {self.levels[0].day}"
+        return "its levels are the same, but its holdings differ" if self.holdings else "nothing differs"
+
+    def summary(self) -> str:
+        return f"{self.code} replayed by revision {self.revision} of the engine: {self.found()}"
+
+    def file_name(self, attachment: str) -> str:
+        return f"{self.code}-revision-{self.earlier_revision}-{attachment}.json"
+
+
 class CorrectionDecided(Decision):
     event_type = "index.correction_decided"
 
-    imports: tuple[int, ...]
+    imports: tuple[int, ...]  # the positions of what was withheld: imports, and upgrades of the engine
     outcome: Outcome
     first_date: date  # that the imports reach back to
     through_date: date  # of the levels published by then
@@ -209,9 +265,11 @@ class CorrectionDecided(Decision):
     def apply(self, standing: Standing, position: int) -> Standing:
         decided = tuple(each for each in standing.withheld if each.position in self.imports)
         keeps, accepts = self.outcome == "apply_from_now", self.outcome != "disregard"
-        revision = Revision(
-            self.first_date, position, self.outcome == "restate", keeps, accepts and self.reruns_selections
-        )
+        first_date, upgrade = self.first_date, standing.set_aside_upgrade
+        if accepts and upgrade and first_date <= upgrade.through_date:
+            # Only today's engine can correct those days, and it brings its own differences with it.
+            standing, first_date = standing.replayed_whole(), date.min
+        revision = Revision(first_date, position, self.outcome == "restate", keeps, accepts and self.reruns_selections)
         return replace(
             standing,
             withheld=tuple(each for each in standing.withheld if each not in decided),

@@ -1,6 +1,6 @@
 """Where an index stands: the sum of what has been decided about it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import NamedTuple
 
@@ -34,6 +34,16 @@ class Revision(NamedTuple):
     reruns_selections: bool = False
 
 
+class Upgrade(NamedTuple):
+    """The one replay of a launched index by a new revision of the engine."""
+
+    position: int
+    revision: int
+    through_date: date  # of the levels published by then
+    differs: bool
+    has_workings: bool  # whether the event keeps the earlier revision's, from which the index can go on as published
+
+
 @dataclass(frozen=True)
 class Standing:
     code: str
@@ -46,11 +56,12 @@ class Standing:
     successor: str | None = None
     terminated: bool = False
     treatments: tuple[Treatment, ...] = ()
-    withheld: tuple[Exclusion, ...] = ()  # late data that waits for a decision
+    withheld: tuple[Exclusion, ...] = ()  # late data, or an upgrade's differences, that wait for a decision
     disregarded: tuple[Exclusion, ...] = ()
     examined: frozenset[int] = frozenset()  # every import that has ever been withheld
     kept_through: date | None = None  # published levels up to here may differ from the path, by decision
     revisions: tuple[Revision, ...] = ()
+    upgrades: tuple[Upgrade, ...] = ()
 
     @property
     def status(self) -> str:
@@ -79,6 +90,21 @@ class Standing:
     @property
     def exclusions(self) -> tuple[Exclusion, ...]:
         return self.withheld + self.disregarded
+
+    @property
+    def set_aside_upgrade(self) -> Upgrade | None:
+        """The last whose differences are withheld or disregarded. The days through its date are read back, not replayed."""
+        set_aside = {each.position for each in self.exclusions} if self.upgrades else ()
+        return next((each for each in reversed(self.upgrades) if each.position in set_aside), None)
+
+    def replayed_whole(self) -> "Standing":
+        """With no upgrade set aside."""
+        upgrades = {each.position for each in self.upgrades}
+        return replace(
+            self,
+            withheld=tuple(each for each in self.withheld if each.position not in upgrades),
+            disregarded=tuple(each for each in self.disregarded if each.position not in upgrades),
+        )
 
     def version_on(self, day: date) -> Version:
         return next((version for version in reversed(self.versions) if version.effective_date <= day), self.versions[0])

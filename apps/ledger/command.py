@@ -2,6 +2,7 @@
 
 import getpass
 from argparse import ArgumentParser
+from collections.abc import Iterable
 from typing import Any
 
 from django.contrib.auth.models import User
@@ -43,6 +44,10 @@ class LedgerCommand(BaseCommand):
 
     def warn(self, message: str) -> None:
         self.say(f"warning: {message}")
+
+    def note(self, notes: Iterable[str]) -> None:
+        for note in notes:
+            self.say(f"note: {note}")
 
     def print(self, table: Table) -> None:
         write_csv(table, self.stdout)

@@ -1,7 +1,7 @@
 """Projections: each app's `projections` module says what an event does to its tables."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, TypeVar
 
 from django.apps import apps
@@ -35,9 +35,10 @@ def projections() -> list[type[Projection]]:
     return [model for model in apps.get_models() if issubclass(model, Projection)]
 
 
-def refold() -> None:
-    """Empty every projection, and apply the whole log."""
+def refold(sparing: Collection[type[Projection]] = ()) -> None:
+    """Empty every projection, and apply the whole log. Only one that no event writes to can be spared."""
     for model in projections():
-        model._default_manager.all().delete()
+        if model not in sparing:
+            model._default_manager.all().delete()
     for event in progress(queries.everything(), "folding", "events", queries.head().position):
         apply(event)

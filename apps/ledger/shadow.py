@@ -5,7 +5,7 @@ that rebuilds can be run against empty stand-ins, while writers carry on and not
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -30,7 +30,7 @@ def shadowed() -> Iterator[None]:
 
 def differences() -> Iterator[str]:
     """Inside `shadowed`: each row that the real projections have wrong, lack, or have too many."""
-    real, temporary = ("main", "temp") if database.is_embedded() else (_current_schema(), "pg_temp")
+    real, temporary = _schemas()
     for model in folding.projections():
         stored, rebuilt = _rows_only_in(model, real, temporary), _rows_only_in(model, temporary, real)
         found = [
@@ -41,6 +41,21 @@ def differences() -> Iterator[str]:
         yield from found[:_MOST_SHOWN]
         if len(found) > _MOST_SHOWN:
             yield f"projection {model._meta.db_table}: and {len(found) - _MOST_SHOWN:,} more rows"
+
+
+def take_as_stored(models: Iterable[type[Projection]], column: str, value: str) -> None:
+    """Inside `shadowed`: copy some real rows into the stand-ins, so that they are not found to differ."""
+    (real, temporary), quote = _schemas(), connection.ops.quote_name
+    with connection.cursor() as cursor:
+        for table in (quote(model._meta.db_table) for model in models):
+            cursor.execute(
+                f"INSERT INTO {temporary}.{table} SELECT * FROM {real}.{table} WHERE {quote(column)} = %s", [value]
+            )
+
+
+def _schemas() -> tuple[str, str]:
+    """Of the real tables, and of the temporary ones."""
+    return ("main", "temp") if database.is_embedded() else (_current_schema(), "pg_temp")
 
 
 def _stand_in(table: str) -> list[str]:

@@ -4,10 +4,20 @@ from datetime import date
 from decimal import Decimal
 
 from apps.engine.arithmetic import round_half_up
-from apps.engine.errors import BadData, MissingData
-from apps.engine.methodology import Overlay
+from apps.engine.currencies import whole
+from apps.engine.errors import BadData, InvalidMethodology, MissingData
+from apps.engine.methodology import Methodology, Overlay
 from apps.engine.results import Constituent, Level
 from apps.engine.run import Run
+
+
+def check_currency(overlay: Methodology, underlying: Methodology) -> None:
+    """Its formulas convert nothing, so the returns of an underlying in another currency would pass for its own."""
+    if whole(overlay.currency) != whole(underlying.currency):
+        raise InvalidMethodology(
+            f"{overlay.code}: currency: is {overlay.currency}, but its underlying, {underlying.code}, is in "
+            f"{underlying.currency}; build it on a version of that index in {overlay.currency}"
+        )
 
 
 class OverlayFormula:

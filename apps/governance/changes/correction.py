@@ -8,9 +8,11 @@ from pydantic import Field
 from apps.calculation import impact, inputs
 from apps.calculation import operations as calculation
 from apps.calculation.impact import IndexImpact, Supposition
+from apps.engine import revision
 from apps.governance.changes.base import Change, Date, Enactment, IndexChange, NotPossible
 from apps.indices import queries as indices
-from apps.indices.decisions import CorrectionDecided, Decision, Outcome
+from apps.indices.decisions import CorrectionDecided, Decision, EngineUpgraded, Outcome
+from apps.ledger.models import Event
 from apps.marketdata import previews
 from apps.marketdata.models import DataImport
 
@@ -49,7 +51,7 @@ class Recalculation(IndexChange):
 class Correction(Change):
     kind, label = "correction", "Decide a correction"
 
-    imports: tuple[int, ...]
+    imports: tuple[int, ...]  # the positions of its causes: imports, and upgrades of the engine
     outcomes: dict[str, Outcome]  # for each index that withholds them; an index built on one of those follows it
     first_date: Date = Field(title="First level affected")
     is_recent: bool
@@ -61,7 +63,16 @@ class Correction(Change):
         codes = list(self.outcomes)
         which = ", ".join(codes) if len(codes) <= 4 else f"{len(codes)} indices"
         outcomes = " and ".join(sorted({outcome.replace("_", " ") for outcome in self.outcomes.values()}))
-        return f"Correction of {which} from {self.first_date}: {outcomes}"
+        cause = ", after the engine's upgrade" if self.upgrades() else ""
+        return f"Correction of {which} from {self.first_date}{cause}: {outcomes}"
+
+    def upgrades(self) -> list[EngineUpgraded]:
+        events = Event.objects.filter(position__in=self.imports, type=EngineUpgraded.event_type)
+        return [event.body_as(EngineUpgraded) for event in events.order_by("position")]
+
+    def reaches(self) -> date:
+        """The first day that its causes could touch."""
+        return date.min if self.upgrades() else min(each.earliest_date or date.min for each in self._imported())
 
     def codes(self) -> Sequence[str]:
         return [each.code for each in indices.with_dependents(self.outcomes, indices.running())]
@@ -91,6 +102,7 @@ class Correction(Change):
             else "later than an operator may restate",
         )
         through = max(run.through_date for code in self.outcomes if (run := inputs.last_run(code)))
+        yield from self._upgrade_details()
         for each in self._imported():
             lines = list(previews.changes_of(each, through, _ROWS_SHOWN + 1))
             yield (
@@ -98,6 +110,24 @@ class Correction(Change):
                 "\n".join(lines[:_ROWS_SHOWN] + ["and more"] * (len(lines) > _ROWS_SHOWN)),
             )
         yield from ((code, outcome.replace("_", " ")) for code, outcome in self.outcomes.items())
+
+    def _upgrade_details(self) -> Iterator[tuple[str, str]]:
+        upgrades = self.upgrades()
+        for number in sorted({n for each in upgrades for n in range(each.earlier_revision + 1, each.revision + 1)}):
+            yield f"Cause: the upgrade of the engine to revision {number}", revision.CHANGES[number]
+        for each in upgrades:
+            more = ["and more"] * (len(each.holdings) > _ROWS_SHOWN)
+            after = [f"After the close of {each.through_date}:"] * bool(each.holdings)
+            found = f"On the same data, {each.found()}."
+            yield f"{each.code}, replayed", "\n".join([found, *after, *each.holdings[:_ROWS_SHOWN], *more])
+        for code in self.outcomes:
+            upgrade = indices.standing(code).set_aside_upgrade
+            if upgrade and upgrade.position not in self.imports and self.reaches() <= upgrade.through_date:
+                yield (
+                    f"{code} and the engine's upgrade",
+                    f"What revision {upgrade.revision} changes was disregarded. Only today's engine can correct those "
+                    "days, so the corrected levels have its differences in them too.",
+                )
 
     def check(self) -> None:
         withholding = {
@@ -113,12 +143,14 @@ class Correction(Change):
                 raise NotPossible(f"more data has arrived for {code} since")
             if outcome == "apply_from_now" and standing.policy.always_restate:
                 raise NotPossible(f"the policy of {code} is always to restate")
+            if outcome == "disregard" and (upgrade := standing.set_aside_upgrade) and not upgrade.has_workings:
+                raise NotPossible(f"{code} cannot stay as published: the earlier engine's holdings were not restored")
 
     def decisions(self, outcomes: dict[str, Outcome]) -> dict[str, list[Decision]]:
         imported = self._imported()
         terms = {
             "imports": self.imports,
-            "first_date": min(each.earliest_date or date.min for each in imported),
+            "first_date": self.reaches(),
             "reruns_selections": self.reruns_selections or any(each.kind == "compositions" for each in imported),
         }
         runs = {code: run for code in outcomes if (run := inputs.last_run(code))}
@@ -140,15 +172,18 @@ class Correction(Change):
         for code, (decision,) in self.decisions(self.outcomes).items():
             enactment.decide(decision, self.first_date)
             if self.outcomes[code] == "apply_from_now":
+                cause = "A correction to the calculation" if self.upgrades() else "Corrected data"
                 body = (
-                    f"Corrected data affects {code} from {self.first_date}. Published levels stay as they are; "
+                    f"{cause} affects {code} from {self.first_date}. Published levels stay as they are; "
                     "the next level will be on the corrected path."
                 )
                 enactment.announce(f"{code}: correction applied from now", body, None, [code])
         for code in self.codes():  # restated here, in the same transaction; the notices follow from the runs
             calculation.calculate_alone(code, calculation.NO_NEW_DAYS)
         if disregarding := [code for code, outcome in self.outcomes.items() if outcome == "disregard"]:
-            imports = ", ".join(map(str, self.imports))
-            enactment.register("disregarded", f"The late rows of import {imports}, for {', '.join(disregarding)}")
+            imports = ", ".join(str(each.position) for each in self._imported())
+            causes = [f"The late rows of import {imports}"] * bool(imports)
+            causes += ["What the engine's upgrade changes"] * bool(self.upgrades())
+            enactment.register("disregarded", f"{'; '.join(causes)}, for {', '.join(disregarding)}")
         if enactment.proposal.committee:
             enactment.register("judgement", self.title())

@@ -12,5 +12,6 @@ class Command(LedgerCommand):
     def perform(self, **options: Any) -> None:
         verdict = verification.rebuild()
         self.say(f"Rebuilt every projection from {counted(verdict.head.position, 'event')}.")
+        self.note(verdict.notes)
         if verdict.faults:
             raise Refusal("\n".join(["replay no longer gives what was recorded:", *verdict.faults]))

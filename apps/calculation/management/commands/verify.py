@@ -24,9 +24,11 @@ class Command(LedgerCommand):
 
     def perform(self, **options: Any) -> None:
         verdict = verification.verify(options["head"])
+        self.note(verdict.notes)
         if verdict.faults:
             raise LedgerDamaged("\n".join([f"verify found {counted(len(verdict.faults), 'fault')}:", *verdict.faults]))
+        but = ", but as noted" if verdict.notes else ""
         self.say(
-            f"Verified {counted(verdict.head.position, 'event')}: the chain is whole, and replay gives what is stored."
+            f"Verified {counted(verdict.head.position, 'event')}: the chain is whole, and replay gives what is stored{but}."
         )
         self.print(Table(("position", "head_hash"), [verdict.head]))

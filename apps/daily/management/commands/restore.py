@@ -15,6 +15,7 @@ class Command(LedgerCommand):
 
     def perform(self, **options: Any) -> None:
         verdict = backups.restore(Path(options["file"]))
+        self.note(verdict.notes)
         for fault in verdict.faults:
             self.warn(fault)
         self.say(f"Restored {counted(verdict.head.position, 'event')}; the head hash is {verdict.head.hash}")

@@ -19,9 +19,14 @@ class Command(LedgerCommand):
 
     def perform(self, **options: Any) -> None:
         verdict = verify_pack(Path(options["file"]))
+        self.note(verdict.notes)
         if verdict.faults:
             raise Refusal(
                 "\n".join([f"{options['file']} has {counted(len(verdict.faults), 'fault')}:", *verdict.faults])
             )
-        self.say(f"The pack is whole, and replay reproduces its {counted(verdict.levels, 'level')} of {verdict.code}.")
+        levels = f"its {counted(verdict.levels, 'level')} of {verdict.code}"
+        if verdict.is_reproduced:
+            self.say(f"The pack is whole, and replay reproduces {levels}.")
+        else:
+            self.say(f"The pack is whole, but today's engine does not reproduce all {levels}: see the notes.")
         self.print(Table(("code", "levels", "head_hash"), [(verdict.code, verdict.levels, verdict.head_hash)]))
