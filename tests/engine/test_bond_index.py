@@ -97,7 +97,7 @@ def test_supplied_weights_are_of_the_value_with_accrued():
         ("A distressed_exchange", "", "60"),
         ("A conversion", DUE, "60"),
         ("", "maturity_date=2024-03-05", "103.65"),
-        ("A flat_trading", "maturity_date=2024-03-05", "100"),
+        ("A flat_trading", "maturity_date=2024-03-05", "60"),
         ("A default 40", "maturity_date=2024-03-05", "40"),
     ],
 )
@@ -117,7 +117,7 @@ def test_what_a_bond_fetches_when_it_goes(actions, terms, cash):
         ("", "A redemption", SATURDAY, "103.67"),  # the coupon, and a day of the next
         ("", "A default 40", SATURDAY, "43.65"),
         ("A default 40", "", "maturity_date=2030-03-10", "40"),
-        ("", "A default 40", "maturity_date=2024-03-09", "103.65"),  # it had matured
+        ("", "A default 40", "maturity_date=2024-03-09", "40"),  # before Monday could bring the repayment
         ("", "A flat_trading", SATURDAY, "3.65"),
     ],
 )
@@ -199,7 +199,7 @@ def test_a_supplied_bond_that_is_flat_is_left_out_with_a_warning():
 
 def test_a_maturity_that_is_brought_forward_counts_from_when_it_is_known():
     market = two_days("", reference="2024-03-05,A,maturity_date,2024-03-05")
-    assert bond_levels(market)[1] == "1018.25"
+    assert bond_levels(market)[1] == "1000.40"  # (100 + 4 days at 0.02 + 100)/200
 
 
 def test_a_bond_index_holds_no_shares_and_reinvests_everything():
