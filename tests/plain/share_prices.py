@@ -5,7 +5,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from .figures import ZERO, Refused, latest
-from .market import DIVIDENDS
+from .market import DIVIDENDS, REMOVALS
 
 
 class Child(NamedTuple):
@@ -46,7 +46,9 @@ class SharePrices:
         return self.at_close(security, self.market.day_before(day))
 
     def is_kept_insolvent(self, security, day):
-        return self.keeps_insolvent and self.market.has_had(security, ["insolvency"], day)
+        """An insolvency that follows a removal does not count."""
+        first = next((action for action in self.market.actions[security] if action.type in REMOVALS), None)
+        return self.keeps_insolvent and first and first.type == "insolvency" and first.ex_date <= day
 
     def has_price(self, security, day):
         child = self.children.get(security)
