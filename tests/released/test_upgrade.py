@@ -1,6 +1,7 @@
 """An upgrade of the engine under the first release's live ledger.
 
-FLAT trades flat at 30 and matures on 7 March. That release repaid it at par, so BONDS went from 971.42 to
+FLAT loses its accrued 6 × 179/365 when it trades flat at 30, which takes BONDS to 1000 × 100/102.942466 = 971.4164.
+It matures on 7 March. That release repaid it at par, so BONDS went from 971.42 to
 971.42 × (100 + 70)/(30 + 70) = 1651.41. It should have stayed at 971.42. LESS follows BONDS.
 """
 
@@ -111,7 +112,7 @@ def test_the_case_names_the_upgrade_and_shows_both_levels(office):
 def test_until_it_is_decided_the_index_goes_on_as_published_and_says_so(office, tmp_path):
     outcomes = office.close(MONDAY)  # the close itself is the first to meet the upgrade
     assert outcomes["BONDS"].on_published_path
-    assert stored_levels("BONDS") == [*PUBLISHED, "1816.56"]  # 1651.4146 × 1.1
+    assert stored_levels("BONDS") == [*PUBLISHED, "1816.55"]  # 1651.4079 × 1.1
     assert queries.level_on("BONDS").correction_pending
     assert len(office.case("BONDS").impact.impacts[0].days) == 3
     assert_sound(tmp_path)
@@ -120,9 +121,9 @@ def test_until_it_is_decided_the_index_goes_on_as_published_and_says_so(office, 
 @pytest.mark.parametrize(
     ("outcome", "expected"),
     [
-        ("restate", [*CORRECTED, "1068.56"]),  # 971.4204 × 1.1
+        ("restate", [*CORRECTED, "1068.56"]),  # 971.4164 × 1.1
         ("apply_from_now", [*PUBLISHED, "1068.56"]),
-        ("disregard", [*PUBLISHED, "1816.56"]),
+        ("disregard", [*PUBLISHED, "1816.55"]),
     ],
 )
 def test_each_outcome_and_then_everything_verifies(office, tmp_path, outcome, expected):
@@ -180,7 +181,7 @@ def test_a_history_that_is_now_refused_goes_on_until_its_data_is_mended(office, 
 def test_rebuild_before_the_upgrade_keeps_the_published_path(office):
     verification.rebuild()
     office.close(MONDAY)
-    assert stored_levels("BONDS")[-1] == "1816.56"
+    assert stored_levels("BONDS")[-1] == "1816.55"
 
 
 def test_after_a_restore_the_index_waits_for_the_decision(restored, tmp_path):
