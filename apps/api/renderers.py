@@ -19,7 +19,7 @@ class CsvRenderer(BaseRenderer):
         if following := data.get("next"):
             response["Link"] = f'<{following}>; rel="next"'
         columns = list(view.row_class().fields)
-        return as_csv(Table(columns, ([_flat(row[name]) for name in columns] for row in data[view.rows_key])))
+        return as_csv(Table(columns, ([_flat(row.get(name)) for name in columns] for row in data[view.rows_key])))
 
 
 def _flat(value: Any) -> Any:

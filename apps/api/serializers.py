@@ -115,6 +115,10 @@ class IndexSerializer(Shape):
     final_date = s.DateField(allow_null=True)
     last_date = s.DateField(allow_null=True)
     last_level = Exact(allow_null=True)
+    isin = s.CharField(required=False, help_text="Like each identifier, it is left out if the index has none.")
+    wkn = s.CharField(required=False)
+    ric = s.CharField(required=False)
+    bloomberg_ticker = s.CharField(required=False)
 
 
 class LevelSerializer(Shape):

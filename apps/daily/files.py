@@ -49,6 +49,7 @@ def day_tables(index: Index) -> tuple[date, dict[str, Table]]:
             ("correction_pending", index.has_withheld_data),
             ("ledger_position", head.position),
             ("ledger_head_hash", head.hash),
+            *index.methodology.identifiers().items(),
         ]
         levels = [row.record() for row in queries.levels(index.code).filter(date__gt=day - _HISTORY)]
         found = {"about": Table(("key", "value"), about), "levels": tables.levels(levels, view.standing.live_date)}

@@ -111,7 +111,8 @@ def factsheet(request: HttpRequest, code: str) -> HttpResponse:
                 rows,
                 f"Of {len(close.constituents)}, at the close of {day}.",
             )
-        facts = [("Code", code), ("Currency", index.currency), ("Return", index.return_type), ("Status", index.status)]
+        facts = [("Code", code), *index.methodology.labelled_identifiers()]
+        facts += [("Currency", index.currency), ("Return", index.return_type), ("Status", index.status)]
         base_level = f"{index.methodology.base_level} on {index.start_date}"
         yield Facts(
             "Facts", [*facts, ("Base", base_level), ("Live from", index.live_date), ("Final day", index.final_date)]

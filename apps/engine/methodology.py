@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import Field, StrictStr, ValidationError, model_validator
+from pydantic import AfterValidator, Field, StrictStr, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from apps.engine.errors import InvalidMethodology
@@ -21,6 +21,24 @@ ReturnType = Literal["PR", "NTR", "GTR"]
 Country = Annotated[StrictStr, Field(pattern=r"^[A-Z]{2}$")]
 Buckets = Annotated[Ladder | ByField, Field(discriminator="rule")]
 SHIPPED_WITHHOLDING = {"CA": Decimal("0.25"), "US": Decimal("0.30")}
+# The keys by which others know an index, each with its label.
+IDENTIFIERS = {"isin": "ISIN", "wkn": "WKN", "ric": "RIC", "bloomberg_ticker": "Bloomberg ticker"}
+
+
+def _with_its_check_digit(isin: str) -> str:
+    """The country is not tested: the library's list of them changes, and a stored index must still open."""
+    from stdnum.isin import calc_check_digit  # slow to import, and most indices have no ISIN
+
+    expected = calc_check_digit(isin[:-1])
+    if isin[-1] != expected:
+        raise ValueError(f"is mistyped: with these first 11 characters it should end in the check digit {expected}")
+    return isin
+
+
+Isin = Annotated[StrictStr, Field(pattern=r"^[A-Z]{2}[A-Z0-9]{9}[0-9]$"), AfterValidator(_with_its_check_digit)]
+Wkn = Annotated[StrictStr, Field(pattern=r"^[A-Z0-9]{6}$")]
+Ric = Annotated[StrictStr, Field(pattern=r"^[!-~]{1,40}$")]
+BloombergTicker = Annotated[StrictStr, Field(max_length=40, pattern=r"^[!-~]+( [!-~]+)*$")]
 
 
 class Rounding(Rule):
@@ -37,6 +55,10 @@ class Methodology(Rule):
     code: Annotated[StrictStr, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.\-]{0,39}$")]
     name: Text
     description: Annotated[StrictStr, Field(max_length=2000, pattern=r"^[^\x00]*$")] = ""
+    isin: Isin | None = None
+    wkn: Wkn | None = None
+    ric: Ric | None = None
+    bloomberg_ticker: BloombergTicker | None = None
     currency: Currency
     start_date: Day
     base_level: Positive
@@ -44,6 +66,13 @@ class Methodology(Rule):
     formula: str
     return_type: ReturnType | None = None
     rounding: Rounding = Field(default_factory=Rounding)
+
+    def identifiers(self) -> dict[str, str]:
+        """Those that it has, by key."""
+        return {key: value for key in IDENTIFIERS if (value := getattr(self, key))}
+
+    def labelled_identifiers(self) -> list[tuple[str, str]]:
+        return [(IDENTIFIERS[key], value) for key, value in self.identifiers().items()]
 
     def calendars(self) -> set[str]:
         """The calendars that the document names."""
@@ -229,6 +258,10 @@ def parse_rule(rule: type[R], document: Mapping[str, Any], source: str) -> R:
 
 _PATTERN_HINTS = {
     "code": "should be up to 40 letters, digits, dots, hyphens or underscores",
+    "isin": "should be two capital letters, nine capital letters or digits, and a check digit",
+    "wkn": "should be six capital letters or digits",
+    "ric": "should be up to 40 ASCII characters with no spaces, such as .BANKS",
+    "bloomberg_ticker": "should be ASCII words with one space between them, such as BANKS Index",
     "currency": "should be three capital letters, such as CAD",
     "hedged_currency": "should be three capital letters, such as USD",
     "[key]": "should be two capital letters, such as CA",

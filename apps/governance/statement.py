@@ -31,6 +31,8 @@ def sections(index: Index, standing: Standing) -> Iterator[tuple[str, str]]:
         f"{methodology.name} ({index.code}) is calculated in {methodology.currency}. Its level is "
         f"{_FORMULAS.get(methodology.formula, 'given by its methodology')}.{kind} {methodology.description}".strip(),
     )
+    if identifiers := methodology.labelled_identifiers():
+        yield "Identifiers", "\n".join(f"{label}: {value}" for label, value in identifiers)
     live = (
         f"It has been live since {standing.live_date}; earlier levels are back-tested."
         if standing.live_date

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from apps.engine.errors import InvalidMethodology
-from apps.engine.methodology import Methodology, parse_methodology, parse_rule
+from apps.engine.methodology import IDENTIFIERS, Methodology, parse_methodology, parse_rule
 from apps.indices.policy import Policy
 from apps.marketdata.files.encodings import to_utf8
 
 SHIPPED = Path(__file__).parent / "methodologies"
-_TEXT_KEYS = frozenset({"code", "name", "description", "underlying", "selections_from"})
+_TEXT_KEYS = frozenset({"code", "name", "description", "underlying", "selections_from", *IDENTIFIERS})
 
 
 def shipped_codes() -> list[str]:

@@ -3,12 +3,14 @@
 from typing import Any
 
 from django.db.models import QuerySet
+from django.db.models.fields.json import KT
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from apps.api import serializers
 from apps.api.views.base import Listed, View, unpaged
 from apps.calculation import queries
+from apps.engine.methodology import IDENTIFIERS
 from apps.indices import queries as indices
 
 _OF_THE_METHODOLOGY = ("name", "description", "currency", "formula", "start_date", "return_type", "underlying")
@@ -19,7 +21,9 @@ class _Indices(View):
     serializer_class = serializers.IndexSerializer
 
     def rows(self) -> QuerySet[Any]:
-        return self.visible(queries.indices_with_last_level(self.position)).defer("document", "policy", "calendar")
+        visible = self.visible(queries.indices_with_last_level(self.position))
+        identifiers = {name: KT(f"document__{name}") for name in IDENTIFIERS}
+        return visible.annotate(**identifiers).defer("document", "policy", "calendar")
 
     def described(self, row: Any) -> dict[str, Any]:
         """From its projection, unless it has changed since the moment asked about."""
@@ -29,6 +33,7 @@ class _Indices(View):
             methodology = standing.versions[-1].methodology
         found = {name: getattr(row, name) for name in ("code", "last_date", "last_level")}
         found |= {name: getattr(methodology, name, None) for name in _OF_THE_METHODOLOGY}
+        found |= {name: value for name in IDENTIFIERS if (value := getattr(methodology, name))}
         found |= {name: getattr(standing, name) for name in _OF_THE_STANDING}
         return found | {name: found[name] or None for name in ("return_type", "underlying")}
 

@@ -11,6 +11,7 @@ from django import forms
 
 from apps.desk.pages import base
 from apps.engine.errors import InvalidMethodology
+from apps.engine.methodology import IDENTIFIERS
 from apps.indices import documents
 from apps.indices.policy import Policy
 
@@ -19,6 +20,7 @@ TEXT = "as_text"
 
 
 def fields_for(document: dict[str, Any], *, fixed: tuple[str, ...] = ()) -> dict[str, forms.Field]:
+    document = _with_every_identifier(document)
     fields: dict[str, forms.Field] = {}
     for key, value in documents.flattened(document):
         if key in fixed or key.endswith(".rule") or value == []:
@@ -51,6 +53,7 @@ def edited(document: dict[str, Any], data: Mapping[str, Any]) -> dict[str, Any]:
             return tomllib.loads(data[TEXT], parse_float=lambda text: str(Decimal(text)))
         except tomllib.TOMLDecodeError as error:
             raise InvalidMethodology(f"this is not valid TOML: {error}") from None
+    document = _with_every_identifier(document)
     result = copy.deepcopy(document)
     for path, old in _leaves(document):
         if (name := _PREFIX + ".".join(map(str, path))) in data:
@@ -62,6 +65,14 @@ def edited(document: dict[str, Any], data: Mapping[str, Any]) -> dict[str, Any]:
             else:
                 table[path[-1]] = _like(old, data[name])
     return result
+
+
+def _with_every_identifier(document: dict[str, Any]) -> dict[str, Any]:
+    """A methodology leaves out the identifiers that it lacks, but its form has a field for each, after the name."""
+    if "code" not in document:  # a policy
+        return document
+    heading = {key: document[key] for key in ("code", "name", "description") if key in document}
+    return heading | dict.fromkeys(IDENTIFIERS, "") | document
 
 
 def _leaves(value: Any, path: tuple[Any, ...] = ()) -> list[tuple[tuple[Any, ...], Any]]:
@@ -80,6 +91,8 @@ def _like(old: Any, given: Any) -> Any:
 
 def _label(document: dict[str, Any], key: str) -> str:
     """A rule in a list is shown by what it is, not by its number."""
+    if key in IDENTIFIERS:
+        return IDENTIFIERS[key]
     words, table = [], document
     for part in key.split("."):
         if isinstance(table, list):

@@ -12,6 +12,7 @@ from apps.desk.pages import base
 from apps.desk.pages import documents as editing
 from apps.desk.pages.index import report_on
 from apps.desk.panels import Cell, FormCard, Panel
+from apps.engine.methodology import IDENTIFIERS
 from apps.governance.people import actor_of, asker
 from apps.indices import documents, operations
 from apps.indices import queries as indices
@@ -48,6 +49,8 @@ def draft(request: HttpRequest) -> HttpResponse:
     else:
         raise Http404
     document = definition.document()
+    if not code:  # a copy is another index
+        document = {key: value for key, value in document.items() if key not in IDENTIFIERS}
     if "time_zone" not in definition.policy.model_fields_set:
         document["policy"]["time_zone"] = ""  # that of its calendar
 

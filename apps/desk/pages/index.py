@@ -53,6 +53,7 @@ def show(request: HttpRequest, index: Index) -> HttpResponse:
             buttons=[] if known_at else _buttons(request, index),
             index=index,
             standing=standing,
+            identifiers=standing.versions[-1].methodology.labelled_identifiers(),
             base_url=links.index_url(index.built_on) if is_stored else None,
             last=last,
             last_level=last and figure(last.level),
