@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from apps.indices.policy import Policy
 from apps.marketdata.files.encodings import to_utf8
 
 SHIPPED = Path(__file__).parent / "methodologies"
+EARLIER = SHIPPED / "earlier"  # CODE.N.toml: each edition that was released and has since been replaced
 _TEXT_KEYS = frozenset({"code", "name", "description", "underlying", "selections_from", *IDENTIFIERS})
 
 
@@ -42,6 +44,17 @@ def read(name: str, overrides: Sequence[str] = ()) -> Definition:
         shipped = ", ".join(shipped_codes())
         raise InvalidMethodology(f"{name}: {error.strerror}; give a TOML file or a shipped code: {shipped}") from None
     return parse(to_utf8(content, None, name)[0].decode(), name, overrides)
+
+
+def earlier_editions(name: str, overrides: Sequence[str] = ()) -> list[Definition]:
+    """What `read` gave in earlier releases, where that was something else. Only a shipped code has any."""
+    editions = []
+    for path in sorted(EARLIER.glob("*.toml")):
+        code, _, _number = path.stem.rpartition(".")
+        if code == name:
+            with suppress(InvalidMethodology):  # no index was made of an edition that the overrides do not fit
+                editions.append(read(str(path), overrides))
+    return editions
 
 
 def parse(text: str, source: str, overrides: Sequence[str] = ()) -> Definition:

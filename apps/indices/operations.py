@@ -10,9 +10,11 @@ from apps.engine.errors import InvalidMethodology, Refusal
 from apps.engine.methodology import Methodology, Overlay
 from apps.indices import documents, queries
 from apps.indices.decisions import DraftRevised, IndexCreated
+from apps.indices.documents import Definition
 from apps.indices.events import index_stream
 from apps.indices.models import Index
 from apps.indices.policy import Policy
+from apps.indices.standing import Standing
 from apps.ledger.events import Actor
 from apps.ledger.operations import Writer, writing
 from apps.marketdata import holidays
@@ -35,18 +37,20 @@ def create_index(
     reason: str = "",
     underlying_overrides: Sequence[str] = (),
     policy: Policy | None = None,
+    earlier_editions: Sequence[Definition] = (),
 ) -> list[Index]:
     """Record a draft, and before it what it is built on, if that is shipped and not yet known. Gives those it created.
 
-    Creating the very same index again does nothing.
+    Creating the very same index again does nothing. Nor does creating one that is stored in an earlier edition.
     """
     code = methodology.code
     with writing(actor, reason) as writer:
         if taken := Index.objects.filter(code__iexact=code).first():
             standing = queries.standing(taken.code)
-            if standing.methodology != methodology:
+            methodologies = [methodology, *(each.methodology for each in earlier_editions)]
+            if standing.methodology not in methodologies:
                 raise CodeTaken(f"{taken.code} exists already, with another methodology; choose a new code")
-            if policy and _whole(policy, methodology) != standing.policy.model_dump(mode="json"):
+            if policy and not _has_a_policy_of(standing, [Definition(methodology, policy), *earlier_editions]):
                 raise CodeTaken(f"{taken.code} exists already, with another policy; change that in the admin")
             return []
         created = []
@@ -55,6 +59,29 @@ def create_index(
             created = create_index(shipped.methodology, actor, reason, underlying_overrides, shipped.policy)
         _record(writer, IndexCreated, methodology, policy or Policy())
         return [*created, Index.objects.get(code=code)]
+
+
+def not_yet_adopted(name: str, overrides: Sequence[str] = ()) -> list[tuple[str, str, str]]:
+    """Where a stored index still follows an earlier edition of a shipped code: each key, with its old and new values.
+
+    A live index adopts a methodology and a policy by separate proposals, so each is looked at by itself.
+    """
+    earlier = documents.earlier_editions(name, overrides)
+    if not earlier:
+        return []
+    shipped = documents.read(name, overrides)
+    if not Index.objects.filter(code=shipped.methodology.code).exists():
+        return []
+    standing = queries.standing(shipped.methodology.code)
+    editions = [each.methodology for each in (shipped, *earlier)]
+    followed = [version.methodology for version in standing.versions if version.methodology in editions]
+    if not followed:
+        return []
+    changes = documents.differences(followed[-1].document(), shipped.methodology.document())
+    if _has_a_policy_of(standing, earlier):
+        old, new = standing.policy.model_dump(mode="json"), _whole(shipped.policy, shipped.methodology)
+        changes += documents.differences({"policy": old}, {"policy": new})
+    return changes
 
 
 def revise_draft(methodology: Methodology, policy: Policy, actor: Actor, reason: str = "") -> None:
@@ -98,6 +125,11 @@ def _whole(policy: Policy, methodology: Methodology) -> dict[str, Any]:
     if "time_zone" not in policy.model_fields_set:
         policy = policy.model_copy(update={"time_zone": holidays.time_zone(methodology.calendar[0])})
     return policy.model_dump(mode="json")
+
+
+def _has_a_policy_of(standing: Standing, editions: Sequence[Definition]) -> bool:
+    stored = standing.policy.model_dump(mode="json")
+    return any(_whole(each.policy, each.methodology) == stored for each in editions)
 
 
 def _refuse_a_cycle(code: str, base: str) -> None:

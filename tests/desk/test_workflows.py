@@ -75,7 +75,8 @@ def test_a_draft_is_made_edited_back_tested_and_proposed_in_the_browser(office, 
 def test_a_shipped_methodology_comes_through_its_form_unchanged(people, code, as_text):
     people.operator.press("save", f"/admin/desk/draft/?shipped={code}{as_text}")
     standing = indices.standing(code)
-    assert (standing.methodology, standing.policy.time_zone) == (documents.load(code), "America/Toronto")
+    time_zone = "Europe/Berlin" if code == "SOCABNKI" else "America/Toronto"
+    assert (standing.methodology, standing.policy.time_zone) == (documents.load(code), time_zone)
 
 
 def consult(office, people, subject):

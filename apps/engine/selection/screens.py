@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, StrictInt, model_validator
 
 from apps.engine.arithmetic import plain
 from apps.engine.calendars import add_months
+from apps.engine.currencies import whole
 from apps.engine.errors import BadData
 from apps.engine.rules import Number, Rule, Text, Texts, listed
 from apps.engine.selection.day import SelectionDay
@@ -20,13 +21,25 @@ class Listed(Rule):
 
     rule: Literal["one_of", "none_of"]
     field: Text
+    overridden_by: Text | None = None  # another field, which is tested instead where a security has it
     values: Texts
 
     def passes(self, day: SelectionDay, security: str) -> bool:
-        value = day.text(security, self.field)
+        field = self._field_to_test(day, security)
+        value = day.text(security, field)
         limit = f"{self.rule.replace('_', ' ')} {', '.join(self.values)}"
-        passed = (value in self.values) == (self.rule == "one_of")
-        return day.report(security, self.field, value or NO_VALUE, limit, passed)
+        passed = self._is_listed(field, value) == (self.rule == "one_of")
+        return day.report(security, field, value or NO_VALUE, limit, passed)
+
+    def _field_to_test(self, day: SelectionDay, security: str) -> str:
+        if self.overridden_by and day.text(security, self.overridden_by):
+            return self.overridden_by
+        return self.field
+
+    def _is_listed(self, field: str, value: str | None) -> bool:
+        if field == "currency" and value:  # a minor unit counts as its currency
+            return whole(value) in map(whole, self.values)
+        return value in self.values
 
 
 class Threshold(Rule):

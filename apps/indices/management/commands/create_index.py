@@ -2,7 +2,8 @@ from argparse import ArgumentParser
 from typing import Any
 
 from apps.console import arguments
-from apps.indices import documents, operations
+from apps.indices import documents, operations, queries
+from apps.indices.models import Index
 from apps.ledger.command import LedgerCommand, add_reason, shell_actor
 
 
@@ -14,10 +15,27 @@ class Command(LedgerCommand):
         add_reason(parser)
 
     def perform(self, **options: Any) -> None:
-        methodology, policy = documents.read(options["methodology"], options["set"])
-        shared = documents.for_underlying(options["set"])
-        created = operations.create_index(methodology, shell_actor(), options["reason"], shared, policy)
+        name, overrides = options["methodology"], options["set"]
+        methodology, policy = documents.read(name, overrides)
+        shared, earlier = documents.for_underlying(overrides), documents.earlier_editions(name, overrides)
+        created = operations.create_index(methodology, shell_actor(), options["reason"], shared, policy, earlier)
         for index in created:
             self.say(f"{index.code}: drafted, as event {index.position}")
-        if not created:
+        if changes := operations.not_yet_adopted(name, overrides):
+            self._say_how_to_adopt(methodology.code, name, changes)
+        elif not created:
             self.say(f"{methodology.code}: exists already, with this very methodology")
+        base = methodology.built_on()
+        if base and (changes := operations.not_yet_adopted(base, shared)):
+            self._say_how_to_adopt(base, base, changes)
+
+    def _say_how_to_adopt(self, code: str, shipped: str, changes: list[tuple[str, str, str]]) -> None:
+        self.say(f"{code}: exists already, as an earlier edition of the shipped {shipped}, and stays as it is")
+        self.say("The present edition differs in:")
+        for key, old, new in changes:
+            self.say(f"  {key}: {old or '(none)'} → {new or '(none)'}")
+        status = queries.index(code).status
+        if status == Index.Status.DRAFT:
+            self.say("To adopt it, revise the draft: in the admin, Edit draft, as text.")
+        elif status in Index.RUNNING:
+            self.say("To adopt it, propose a change in the admin: of the methodology, as text, and of the policy.")
