@@ -25,6 +25,7 @@ from apps.indices.models import Index, Rebalance, Selection
 from apps.ledger import database
 from apps.ledger import queries as ledger
 from apps.ledger.models import Event
+from apps.marketdata import master
 from apps.marketdata import queries as marketdata
 from apps.marketdata.arrays import rows
 from apps.marketdata.kinds import FX, PRICES, SERIES, Kind
@@ -90,7 +91,7 @@ def explain(index: Index, day: date | None = None, position: int | None = None) 
         before = inputs.checkpoint_before(code, day, run)
         if day > index.start_date and (previous := view.calendar.before(day)) > inputs.after(before):
             before = inputs.replay_again(run, previous, before).states[-1]
-        result, version = inputs.replay_again(run, day, before), view.standing.version_on(day)
+        result, version = queries.replay_of(level, run, before), view.standing.version_on(day)
         journal = list(
             workings.with_events(code, [each for each in result.journal if each.date == day], run.last_position)
         )
@@ -139,6 +140,8 @@ def _sources(
         table = marketdata.without(kind, table, view.standing.exclusions)
         if kind is FX:
             table = table.append_column(name, pc.binary_join_element_wise(table["base"], table["quote"], "/"))
+        if kind is PRICES and view.recorded.identifiers:
+            table = master.relabelled(table.filter(pc.field("date").isin(days)), view.recorded.identifiers)
         table = table.filter(
             pc.field("date").isin(days) & pc.field(name).isin(names) & (pc.field("position") <= view.position)
         )
