@@ -133,15 +133,25 @@ class Bonds:
     def successor(self, bond, day):
         """The bond itself, or the last in the day's chain of exchanges."""
         passed = []
-        while exchanges := [each for each in self.market.actions_of_morning(bond, day) if each.type in EXCHANGES]:
+        while exchange := self.exchange(bond, day):
             passed.append(bond)
-            bond = exchanges[0].other
-            exchanged_before = self.market.has_had(bond, EXCHANGES, self.market.day_before(day))
-            if bond in passed or exchanged_before:
-                raise Refused(f"{passed[-1]} is exchanged for {bond}, which has been exchanged itself")
-        if passed and self.ending(bond, day):
-            raise Refused(f"{passed[-1]} is exchanged for {bond}, which is gone")
+            bond = exchange.other
+            if bond in passed or self.is_gone(bond, day):
+                raise Refused(f"{passed[-1]} is exchanged for {bond}, which is gone")
         return bond
+
+    def exchange(self, bond, day):
+        return next((each for each in self.market.actions_of_morning(bond, day) if each.type in EXCHANGES), None)
+
+    def is_gone(self, bond, day):
+        """One that is exchanged today before it ends is not: it passes a holding on."""
+        if self.market.has_had(bond, EXCHANGES, self.market.day_before(day)):
+            return True
+        ending, exchange = self.ending(bond, day), self.exchange(bond, day)
+        if not (ending and exchange):
+            return bool(ending)
+        is_maturity = ending not in self.market.actions[bond]  # which yields to an action of the same date
+        return ending.ex_date < exchange.ex_date if is_maturity else ending.ex_date <= exchange.ex_date
 
     def rebalance(self, holdings, level, day):
         self.value(holdings, day)  # refuses a bond that cannot be valued
