@@ -7,6 +7,7 @@ from typing import Any
 import pyarrow.compute as pc
 
 from apps.engine.errors import InvalidMethodology, Refusal
+from apps.engine.formulas.overlay import check_currency
 from apps.engine.methodology import Methodology, Overlay
 from apps.indices import documents, queries
 from apps.indices.decisions import DraftRevised, IndexCreated
@@ -112,12 +113,23 @@ def _record(writer: Writer, event: type[IndexCreated], methodology: Methodology,
             raise InvalidMethodology(
                 f"{code}: selections_from: {base} is not a stored index that selects, in this currency"
             )
+    _check_currencies(methodology)
     record_calendars(methodology, writer.recorded_at.date())
     for name in methodology.calendar:
         if not (calendar := market.calendar(name)) or not calendar.is_open(start):
             raise InvalidMethodology(f"{code}: start_date: calendar {name} is closed on {start}")
     payload = event(code=code, methodology=methodology.document(), policy=_whole(policy, methodology))
     writer.append(index_stream(code), payload, effective_date=start)
+
+
+def _check_currencies(methodology: Methodology) -> None:
+    """Against its underlying, and against the indices on it. An imported series has no currency to check."""
+    pairs = [(each.methodology, methodology) for each in Index.objects.filter(underlying=methodology.code)]
+    if isinstance(methodology, Overlay):
+        pairs += [(methodology, each.methodology) for each in Index.objects.filter(code=methodology.underlying)]
+    for overlay, underlying in pairs:
+        if not _is_a_series(underlying.code):
+            check_currency(overlay, underlying)
 
 
 def _whole(policy: Policy, methodology: Methodology) -> dict[str, Any]:
@@ -143,4 +155,8 @@ def _refuse_a_cycle(code: str, base: str) -> None:
 def _only_shipped(name: str) -> bool:
     if name not in documents.shipped_codes() or Index.objects.filter(code=name).exists():
         return False
-    return name not in pc.unique(market.table(SERIES)["series"]).to_pylist()
+    return not _is_a_series(name)
+
+
+def _is_a_series(name: str) -> bool:
+    return name in pc.unique(market.table(SERIES)["series"]).to_pylist()
