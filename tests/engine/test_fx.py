@@ -5,6 +5,7 @@ import pytest
 
 from apps.engine.errors import MissingData
 from apps.engine.market import Rates
+from apps.marketdata.files.faults import BadFile
 from tests.tiny import run, tiny_market
 
 
@@ -53,3 +54,44 @@ def test_a_change_of_currency_counts_from_its_date():
         fx="date,base,quote,spot\n2024-03-05,USD,CAD,1.25",
     )
     assert run(market).levels[-1].level == 1000
+
+
+@pytest.mark.parametrize(
+    ("per_dollar", "expected"), [("16250", "0.0000615385"), ("150.3", "0.00665336"), ("10", "0.1"), ("7.3", "0.136986")]
+)
+def test_a_small_rate_keeps_six_digits(per_dollar, expected):
+    assert rates((5, "USDIDR", per_dollar)).rate("IDR", "USD", date(2024, 3, 5)) == Decimal(expected)
+
+
+@pytest.mark.parametrize(
+    ("given", "pair", "expected"),
+    [
+        ("GBPUSD 1.2734567", "GBXUSD", "0.01273457"),
+        ("GBPUSD 1.25", "USDGBX", "80"),
+        ("USDGBX 80", "GBPUSD", "1.25"),
+        ("ZARILS 0.2", "ZACILA", "0.2"),
+        ("GBPUSD 1.25", "ZACZAR", "0.01"),
+    ],
+)
+def test_a_minor_unit_is_a_hundredth_on_either_side(given, pair, expected):
+    assert rates((5, *given.split())).rate(pair[:3], pair[3:], date(2024, 3, 5)) == Decimal(expected)
+
+
+@pytest.mark.parametrize(("minor", "whole"), [("GBp", "GBP"), ("GBX", "GBP"), ("ZAc", "ZAR"), ("ILA", "ILS")])
+@pytest.mark.parametrize("dividend", ["50", "0.5 currency={whole}", "50 currency={minor}"])
+def test_prices_and_dividends_in_minor_units(minor, whole, dividend):
+    """500 pence and 5 pounds weigh the same. A pays a tenth of its price, and then B gains 10%: 1000 × 1000/950."""
+    action = f"A cash_dividend {dividend.format(minor=minor, whole=whole)}"
+    table = f"date A B actions\n2024-03-04 500 5\n2024-03-05 450 5 {action}\n2024-03-06 450 5.5"
+    result = run(tiny_market(table, securities=f"security,currency\nA,{minor}\nB,{whole}"), currency=whole)
+    assert ([str(each.level) for each in result.levels], result.problems) == (["1000.00", "1000.00", "1052.63"], [])
+
+
+@pytest.mark.parametrize("text", ["date,base,quote,spot\n2024-03-04,USD,GBp,80", "date,USDGBp\n2024-03-04,80"])
+def test_a_rate_can_be_given_in_pence(text):
+    assert tiny_market(fx=text).spot.rate("GBP", "USD", date(2024, 3, 4)) == Decimal("1.25")
+
+
+def test_pence_need_no_rate_against_pounds():
+    with pytest.raises(BadFile, match="line 2, column quote: GBX is always a hundredth of GBP"):
+        tiny_market(fx="date,base,quote,spot\n2024-03-04,GBP,GBp,1")

@@ -131,8 +131,8 @@ class ShareKeeper(ABC):
             if not is_paid_in_shares or acquirer in gone or opening.shares(acquirer) is None:
                 continue
             if not opening.value(acquirer) and not has_a_price(market, acquirer, opening.previous):
-                spin_off = market.actions.spin_off(acquirer, opening.day)
-                raise UnusableAction(f"{spin_off}: give it a price, as nothing says what is received in the {action}")
+                birth = market.actions.spin_off(acquirer, opening.day)
+                raise UnusableAction(f"{birth}: give it a price, as nothing says what is received in the {action}")
 
     def _remove(self, opening: Opening, leaving: list[Action]) -> list[Removal]:
         """All of the day's removals leave; then the acquirers that remain gain their shares."""
