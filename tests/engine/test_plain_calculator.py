@@ -170,6 +170,8 @@ def by_hand(files, through="2024-03-05", selections=(), **keys):
         ("B,insolvency,,,,", "A,60", {"treatments": {"insolvency": "keep"}}, "600.00"),
         # (6600 + 4000)/10.
         ("A,identifier_change,,,,NEW", "NEW,66", {}, "1060.00"),
+        # They swap, so this close is the former B's: (6000 + 4400)/10.
+        ("A,identifier_change,,,,B B,identifier_change,,,,A", "A,44", {}, "1040.00"),
     ],
 )
 def test_a_morning_of_actions_by_hand(actions, closes, keys, expected):

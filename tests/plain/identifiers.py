@@ -1,5 +1,7 @@
 """Which security a row is about. A security goes by its first identifier throughout."""
 
+from datetime import timedelta
+
 from .figures import as_date
 
 
@@ -14,7 +16,9 @@ class Identifiers:
 
         self.meanings = []  # (from this date, this name, means this security), oldest first
         for since, name, known_as in sorted(given + changes, key=lambda each: each[0]):
-            self.meanings.append((since, name, self.security(known_as, since)))
+            is_change = (since, name, known_as) in changes
+            named_on = since - timedelta(1) if is_change else since  # a day's changes happen at once
+            self.meanings.append((since, name, self.security(known_as, named_on)))
 
     def security(self, name, day):
         for since, other_name, security in reversed(self.meanings):
