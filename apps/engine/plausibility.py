@@ -131,12 +131,16 @@ def price_findings(pricer: Pricer, security: str, previous: date, day: date, lim
     except Refusal:  # one that is only joining may have no earlier price to compare with
         return
     name = pricer.market.identifiers.identifier(security, day)
-    if expected and has_no_matching_fall(expected * paid, expected, close):
+    if not expected:
+        return
+    found = next(move_findings(name, expected, close, ratio, limits), None)
+    if has_no_matching_fall(expected * paid, expected, close):
         prices = f"from {plain(expected * paid, 6)} to {plain(close, 6)}, not to {plain(expected, 6)}"
         message = f"{name} pays out {percent(1 - 1 / paid)} of its price, but went {prices}"
-        yield Finding("dividend with no move", f"{message}: is the dividend in cents, or its ex-date wrong?")
-    elif expected:
-        yield from move_findings(name, expected, close, ratio, limits)
+        check = found.check if found else "dividend with no move"
+        found = Finding(check, f"{message}: is the dividend in cents, or its ex-date wrong?")
+    if found:
+        yield found
 
 
 def _payout_factor(pricer: Pricer, security: str, previous: date, day: date) -> Decimal:

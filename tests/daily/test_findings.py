@@ -16,6 +16,7 @@ from tests.days import B_IN_DOLLARS, DECREMENT, HEDGED, basket, usd
 from tests.tiny import WEEKDAYS, market_of, tiny_index, tiny_market
 
 CHECKS = ("stale prices", "large move", "split with no move", "hundredfold jump", "inverted rate", "large turnover")
+CHECKS += ("dividend with no move",)
 USUAL = Limits()
 
 
@@ -174,4 +175,10 @@ def test_a_market_full_of_faults_has_the_same_findings_live_and_back_tested(seed
         action = chance.choice(["", "", "A cash_dividend 25", "B split 2", "B split 0.5", "C special_dividend 3"])
         rows.append(f"{date.fromordinal(day)} {' '.join(closes)} {action}")
     found = findings(tiny_market("\n".join(rows)), formula=formula, return_type="NTR")
-    assert set(found) == {"stale prices", "large move", "split with no move", "hundredfold jump"}
+    assert set(found) == {
+        "stale prices",
+        "large move",
+        "split with no move",
+        "hundredfold jump",
+        "dividend with no move",
+    }

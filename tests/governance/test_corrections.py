@@ -92,11 +92,11 @@ def test_a_wrongly_booked_split_is_restated_through_its_overlay(office, wrong_sp
 
 def test_a_cancellation_and_a_new_booking_make_one_case(office):
     office.live("date A\n2024-03-04 100")
-    office.feed(actions="ex_date,security,type,amount\n2024-03-05,A,cash_dividend,10")
-    office.close("date A\n2024-03-05 100\n2024-03-06 90")
+    office.feed(actions="ex_date,security,type,amount\n2024-03-05,A,cash_dividend,5")
+    office.close("date A\n2024-03-05 100\n2024-03-06 95")
     office.feed(actions="ex_date,security,type,status\n2024-03-05,A,cash_dividend,cancelled")
     first = office.open("correction")
-    office.feed(actions="ex_date,security,type,amount\n2024-03-06,A,cash_dividend,10")
+    office.feed(actions="ex_date,security,type,amount\n2024-03-06,A,cash_dividend,5")
     assert Proposal.objects.get(number=first.number).status == "withdrawn"
     office.approve(office.open("correction"))
     assert stored_levels() == ["1000.00"] * 3

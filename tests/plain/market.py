@@ -18,9 +18,9 @@ SHARE_ACTIONS = (*DIVIDENDS, "spin_off", *SHARE_CHANGES, *REMOVALS)
 CALLS = ("redemption", "tender")
 DEFAULTS = ("default", "distressed_exchange", "conversion")
 EXCHANGES = ("exchange", "funge")
-BOND_ACTIONS = (*CALLS, "flat_trading", *DEFAULTS, *EXCHANGES, "payment_in_kind")
+BOND_ACTIONS = ("flat_trading", "payment_in_kind", *DEFAULTS, "tender", *EXCHANGES, "redemption")
 
-ORDER = (*SHARE_ACTIONS, *BOND_ACTIONS)
+ORDER = (*(each for each in SHARE_ACTIONS if each not in BOND_ACTIONS), *BOND_ACTIONS)
 
 
 @dataclass(eq=False)

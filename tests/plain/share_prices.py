@@ -12,6 +12,7 @@ class Child(NamedTuple):
     ex_date: date
     joined: date
     value: Decimal
+    has_set_price: bool
 
 
 class SharePrices:
@@ -27,7 +28,8 @@ class SharePrices:
 
         last = latest(closes, day)
         child = self.children.get(security)
-        if child and child.joined <= day and not (last and last >= child.ex_date):
+        has_a_later_close = child and last and (last >= child.ex_date or not child.has_set_price)
+        if child and child.joined <= day and not has_a_later_close:
             price, as_of = child.value, self.market.day_before(child.joined)
         elif last:
             price, as_of = closes[last], last

@@ -102,7 +102,7 @@ class Shares:
         child = spin_off.other
         if child not in self.holdings:
             self.adjusted[child] = self.prices.child_value(spin_off)
-            self.prices.children[child] = Child(spin_off.ex_date, day, self.adjusted[child])
+            self.prices.children[child] = Child(spin_off.ex_date, day, self.adjusted[child], spin_off.price is not None)
         self.hold(child, self.holdings.get(child, 0) + shares)
         self.spin_offs.append(spin_off)
 
@@ -154,9 +154,8 @@ class Shares:
             freed += fetched
 
             if acquirer := self.acquirer(removal):
-                had = self.holdings[acquirer]
-                self.hold(acquirer, had + shares * removal.ratio)
-                freed -= self.adjusted_value(acquirer, self.holdings[acquirer] - had)
+                self.hold(acquirer, self.holdings[acquirer] + shares * removal.ratio)
+                freed -= self.adjusted_value(acquirer, shares * removal.ratio)
         return freed
 
     def adjusted_value(self, security, shares):
