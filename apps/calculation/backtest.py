@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
-from apps.calculation import analytics_table, tables
+from apps.calculation import analytics_table, shown, tables
 from apps.console.output import Table, progress
 from apps.engine import screening
 from apps.engine.bonds.analytics import analyse
@@ -97,21 +97,24 @@ def backtest_table(
         through = max(on, methodology.start_date) if show not in ("constituents", "analytics") else on
     market = read_market(data, options, warn)
     result = backtest(methodology, market, through, warn, documents.for_underlying(overrides), limits=policy.limits())
+    names = market.identifiers
     match show:
         case "constituents" | "analytics":
-            if on and result.levels[-1].date != on:
-                raise Refusal(f"{code} has no level on {on}; the last before it is on {result.levels[-1].date}")
+            day = result.levels[-1].date
+            if on and day != on:
+                raise Refusal(f"{code} has no level on {on}; the last before it is on {day}")
             if show == "analytics":
-                return analytics_table.table(analyse(methodology, market, result.constituents, result.levels[-1].date))
-            return tables.constituents(result.constituents)
+                found = analyse(methodology, market, result.constituents, day)
+                return analytics_table.table(shown.analytics(found, names))
+            return tables.constituents(shown.constituents(result.constituents, names, day))
         case "selections":
-            return tables.selections(result.selections)
+            return tables.selections(result.selections, names)
         case "report":
-            return tables.report(tables.selection_on(code, result.selections, on))
+            return tables.report(tables.selection_on(code, result.selections, on), names)
         case "scores":
-            return tables.scores(tables.selection_on(code, result.selections, on))
+            return tables.scores(tables.selection_on(code, result.selections, on), names)
         case "journal":
-            return tables.journal(result.journal)
+            return tables.journal(result.journal, names)
         case "problems":
             return tables.problems(result.problems)
-    return tables.levels(result.levels)
+    return tables.levels(result.levels, names=names)

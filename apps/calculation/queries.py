@@ -6,15 +6,21 @@ from typing import Any, NamedTuple
 
 from django.db.models import OuterRef, QuerySet, Subquery
 
-from apps.calculation import earlier_workings, inputs, models, tables, workings
+from apps.calculation import earlier_workings, inputs, models, shown, tables, workings
 from apps.console.output import Table
 from apps.engine import results
 from apps.engine.errors import Refusal
+from apps.engine.market import Identifiers
 from apps.engine.state import State
 from apps.indices import queries as indices
 from apps.indices.models import Index
 from apps.ledger import database
+from apps.ledger import queries as ledger
 from apps.ledger.fields import Versions
+from apps.marketdata.kinds import ACTIONS, ALIASES
+from apps.marketdata.models import DataImport
+
+MASTER_KINDS = (ACTIONS.name, ALIASES.name)  # the security master is made of these
 
 
 class NoLevel(Refusal):
@@ -33,6 +39,15 @@ class Close(NamedTuple):
     level: models.Level
     constituents: list[results.Constituent]
     run: models.Run
+
+
+def identifiers(code: str, position: int | None = None) -> Identifiers:
+    """The security master as an index uses it. The whole market is read only if it has set a part of that aside."""
+    view = inputs.View.of(code, ledger.head().position if position is None else position)
+    set_aside = [each.position for each in view.standing.exclusions]
+    if DataImport.objects.filter(position__in=set_aside, kind__in=MASTER_KINDS).exists():
+        return view.recorded.identifiers
+    return view.reader.identifiers(view.position)
 
 
 def levels(code: str, position: int | None = None) -> Versions[models.Level]:
@@ -138,22 +153,23 @@ def export_table(code: str, show: str, on: date | None, position: int | None) ->
     """What the `export` command prints."""
     tables.check_day(show, on)
     with database.snapshot():
-        index = indices.index(code, position)
+        index, names = indices.index(code, position), identifiers(code, position)
         match show:
             case "levels":
-                return tables.levels(
-                    [row.record() for row in levels(code, position)], indices.standing(code, position).live_date
-                )
+                rows = [row.record() for row in levels(code, position)]
+                return tables.levels(rows, indices.standing(code, position).live_date, names)
             case "constituents":
-                return tables.constituents(close(index, on, position).constituents)
+                held = close(index, on, position)
+                return tables.constituents(shown.constituents(held.constituents, names, held.level.date))
             case "selections":
-                return tables.selections(selections(index, position))
+                return tables.selections(selections(index, position), names)
             case "report":
-                return tables.report(tables.selection_on(code, selections(index, position), on))
+                return tables.report(tables.selection_on(code, selections(index, position), on), names)
             case "scores":
-                return tables.scores(tables.selection_on(code, selections(index, position), on))
+                return tables.scores(tables.selection_on(code, selections(index, position), on), names)
             case "journal":
-                return tables.journal([_record(results.JournalEntry, row) for row in journal(code, position)][::-1])
+                entries = [_record(results.JournalEntry, row) for row in journal(code, position)]
+                return tables.journal(entries[::-1], names)
         return tables.problems([_record(results.Problem, row) for row in problems(code, position)][::-1])
 
 

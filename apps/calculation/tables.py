@@ -6,10 +6,12 @@ from decimal import Decimal
 from itertools import groupby
 from typing import Any
 
+from apps.calculation import shown
 from apps.console.arguments import NEEDS_A_DAY
 from apps.console.output import Table, counted
 from apps.engine.arithmetic import plain, round_half_up
 from apps.engine.errors import Refusal
+from apps.engine.market import Identifiers
 from apps.engine.results import Constituent, JournalEntry, Level, Problem, Selection
 
 _WEIGHT_PLACES = 12
@@ -29,7 +31,8 @@ def weight(value: Decimal) -> Decimal:
     return round_half_up(value, _WEIGHT_PLACES)
 
 
-def levels(rows: Iterable[Level], live_date: date | None = None) -> Table:
+def levels(rows: Iterable[Level], live_date: date | None = None, names: Identifiers = shown.UNRENAMED) -> Table:
+    rows = (shown.level(row, names) for row in rows)
     return Table(
         ("date", "level", "divisor", "stale", "back_tested"),
         ((*row[:3], " ".join(row.stale), row.date < (live_date or date.max)) for row in rows),
@@ -55,15 +58,20 @@ def constituents(rows: Iterable[Constituent]) -> Table:
     )
 
 
-def selections(made: Iterable[Selection]) -> Table:
+def selections(made: Iterable[Selection], names: Identifiers = shown.UNRENAMED) -> Table:
     return Table(
         ("selection_date", "rebalance_date", "security", "weight", "bucket"),
         (
-            (each.selection_date, each.rebalance_date, security, weight(target), each.buckets.get(security))
+            (each.selection_date, each.rebalance_date, identifier, weight(each.weights[key]), each.buckets.get(key))
             for each in made
-            for security, target in sorted(each.weights.items())
+            for identifier, key in _in_order(each.weights, names, each.selection_date)
         ),
     )
+
+
+def _in_order(keys: Iterable[str], names: Identifiers, day: date) -> list[tuple[str, str]]:
+    """Each security's identifier and key. One that has gone can have the same identifier as one that has not."""
+    return sorted((names.identifier(key, day), key) for key in keys)
 
 
 def selection_on(code: str, made: Sequence[Selection], day: date | None) -> Selection:
@@ -76,21 +84,30 @@ def selection_on(code: str, made: Sequence[Selection], day: date | None) -> Sele
     raise Refusal(f"{code} has no selection{f' on {day}' if day else ''}{hint}")
 
 
-def report(selection: Selection) -> Table:
-    tested = {check.security for check in selection.checks}
-    lines: list[tuple[Any, ...]] = [(*check, check.security in selection.weights) for check in selection.checks]
-    lines += [(security, None, None, None, None, True) for security in selection.weights if security not in tested]
-    return Table(("security", "rule", "value", "limit", "passed", "selected"), sorted(lines, key=lambda line: line[0]))
+def report(selection: Selection, names: Identifiers = shown.UNRENAMED) -> Table:
+    tests: dict[str, list[tuple[Any, ...]]] = {}
+    for check in selection.checks:
+        tests.setdefault(check.security, []).append(check[1:])
+    untested = [(None, None, None, None)]
+    lines = [
+        (identifier, *test, key in selection.weights)
+        for identifier, key in _in_order({*tests, *selection.weights}, names, selection.selection_date)
+        for test in tests.get(key, untested)
+    ]
+    return Table(("security", "rule", "value", "limit", "passed", "selected"), lines)
 
 
-def scores(selection: Selection) -> Table:
+def scores(selection: Selection, names: Identifiers = shown.UNRENAMED) -> Table:
     if not selection.scores:
         raise Refusal(f"the selection of {selection.selection_date} scores nothing; --show report gives its tests")
     columns = selection.score_columns
-    return Table(("security", *columns), ((s, *map(row.get, columns)) for s, row in sorted(selection.scores.items())))
+    scored = _in_order(selection.scores, names, selection.selection_date)
+    lines = ((identifier, *map(selection.scores[key].get, columns)) for identifier, key in scored)
+    return Table(("security", *columns), lines)
 
 
-def journal(entries: Iterable[JournalEntry]) -> Table:
+def journal(entries: Iterable[JournalEntry], names: Identifiers = shown.UNRENAMED) -> Table:
+    entries = shown.journal(entries, names)
     return Table(
         JournalEntry._fields,
         ((*e[:5], number(e.before), number(e.after), e.cause, number(e.value_change), e.event) for e in entries),
