@@ -14,7 +14,7 @@ from django.conf import settings
 from django.db.models import Max
 from django.utils import timezone
 
-from apps.calculation import models, queries, tables
+from apps.calculation import models, queries, shown, tables
 from apps.calculation.inputs import View
 from apps.console.output import Table, written_whole
 from apps.daily import latest, outlook
@@ -22,6 +22,7 @@ from apps.daily.alerts import alert
 from apps.daily.latest import Timed
 from apps.engine import results
 from apps.engine.errors import Refusal
+from apps.engine.market import Identifiers
 from apps.engine.market.actions import GIVEN_FIELDS
 from apps.governance.models import Announcement, Concern
 from apps.governance.packs import as_csv
@@ -52,12 +53,16 @@ def day_tables(index: Index) -> tuple[date, dict[str, Table]]:
             *index.methodology.identifiers().items(),
         ]
         levels = [row.record() for row in queries.levels(index.code).filter(date__gt=day - _HISTORY)]
-        found = {"about": Table(("key", "value"), about), "levels": tables.levels(levels, view.standing.live_date)}
-        found |= {} if index.underlying else _composition_tables(index, view, close)
+        names = queries.identifiers(index.code, head.position)
+        found = {
+            "about": Table(("key", "value"), about),
+            "levels": tables.levels(levels, view.standing.live_date, names),
+        }
+        found |= {} if index.underlying else _composition_tables(index, view, close, names)
         return day, {name: Table(table.columns, list(table.rows)) for name, table in found.items()}
 
 
-def _composition_tables(index: Index, view: View, close: queries.Close) -> dict[str, Table]:
+def _composition_tables(index: Index, view: View, close: queries.Close, names: Identifiers) -> dict[str, Table]:
     day = close.level.date
     is_secret = view.standing.is_launched and outlook.rebalances_unannounced(index, day)
     opened = (None if view.standing.terminated or is_secret else queries.next_open(view)) or results.Replay()
@@ -68,15 +73,17 @@ def _composition_tables(index: Index, view: View, close: queries.Close) -> dict[
     rows = past.order_by("date", "number").values_list(*results.JournalEntry._fields)
     changes = [results.JournalEntry(*row) for row in rows]
     changes += [each for each in opened.journal if (each.item, each.step) == ("divisor", "open")]
-    pro_forma = [(*each[:3], tables.weight(each.weight), tables.number(each.shares)) for each in coming]
+    next_day = opened.states[-1].date if opened.states else day
+    at_the_open = shown.constituents(opened.constituents, names, next_day)
+    planned = outlook.shown_pro_forma(coming, names, day)
+    pro_forma = [(*each[:3], tables.weight(each.weight), tables.number(each.shares)) for each in planned]
+    actions = shown.actions(outlook.coming_actions(view, day, held))
     return {
-        "closing": tables.constituents(close.constituents),
-        "next_open": tables.constituents(each._replace(stale=False) for each in opened.constituents),
+        "closing": tables.constituents(shown.constituents(close.constituents, names, day)),
+        "next_open": tables.constituents(each._replace(stale=False) for each in at_the_open),
         "pro_forma": Table(outlook.ProForma._fields[:-1], pro_forma),
-        "actions": Table(
-            GIVEN_FIELDS, [each.as_known()[: len(GIVEN_FIELDS)] for each in outlook.coming_actions(view, day, held)]
-        ),
-        "divisor_changes": tables.journal(changes),
+        "actions": Table(GIVEN_FIELDS, [each[: len(GIVEN_FIELDS)] for each in actions]),
+        "divisor_changes": tables.journal(changes, names),
     }
 
 
@@ -139,7 +146,7 @@ def write(index: Index, folder: Path) -> Path:
 def outdated(now: datetime) -> dict[str, str]:
     """The launched indices whose files may have changed since they were written, each with a mark of where it stands.
 
-    Besides a run, an announcement can change them; so can an action or a decision, which the next open depends on.
+    Besides a run, an announcement can change them; so can an action, an alias or a decision, by the next open.
     """
     recent = Announcement.objects.filter(published_at__gte=now - _HISTORY).exclude(kind="action")
     published = dict(recent.values_list("position", "published_position"))
@@ -147,7 +154,7 @@ def outdated(now: datetime) -> dict[str, str]:
     concerns = Concern.objects.filter(table="announcement", number__in=recent.values("position"))
     for code, number in concerns.values_list("code", "number"):
         notices[code] = max(notices.get(code, 0), published.get(number) or 0)
-    actions = DataImport.objects.filter(kind="actions").aggregate(last=Max("position"))["last"] or 0
+    actions = DataImport.objects.filter(kind__in=queries.MASTER_KINDS).aggregate(last=Max("position"))["last"] or 0
     launched = queries.with_last_run(Index.objects.exclude(status=Index.Status.DRAFT)).order_by("code")
     written, found = latest.everything("files"), {}
     for code, status, underlying, *positions in launched.values_list(

@@ -11,14 +11,14 @@ from typing import Any, Literal, NamedTuple
 
 from django.db.models import QuerySet
 
-from apps.calculation import inputs, queries
+from apps.calculation import inputs, queries, shown
 from apps.calculation.inputs import View
 from apps.daily import latest
 from apps.daily.latest import Timed
 from apps.daily.models import Tick
 from apps.engine.arithmetic import INPUT_PLACES, ONE, ZERO, exact, round_estimate, round_half_up
 from apps.engine.errors import Refusal
-from apps.engine.market import History, Market, Rates
+from apps.engine.market import History, Identifiers, Market, Rates
 from apps.engine.methodology import Equity, Hedged, Methodology, Overlay
 from apps.engine.replay import replay
 from apps.engine.results import Constituent
@@ -34,7 +34,7 @@ logger = logging.getLogger(__name__)
 
 class Quote(NamedTuple):
     kind: Literal["price", "spot", "forward_1m", "series"]
-    name: str  # a security, a pair such as USDCAD, or a series
+    name: str  # a security by any of its names, a pair such as USDCAD, or a series
     value: Decimal
     at: datetime
 
@@ -47,13 +47,13 @@ def post(quotes: Iterable[Quote]) -> None:
 class _Quotes:
     """Those of one day, in one time zone. Yesterday's last trade must not stand in for its close, nor miss a split."""
 
-    def __init__(self, held: Mapping[str, Timed], since: datetime, day: date) -> None:
+    def __init__(self, held: Mapping[str, Timed], since: datetime, day: date, names: Identifiers) -> None:
         self.day = day
         self.values: dict[str, dict[str, Decimal]] = {"price": {}, "spot": {}, "forward_1m": {}, "series": {}}
-        for key, (at, value) in held.items():
-            if at >= since:
-                kind, _, name = key.partition(":")
-                self.values[kind][name] = Decimal(value)
+        of_the_day = sorted((at, key, value) for key, (at, value) in held.items() if at >= since)
+        for _at, key, value in of_the_day:  # so that of one security's names, the one quoted last wins
+            kind, _, name = key.partition(":")
+            self.values[kind][names.security(name, day) if kind == "price" else name] = Decimal(value)
         self.prices = {security: round_half_up(price, INPUT_PLACES) for security, price in self.values["price"].items()}
         self.floats = {security: float(price) for security, price in self.prices.items()}
         self.spot, self.forward = (
@@ -67,6 +67,7 @@ class _Basket:
     methodology: Methodology
     constituents: list[Constituent]
     divisor: Decimal
+    names: Identifiers
 
     @cached_property
     def _by_currency(self) -> dict[tuple[str, Decimal], tuple[list[str], list[float], list[float]]]:
@@ -150,17 +151,17 @@ class _Moment:
         self._stamp = Stamp.at(self._position)
         running = queries.with_last_run(Index.objects.filter(status__in=Index.RUNNING)).defer("document")
         self._running = {each.code: each for each in running.order_by("code")}
-        self._by_zone: dict[str, _Quotes] = {}
+        self._quotes: dict[tuple[str, Identifiers], _Quotes] = {}  # by time zone and security master
         self._levels: dict[str, Decimal | None] = {}
 
     def levels(self) -> dict[str, Decimal]:
-        shown = (
+        in_hours = (
             code
             for code, index in self._running.items()
             if index.policy["intraday"]
             and index.settings.intraday_from <= index.settings.local(self._at).time() <= index.settings.intraday_to
         )
-        return {code: level for code in shown if (level := self._level(code)) is not None}
+        return {code: level for code in in_hours if (level := self._level(code)) is not None}
 
     @cached_property
     def _held(self) -> dict[str, Timed]:
@@ -187,9 +188,10 @@ class _Moment:
                 raise
         if (book := _books[index.code][1]) is None:
             return None
-        if policy.time_zone not in self._by_zone:
-            self._by_zone[policy.time_zone] = _Quotes(self._held, policy.at(day, datetime.min.time()), day)
-        quotes = self._by_zone[policy.time_zone]
+        names = book.names if isinstance(book, _Basket) else shown.UNRENAMED
+        if (quotes := self._quotes.get((policy.time_zone, names))) is None:
+            midnight = policy.at(day, datetime.min.time())
+            quotes = self._quotes[policy.time_zone, names] = _Quotes(self._held, midnight, day, names)
         return book.level(quotes) if isinstance(book, _Basket) else book.level(quotes, self._level)
 
 
@@ -205,8 +207,9 @@ def _morning(view: View, day: date) -> _Basket | _OnAnIndex | None:
         return _OnAnIndex(methodology, checkpoint, market, view.underlying_is_series)
     if not isinstance(methodology, Equity):
         raise Refusal("an index that can hold bonds has no intraday levels")
-    opened = queries.next_open(view)
-    return _Basket(methodology, opened.constituents, opened.levels[0].divisor or ONE) if opened else None
+    if (opened := queries.next_open(view)) is None:
+        return None
+    return _Basket(methodology, opened.constituents, opened.levels[0].divisor or ONE, view.recorded.identifiers)
 
 
 def ticks_of(index: Index, day: date | None = None, known_at: datetime | None = None) -> QuerySet[Tick]:

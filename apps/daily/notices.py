@@ -11,6 +11,7 @@ from apps.calculation.inputs import View
 from apps.calculation.models import Constituent
 from apps.daily.alerts import alert
 from apps.engine.market import Action
+from apps.engine.market.actions import RENAMING
 from apps.governance import announcements, records
 from apps.governance.models import Announcement
 from apps.indices import queries as indices
@@ -74,11 +75,10 @@ def _draft(action: Action, key: str, concerned: Sequence[Index], position: int, 
     due_date = min(
         checks.notice_date(View.of(code, position), action.security, action.ex_date) for code in alike.values()
     )
-    title = f"{action.security}: {action.type.replace('_', ' ')}, ex {action.ex_date}"
-    body = (
-        f"An index that holds {action.security} on the ex-date will be adjusted, by its rules, for the {action}. "
-        "These terms replace any announced before."
-    ) + " This notice is late." * (due_date < concerned[0].settings.local(now).date())
+    known = action.as_known()
+    is_late = due_date < concerned[0].settings.local(now).date()
+    title = f"{known.security}: {known.type.replace('_', ' ')}, ex {known.ex_date}"
+    body = f"{_effect(known)} These terms replace any announced before." + " This notice is late." * is_late
     with writing(SYSTEM) as writer:
         announcements.draft(
             writer,
@@ -91,6 +91,15 @@ def _draft(action: Action, key: str, concerned: Sequence[Index], position: int, 
             effective_date=action.ex_date,
             key=key,
         )
+
+
+def _effect(action: Action) -> str:
+    if action.type == RENAMING:
+        return (
+            f"From {action.ex_date}, {action.security} is called {action.other_security}. It is the same security, so "
+            "an index that holds it needs no adjustment."
+        )
+    return f"An index that holds {action.security} on the ex-date will be adjusted, by its rules, for the {action}."
 
 
 def _holders(running: dict[str, Index], securities: Collection[str], first: date) -> dict[str, dict[str, date]]:

@@ -1,13 +1,13 @@
 """What is coming for an index: its pro-forma composition, and the actions on what it holds."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from datetime import date, timedelta
 from decimal import Decimal
 from typing import NamedTuple
 
 from apps.calculation import inputs
 from apps.calculation.inputs import View
-from apps.engine.market import Action
+from apps.engine.market import Action, Identifiers
 from apps.governance import announcements
 from apps.indices import queries as indices
 from apps.indices.models import Index, Selection
@@ -51,6 +51,14 @@ def pro_forma(index: Index, position: int | None = None, *, only_announced: bool
                 if pending is None or security in pending.shares
             )
     return found
+
+
+def shown_pro_forma(rows: Iterable[ProForma], names: Identifiers, day: date) -> list[ProForma]:
+    """Under the identifiers of a day, which is that of the last close."""
+    if not names.renamings:
+        return list(rows)
+    renamed = (row._replace(security=names.identifier(row.security, day)) for row in rows)
+    return sorted(renamed, key=lambda row: (row.rebalance_date, row.selection_date, row.security))
 
 
 def rebalances_unannounced(index: Index, day: date, position: int | None = None) -> bool:

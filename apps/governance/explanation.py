@@ -9,13 +9,14 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from apps.calculation import inputs, queries, workings
+from apps.calculation import inputs, queries, shown, workings
 from apps.calculation.events import LevelReleased
 from apps.calculation.inputs import View
 from apps.calculation.models import Level, Run
 from apps.engine import results
 from apps.engine.arithmetic import exact
 from apps.engine.explanation import Step, accrued, steps
+from apps.engine.market import Identifiers
 from apps.governance.events import VoteCast, proposal_stream
 from apps.governance.models import Proposal
 from apps.indices import queries as indices
@@ -65,6 +66,8 @@ class Published(NamedTuple):
 
 @dataclass(frozen=True)
 class Explanation:
+    """Its securities are under their keys, and `identifiers` says how to show them."""
+
     code: str
     date: date
     level: Decimal
@@ -79,6 +82,12 @@ class Explanation:
     journal: list[results.JournalEntry]
     decisions: list[Applied]
     versions: list[Published]
+    identifiers: Identifiers = shown.UNRENAMED
+
+    def shown_inputs(self) -> list[Input]:
+        """Each price has its constituent's identifier, even if it is carried from a day when that was another."""
+        called = shown.on(self.identifiers, self.date)
+        return [*(each._replace(name=called(key)) for key, each in self.prices.items()), *self.other_inputs]
 
 
 def explain(index: Index, day: date | None = None, position: int | None = None) -> Explanation:
@@ -112,6 +121,7 @@ def explain(index: Index, day: date | None = None, position: int | None = None) 
             journal,
             list(_decisions(index, run, day, causes)),
             list(_versions(code, day, position)),
+            queries.identifiers(code, position),
         )
 
 

@@ -4,7 +4,7 @@ from collections import Counter
 from datetime import date
 
 from apps.accounts.roles import NotAllowed
-from apps.calculation import inputs, queries
+from apps.calculation import inputs, queries, shown
 from apps.calculation.events import LevelHeld, LevelReleased, LevelsCalculated
 from apps.calculation.inputs import View
 from apps.calculation.models import Hold, Level, Problem
@@ -98,8 +98,10 @@ def announce_or_refer(writer: Writer, event: Event, made: SelectionMade) -> None
     index = indices.index(made.code)
     if index.live_date is None or made.rebalance_date < index.live_date or isinstance(made, SelectionDecided):
         return
+    names, day = queries.identifiers(made.code), made.selection_date
     if not made.weights:
-        change = CompleteSelection(code=made.code, selection_date=made.selection_date, weights=made.proposed_weights)
+        proposed = {shown.to_type(security, names, day): weight for security, weight in made.proposed_weights.items()}
+        change = CompleteSelection(code=made.code, selection_date=day, weights=proposed)
         reasoning = (
             f"The rules could not complete it: {'; '.join(made.referrals)}. The holdings stay as they are meanwhile."
         )
@@ -116,7 +118,7 @@ def announce_or_refer(writer: Writer, event: Event, made: SelectionMade) -> None
         [made.code, *(each.code for each in family)],
         f"{index.name}: rebalance after {made.rebalance_date}",
         f"These weights were fixed at the close of {made.selection_date}, and apply after the close of "
-        f"{made.rebalance_date}:\n\n{worded_weights(made.weights)}",
+        f"{made.rebalance_date}:\n\n{worded_weights(made.weights, shown.on(names, day))}",
         caused_by=event.position,
         effective_date=made.rebalance_date,
         due_date=min(View.of(made.code, event.position).calendar.after(made.selection_date), made.rebalance_date),
@@ -185,9 +187,10 @@ def _escalate_stale_prices(writer: Writer, event: Event, run: LevelsCalculated) 
         for security, days in streaks.items() if level.date >= (index.live_date or date.max) else ():
             if days % policy.escalation_days and days != policy.removal_days:
                 continue
-            what = f"{security} has had no close for {days} trading days"
+            identifier = queries.identifiers(run.code).identifier(security, level.date)
+            what = f"{identifier} has had no close for {days} trading days"
             change = (
-                Treatment.model_validate({"code": run.code, "security": security, "price": 0})
+                Treatment.at_zero(run.code, security)
                 if days >= policy.removal_days
                 else Disruption(code=run.code, what=what)
             )

@@ -1,13 +1,14 @@
 """The committee's say in what an index holds."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, timedelta
 from decimal import Decimal
 from typing import Annotated
 
 from pydantic import Field
 
+from apps.calculation import inputs, queries, shown
 from apps.calculation.impact import IndexImpact
 from apps.engine.arithmetic import exact
 from apps.engine.results import Selection
@@ -16,6 +17,7 @@ from apps.engine.selection.caps import percent
 from apps.engine.selection.select import SUPPLIED_WEIGHTS_TOLERANCE
 from apps.engine.treatments import by_committee
 from apps.governance.changes.base import Date, Enactment, IndexChange, Notice, NotPossible
+from apps.governance.models import Proposal
 from apps.indices import queries as indices
 from apps.indices.decisions import Decision, TreatmentSet
 from apps.indices.events import SelectionDecided, index_stream
@@ -24,14 +26,32 @@ EARLIEST = "Leave it empty for the first day that the notice allows, counted fro
 Weights = Annotated[dict[Text, Annotated[Number, Field(gt=0)]], Field(description="A line for each security: RY 12.5%")]
 
 
-def worded_weights(weights: Mapping[str, Decimal]) -> str:
-    return "\n".join(f"{security} {percent(weight)}" for security, weight in sorted(weights.items()))
+def worded_weights(weights: Mapping[str, Decimal], called: shown.Called = str) -> str:
+    lines = sorted((called(security), weight) for security, weight in weights.items())
+    return "\n".join(f"{identifier} {percent(weight)}" for identifier, weight in lines)
+
+
+def _check_names_hold(change: IndexChange, proposal: Proposal, typed: Iterable[str], day: date) -> None:
+    """A proposal with no date moves later while it waits. A name that was voted on must not pass to another security."""
+    if not (names := queries.identifiers(change.code)):
+        return
+    view, run = change.view(), inputs.last_run(change.code, proposal.position)
+    policy, calendar = view.standing.policy, view.calendar
+    submitted_date, days = policy.local(proposal.submitted_at).date(), policy.extraordinary_notice_days
+    earliest = calendar.after(submitted_date, days) if days else calendar.on_or_after(submitted_date)
+    meant_day = max(earliest, calendar.after(run.through_date)) if run else earliest
+    for name in typed:
+        if names.security(name, meant_day) != names.security(name, day):
+            raise NotPossible(
+                f"it was proposed for {meant_day} and would now take effect on {day}, when {name} means another "
+                "security; amend it to have the names of that day"
+            )
 
 
 class Treatment(IndexChange):
     kind, label = "treatment", "Remove a component in a way of its own"
 
-    security: Text = Field(title="Security")
+    security: Text = Field(title="Security", description="As it is called on the day of its removal.")
     effective_date: Date | None = Field(
         None, title="At the open of", description=f"For an action, its ex-date. {EARLIEST}"
     )
@@ -41,6 +61,14 @@ class Treatment(IndexChange):
     into: Text | None = Field(
         None, title="Its value buys", description="The acquirer or a replacement. By default, the index as a whole."
     )
+
+    @classmethod
+    def at_zero(cls, code: str, key: str) -> "Treatment":
+        """On the first day that the notice allows, and under the name that the security has on that day."""
+        change = cls.model_validate({"code": code, "security": key, "price": 0})
+        if names := queries.identifiers(code):
+            return change.model_copy(update={"security": shown.to_type(key, names, change.notice().effective_date)})
+        return change
 
     def title(self) -> str:
         return f"Remove {self.security} from {self.code}" + (f" at {self.price}" if self.price is not None else "")
@@ -54,10 +82,12 @@ class Treatment(IndexChange):
         if view.underlying:
             raise NotPossible(f"{self.code} holds no securities")
         self.check_ahead(day, "the effective day")
-        if self.into == self.security:
+        names = view.recorded.identifiers
+        security = names.security(self.security, day)
+        if self.into and names.security(self.into, day) == security:
             raise NotPossible("a security cannot replace itself")
         if any(
-            each.security == self.security and each.effective_date > self.last_date()
+            names.security(each.security, each.effective_date) == security and each.effective_date > self.last_date()
             for each in view.standing.treatments
         ):
             raise NotPossible(f"{self.code} has a treatment of {self.security} coming already")
@@ -77,11 +107,18 @@ class Treatment(IndexChange):
 
     def enact(self, enactment: Enactment) -> None:
         decision, day = self.decisions()[0], self.notice().effective_date
+        if self.effective_date is None:
+            _check_names_hold(self, enactment.proposal, filter(None, (self.security, self.into)), day)
         enactment.decide(decision, day)
-        enactment.register("judgement", decision.summary())
-        enactment.announce(
-            f"{self.code}: removal of {self.security}", f"By the committee's decision, {decision.summary()}.", day
-        )
+        security, into = self._identifier(self.security, day), self.into and self._identifier(self.into, day)
+        summary = decision.model_copy(update={"security": security, "into": into}).summary()
+        enactment.register("judgement", summary)
+        enactment.announce(f"{self.code}: removal of {security}", f"By the committee's decision, {summary}.", day)
+
+    def _identifier(self, name: str, day: date) -> str:
+        """The proposer may have typed an alias."""
+        names = queries.identifiers(self.code)
+        return names.identifier(names.security(name, day), day)
 
 
 class _Reweighting(IndexChange):
@@ -117,7 +154,8 @@ class _Reweighting(IndexChange):
         enactment.writer.append(index_stream(self.code), decided, effective_date=day, caused_by=enactment.approval)
         enactment.register("judgement", self.title())
         body = f"By the committee's decision, these weights apply after the close of {selection.rebalance_date}:\n\n"
-        enactment.announce(f"{self.code}: rebalance", body + worded_weights(self.weights), selection.rebalance_date)
+        weights = worded_weights(selection.weights, shown.on(queries.identifiers(self.code), day))
+        enactment.announce(f"{self.code}: rebalance", body + weights, selection.rebalance_date)
 
     def _completed(self, selection: Selection) -> Selection:
         view = self.view()
@@ -152,6 +190,11 @@ class ExtraordinaryRebalance(_Reweighting):
     def selection(self) -> Selection:
         day = self.notice().effective_date
         return self._completed(Selection(day, day, {}))
+
+    def enact(self, enactment: Enactment) -> None:
+        if self.effective_date is None:
+            _check_names_hold(self, enactment.proposal, self.weights, self.notice().effective_date)
+        super().enact(enactment)
 
 
 class CompleteSelection(_Reweighting):
