@@ -23,14 +23,21 @@ from apps.api.authentication import INSIDERS, Caller
 from apps.api.look_ups import one_row
 from apps.api.pages import Pages
 from apps.api.renderers import CsvRenderer
+from apps.calculation import queries
+from apps.engine.market import Identifiers
 from apps.indices.models import Index
 from apps.indices.queries import UnknownIndex
 from apps.ledger import database
 from apps.ledger import queries as ledger
 from apps.ledger.hashing import sha256
+from apps.marketdata.events import data_stream
 
-_ENTRY = """
-SELECT i.code, i.position, i.launch_position, i.live_date, e.position, e.hash
+_LAST_OF_STREAM = (
+    "COALESCE((SELECT position FROM ledger_event WHERE stream = %s ORDER BY stream_version DESC LIMIT 1), 0)"
+)
+_ENTRY = f"""
+SELECT i.code, i.position, i.launch_position, i.live_date, e.position, e.hash,
+    i.decided_position, {_LAST_OF_STREAM}, {_LAST_OF_STREAM}
 FROM indices_index i
 LEFT JOIN ledger_event e ON e.position = (SELECT MAX(position) FROM calculation_run WHERE code = %s)
 WHERE i.code = %s
@@ -46,6 +53,14 @@ class Entry(NamedTuple):
     live_date: date | None
     run_position: int | None
     run_hash: str | None
+    decided_position: int = 0
+    actions_position: int = 0
+    aliases_position: int = 0
+
+    @property
+    def master_position(self) -> int:
+        """Of the last event that can have changed what the index calls a security."""
+        return max(self.decided_position, self.actions_position, self.aliases_position)
 
 
 class View(generics.GenericAPIView[Any]):
@@ -105,7 +120,7 @@ class View(generics.GenericAPIView[Any]):
         """The index in the URL, if it is one of `visible`. What does not exist and what is hidden look the same."""
         code, is_insider = self.kwargs["code"], self.caller.is_insider
         if code.isprintable() and (is_insider or code in self.caller.licensed):
-            row = one_row(_ENTRY, code, code)
+            row = one_row(_ENTRY, *map(data_stream, queries.MASTER_KINDS), code, code)
             found = Entry(*row) if row else None
             if found and self.was_known(found.position if is_insider else found.launch_position):
                 return found
@@ -114,6 +129,14 @@ class View(generics.GenericAPIView[Any]):
     @cached_property
     def index(self) -> Index:
         return Index.objects.get(code=self.entry.code)
+
+    @cached_property
+    def identifiers(self) -> Identifiers:
+        return queries.identifiers(self.entry.code, self.master_position)
+
+    @property
+    def master_position(self) -> int:
+        return min(self.entry.master_position, self.last_position)
 
     def was_known(self, position: int | None) -> bool:
         return position is not None and position <= self.last_position

@@ -16,7 +16,7 @@ from rest_framework.response import Response
 from apps.api import serializers
 from apps.api.views.base import Download, Rows, unpaged
 from apps.api.views.levels import OfLevels
-from apps.calculation import inputs, queries
+from apps.calculation import inputs, queries, shown
 from apps.daily import files, outlook
 from apps.governance.explanation import explain
 from apps.ledger import queries as ledger
@@ -29,7 +29,9 @@ class Constituents(Rows):
 
     def get(self, request: Request, code: str) -> Response:
         """What was held at a close, before any rebalance after it."""
-        return Response(self.serializer_class(queries.close(self.index, self.query.get("on"), self.position)).data)
+        close = queries.close(self.index, self.query.get("on"), self.position)
+        held = shown.constituents(close.constituents, self.identifiers, close.level.date)
+        return Response(self.serializer_class(close._replace(constituents=held)).data)
 
 
 class ProForma(Rows):
@@ -38,6 +40,9 @@ class ProForma(Rows):
     def get(self, request: Request, code: str) -> Response:
         """The composition that has been selected and has yet to take effect. A consumer sees it once it is announced."""
         coming = outlook.pro_forma(self.index, self.position, only_announced=not self.caller.is_insider)
+        if coming:
+            day = queries.level_on(self.index.code, None, self.position).date
+            coming = outlook.shown_pro_forma(coming, self.identifiers, day)
         return Response(self.serializer_class({"results": coming}).data)
 
 
@@ -53,7 +58,8 @@ class Actions(Rows):
         view = inputs.View.of(self.index.code, self.position or ledger.head().position)
         after = self.query["from"] - timedelta(1) if "from" in self.query else close.level.date
         found = view.market().actions.between(after, self.query.get("to") or after + outlook.ACTIONS_AHEAD)
-        return Response(self.serializer_class({"results": [each for each in found if each.security in held]}).data)
+        actions = shown.actions(each for each in found if each.security in held)
+        return Response(self.serializer_class({"results": actions}).data)
 
 
 class Explanation(OfLevels):
@@ -71,8 +77,12 @@ class Explanation(OfLevels):
             published = set(self.versions().filter(date=found.date).values_list("position", flat=True))
             versions = [each for each in found.versions if each.event in published]
             found = replace(found, journal=journal, decisions=[], versions=versions)
-        shown: dict[str, Any] = {**vars(found), "inputs": [*found.prices.values(), *found.other_inputs]}
-        return Response(self.serializer_class(shown).data)
+        answer: dict[str, Any] = vars(found) | {
+            "constituents": shown.constituents(found.constituents, found.identifiers, found.date),
+            "inputs": found.shown_inputs(),
+            "journal": list(shown.journal(found.journal, found.identifiers)),
+        }
+        return Response(self.serializer_class(answer).data)
 
 
 class DailyFiles(Download):

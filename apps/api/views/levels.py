@@ -16,7 +16,7 @@ from rest_framework.response import Response
 
 from apps.api import serializers
 from apps.api.views.base import Listed, View
-from apps.calculation import queries
+from apps.calculation import queries, shown
 from apps.calculation.models import Level
 from apps.daily import intraday, latest
 from apps.daily.models import Tick
@@ -40,7 +40,7 @@ class OfLevels(View):
 
 
 class _Closing(OfLevels):
-    """Only a run changes levels, so an answer is kept until the next. The token and its licence are checked every time."""
+    """An answer is kept until the next run, or change to the master. The token and its licence are checked every time."""
 
     serializer_class: Any = serializers.LevelSerializer
     needs_snapshot = False  # it reads as known at one position
@@ -52,23 +52,23 @@ class _Closing(OfLevels):
             rows = queries.levels(self.entry.code, position).annotate(**_AS_TEXT)
             return self.answer(rows.values("date", "correction_pending", "position", *_AS_TEXT), live_date)
 
-        return self.kept((self.entry.run_hash, position, live_date), answer)
+        return self.kept((self.entry.run_hash, position, self.master_position, live_date), answer)
 
     def answer(self, rows: QuerySet[Level, Any], live_date: date) -> Response:
         raise NotImplementedError
 
-
-def _level(row: Mapping[str, Any], live_date: date) -> dict[str, Any]:
-    """As LevelSerializer would give it, at far less cost."""
-    return {
-        "date": row["date"].isoformat(),
-        "level": row["level_text"],
-        "divisor": row["divisor_text"],
-        "stale": [] if row["stale_text"] == "[]" else json.loads(row["stale_text"]),
-        "back_tested": row["date"] < live_date,
-        "correction_pending": row["correction_pending"],
-        "event": row["position"],
-    }
+    def level(self, row: Mapping[str, Any], live_date: date) -> dict[str, Any]:
+        """As LevelSerializer would give it, at far less cost."""
+        day, stale = row["date"], row["stale_text"]
+        return {
+            "date": day.isoformat(),
+            "level": row["level_text"],
+            "divisor": row["divisor_text"],
+            "stale": [] if stale == "[]" else shown.securities(json.loads(stale), self.identifiers, day),
+            "back_tested": day < live_date,
+            "correction_pending": row["correction_pending"],
+            "event": row["position"],
+        }
 
 
 class Levels(_Closing, Listed):  # type: ignore[misc]
@@ -78,7 +78,7 @@ class Levels(_Closing, Listed):  # type: ignore[misc]
 
     def answer(self, rows: QuerySet[Level, Any], live_date: date) -> Response:
         page = self.paginate_queryset(rows.filter(**self.within("date"))) or ()
-        return self.get_paginated_response([_level(row, live_date) for row in page])
+        return self.get_paginated_response([self.level(row, live_date) for row in page])
 
 
 class LatestLevel(_Closing):
@@ -87,7 +87,7 @@ class LatestLevel(_Closing):
     def answer(self, rows: QuerySet[Level, Any], live_date: date) -> Response:
         if (row := rows.last()) is None:
             raise queries.NoLevel(f"{self.entry.code} has no level")
-        return Response(_level(row, live_date))
+        return Response(self.level(row, live_date))
 
 
 class LevelVersions(OfLevels, Listed):
