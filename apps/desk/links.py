@@ -6,6 +6,7 @@ from urllib.parse import urlencode
 from django.contrib.admin.utils import quote
 from django.urls import reverse
 
+from apps.calculation.shown import Called
 from apps.desk.panels import Cell
 
 
@@ -26,8 +27,9 @@ def index(code: str, **query: Any) -> Cell:
     return Cell(code, index_url(code, **query))
 
 
-def security(identifier: str | None) -> Cell:
-    return Cell(identifier, url("desk:security", id=identifier)) if identifier else Cell("")
+def security(identifier: str | None, called: Called = str) -> Cell:
+    """The address has the first identifier, which never passes to another security. The text is what it is `called`."""
+    return Cell(called(identifier), url("desk:security", id=identifier)) if identifier else Cell("")
 
 
 def proposal(number: int | None, text: str = "") -> Cell:

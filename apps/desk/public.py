@@ -16,7 +16,7 @@ from django.utils.html import linebreaks
 from django.views.decorators.http import require_http_methods, require_safe
 
 from apps.accounts.limits import client_address, seconds_to_wait
-from apps.calculation import queries
+from apps.calculation import queries, shown
 from apps.calculation.inputs import View
 from apps.desk import links
 from apps.desk.pages import base
@@ -101,9 +101,11 @@ def factsheet(request: HttpRequest, code: str) -> HttpResponse:
         close = queries.close(index)
         if close.constituents:
             terms, day = View.of(code, close.run.known_position).terms(), close.level.date
-            largest = sorted(close.constituents, key=lambda each: (-each.weight, each.security))[:10]
+            called = shown.on(queries.identifiers(code), day)
+            largest = sorted(close.constituents, key=lambda each: (-each.weight, called(each.security)))[:10]
             rows = [
-                (each.security, terms.text(each.security, "name", day), percent(each.weight, 2)) for each in largest
+                (called(each.security), terms.text(each.security, "name", day), percent(each.weight, 2))
+                for each in largest
             ]
             yield Panel(
                 "Largest components",

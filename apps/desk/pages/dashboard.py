@@ -15,7 +15,8 @@ from apps.calculation.models import Constituent, Hold, Job
 from apps.daily import closes, latest
 from apps.desk import links
 from apps.desk.panels import Block, Cell, Panel, badge, figure, moment
-from apps.engine.market import Market
+from apps.engine.market import Action, Market
+from apps.engine.market.actions import RENAMING
 from apps.engine.methodology import Basket
 from apps.governance import records, voting
 from apps.governance.models import Announcement, Complaint, Proposal
@@ -118,15 +119,19 @@ def _actions(today: date) -> Block:
         security__in={each.security for each in coming[:500]}, code__in=Subquery(live.values("code"))
     )
     held = set(holdings.values_list("security", flat=True).distinct())
-    rows = [
-        (a.ex_date, links.security(a.security), a.type.replace("_", " "), a.amount or a.ratio or a.price)
-        for a in coming
-        if a.security in held
-    ]
+    on_held = [each for each in coming if each.security in held]
+    rows = [_action(each) for each in sorted(on_held, key=lambda each: (each.ex_date, each.as_known().security))]
     note = f"The first {_ROWS} of {len(rows)}." * (len(rows) > _ROWS)
     return Panel(
         "Coming actions", ("Ex-date", "Security", "Action", ">Terms"), rows[:_ROWS], note, "None in the next two weeks."
     )
+
+
+def _action(action: Action) -> tuple[Any, ...]:
+    known = action.as_known()
+    security = links.security(action.security)._replace(text=known.security)
+    terms = known.other_security if known.type == RENAMING else known.amount or known.ratio or known.price
+    return known.ex_date, security, known.type.replace("_", " "), terms
 
 
 def _rebalances(today: date, running: list[Index]) -> Block:

@@ -1,6 +1,7 @@
 """A proposal's page: what it is, what it would do, and the vote."""
 
 from collections.abc import Iterator
+from datetime import date
 from typing import Any
 
 from django import forms
@@ -70,7 +71,10 @@ def show(request: HttpRequest, proposal: Proposal) -> HttpResponse:
     ]
     blocks: list[Block] = [Facts(KINDS[proposal.kind].label, facts)]
     if impact := proposal.impact:
-        blocks += impact_panels(request, proposal.kind, impact.impacts, f"As of event {impact.known_position}.")
+        position, given_date = impact.known_position, submission.content.get("effective_date")
+        effective_date = date.fromisoformat(given_date) if given_date else None
+        note = f"As of event {position}."
+        blocks += impact_panels(request, proposal.kind, impact.impacts, note, position, effective_date)
     else:
         blocks.append(Panel("Impact", (), [], empty="It is being worked out. Nobody can vote until it is shown here."))
     blocks += [*_ballot(user, proposal, form), *_votes(proposal), _history(proposal)]

@@ -22,7 +22,8 @@ from apps.desk.pages.impact import impact_panels
 from apps.desk.panels import Block, Cell, Facts, FormCard, Panel
 from apps.desk.panels import price as shown_price
 from apps.engine.errors import Refusal
-from apps.engine.market.actions import TERMS
+from apps.engine.market import Market
+from apps.engine.market.actions import RENAMING, TERMS
 from apps.governance import intake
 from apps.governance.changes.data import DataEntry
 from apps.governance.people import asker
@@ -215,6 +216,8 @@ def action(request: HttpRequest) -> HttpResponse:
             required=name in terms.required,
             help_text=_RATIO_HELP[kind] if name == "ratio" else _HELP.get(name, ""),
         )
+    if kind == RENAMING:
+        _word_for_renaming(fields)
     if is_known := "ex_date" in request.GET:
         fields["cancelled"] = forms.BooleanField(label="Cancel this action", required=False)
 
@@ -232,11 +235,28 @@ def action(request: HttpRequest) -> HttpResponse:
     return _typed(request, f"{kind.replace('_', ' ').capitalize()}", "actions", fields, lines)
 
 
+def _word_for_renaming(fields: dict[str, forms.Field]) -> None:
+    fields["security"].help_text = "As it is called until the change."
+    fields["ex_date"].help_text = "The first day under the new identifier."
+    fields["other_security"].label = "New identifier"
+    fields["other_security"].help_text = "It need not be in the list of securities. Prices and holdings carry on."
+
+
 @base.needs(roles.OPERATE)
 def price(request: HttpRequest) -> HttpResponse:
     fields: dict[str, forms.Field] = {"security": forms.CharField(label="Security"), "date": base.day("Date")}
     fields |= {name: forms.DecimalField(label=name.capitalize(), required=False) for name in ("close", "bid", "ask")}
     return _typed(request, "Enter a price", "prices", fields, lambda data: [{name: data[name] for name in fields}])
+
+
+def _check_securities(market: Market, row: dict[str, Any]) -> None:
+    """Each must be listed, or be a name that a listed security has on the row's day. A new identifier need not."""
+    day = row.get("ex_date") or row["date"]
+    columns = ("security",) if row.get("type") == RENAMING else ("security", "other_security")
+    for name in filter(None, map(row.get, columns)):
+        if name not in market.securities and market.identifiers.security(name, day) not in market.securities:
+            when = f" on {day}" if name in market.identifiers.meanings else ""
+            raise Refusal(f"there is no security {name!r}{when}")
 
 
 def _typed(request: HttpRequest, title: str, kind: str, fields: dict[str, forms.Field], lines: Any) -> HttpResponse:
@@ -249,9 +269,7 @@ def _typed(request: HttpRequest, title: str, kind: str, fields: dict[str, forms.
 
     def send(data: dict[str, Any]) -> HttpResponse | None:
         market, typed = markets.at(ledger.head().position), lines(data)
-        for name in ("security", "other_security"):
-            if data.get(name) and data[name] not in market.securities:
-                raise Refusal(f"there is no security {data[name]!r}")
+        _check_securities(market, typed[-1])
         writer = csv.DictWriter(text := io.StringIO(), list(typed[0]), lineterminator="\n")
         writer.writeheader()
         writer.writerows(typed)

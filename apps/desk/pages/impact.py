@@ -1,9 +1,12 @@
 """A proposal's impact, as tables."""
 
 from collections.abc import Iterator, Sequence
+from datetime import date
+from typing import Any
 
 from django.http import HttpRequest
 
+from apps.calculation import inputs, queries, shown
 from apps.calculation.impact import IndexImpact
 from apps.desk import links
 from apps.desk.panels import Panel, figure, paged, percent
@@ -15,10 +18,19 @@ _NOTES = {
     "launch": "The whole back-test, replayed from the start and compared with what is stored.",
 }
 _HEADINGS = {"correction": (">Published", ">Corrected"), "release": (">Last published", ">Held")}
+_REPLAYED_AHEAD = ("treatment", "extraordinary", "selection")  # as far as the day on which they take effect
 _MOST_WEIGHTS = 200
 
 
-def impact_panels(request: HttpRequest, kind: str, impacts: Sequence[IndexImpact], note: str = "") -> Iterator[Panel]:
+def impact_panels(
+    request: HttpRequest,
+    kind: str,
+    impacts: Sequence[IndexImpact],
+    note: str = "",
+    position: int | None = None,
+    effective_date: date | None = None,
+) -> Iterator[Panel]:
+    """`position` is that at which they were replayed, and `effective_date` the one that the proposal gives."""
     summary = [
         (
             links.index(i.code),
@@ -49,11 +61,30 @@ def impact_panels(request: HttpRequest, kind: str, impacts: Sequence[IndexImpact
             yield paged(request, days, lambda rows: Panel("Levels", headings, rows))
         else:
             yield Panel("Levels", headings, days[:40], f"The first 40 of {len(days):,}." * (len(days) > 40))
-    weights = [
-        (i.code, links.security(w.security), percent(w.before), percent(w.after)) for i in impacts for w in i.weights
-    ]
-    if weights and kind != "correction":
-        shown = (
-            f"At the last close. {f'The first {_MOST_WEIGHTS} of {len(weights):,}.' * (len(weights) > _MOST_WEIGHTS)}"
-        )
-        yield Panel("Weights", ("Index", "Security", ">Without it", ">With it"), weights[:_MOST_WEIGHTS], shown)
+    if kind != "correction" and (reweighted := [each for each in impacts if each.weights]):
+        yield _weights(reweighted, position, effective_date if kind in _REPLAYED_AHEAD else None)
+
+
+def _weights(impacts: Sequence[IndexImpact], position: int | None, effective_date: date | None) -> Panel:
+    """An impact does not record its last day, so this takes the latest that it is known to have reached."""
+    run = inputs.last_run(impacts[0].code, position)
+    changed_days = (each.day for impact in impacts for each in impact.days)
+    day = max(run.through_date if run else date.min, effective_date or date.min, *changed_days)
+
+    lines: list[tuple[Any, ...]] = []
+    is_any_renamed = False
+    for impact in impacts:
+        if len(lines) >= _MOST_WEIGHTS:
+            break
+        called = shown.on(queries.identifiers(impact.code, position), day)
+        is_any_renamed |= any(called(each.security) != each.security for each in impact.weights)
+        own = sorted((links.security(w.security, called), percent(w.before), percent(w.after)) for w in impact.weights)
+        lines += [(impact.code, *line) for line in own]
+
+    count = sum(len(each.weights) for each in impacts)
+    note = (
+        "At the last close. "
+        + f"The identifiers are those of {day}. " * is_any_renamed
+        + f"The first {_MOST_WEIGHTS} of {count:,}." * (count > _MOST_WEIGHTS)
+    )
+    return Panel("Weights", ("Index", "Security", ">Without it", ">With it"), lines[:_MOST_WEIGHTS], note)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 from typing import Any, Literal, NamedTuple, get_args, get_origin
@@ -10,7 +11,7 @@ from django import forms
 from django.http import Http404, HttpRequest, HttpResponse
 
 from apps.accounts import roles
-from apps.calculation import queries
+from apps.calculation import queries, shown
 from apps.calculation.models import Hold
 from apps.desk import links
 from apps.desk.pages import base
@@ -22,6 +23,7 @@ from apps.engine.errors import Refusal
 from apps.governance import proposals
 from apps.governance.changes import KINDS, Change, check_notice
 from apps.governance.changes.base import IndexChange
+from apps.governance.changes.composition import ExtraordinaryRebalance
 from apps.governance.changes.rules import FIXED_KEYS
 from apps.governance.models import Committee, Consultation, Proposal
 from apps.governance.people import accounts_of, actor_of, asker
@@ -123,7 +125,8 @@ def propose(request: HttpRequest, kind: str) -> HttpResponse:
             change.prepare()
             change.check()
             check_notice(change, short_notice_reason)
-            preview.extend([Facts(change.title(), change.details()), *impact_panels(request, kind, change.impact())])
+            preview.append(Facts(change.title(), change.details()))
+            preview.extend(impact_panels(request, kind, change.impact(), effective_date=given.get("effective_date")))
             return None
         amends = (earlier.number, data["revision"] or 0) if earlier else None
         proposal = proposals.submit(
@@ -220,15 +223,31 @@ def _policy(request: HttpRequest, known: dict[str, Any]) -> Part:
     return Part(fields, lambda data: {"policy": editing.edited(document, data), "replaces": current})
 
 
+def _last_weights(code: str, day: date | None) -> dict[str, Decimal]:
+    """Those of the last close; with a day, under the names of that day."""
+    held, names = queries.close(indices.index(code)).constituents, queries.identifiers(code)
+    return {shown.to_type(each.security, names, day) if day else each.security: each.weight for each in held}
+
+
+def _naming_day(known: dict[str, Any]) -> date | None:
+    """The day whose identifiers a proposal's weights are read by. None if no security has a second name."""
+    if not queries.identifiers(known["code"]):
+        return None
+    if given := known.get("selection_date") or known.get("effective_date"):
+        return date.fromisoformat(given)
+    return ExtraordinaryRebalance(code=known["code"], weights={}).notice().effective_date
+
+
 def _weights(request: HttpRequest, known: dict[str, Any]) -> Part:
     weights = {security: Decimal(weight) for security, weight in known.get("weights", {}).items()}
-    try:
-        weights = weights or {
-            each.security: each.weight for each in queries.close(indices.index(known["code"])).constituents
-        }
-    except Refusal:
-        weights = {}
-    field = base.prose("Weights", rows=12, help_text="A line for each security, with its weight in percent: RY 12.5")
+    help_text = "A line for each security, with its weight in percent: RY 12.5"
+    with suppress(Refusal):  # it has not been calculated
+        if day := _naming_day(known):
+            help_text += f". Name each as on {day}" + (
+                "." if "selection_date" in known else ", or on the day that you give."
+            )
+        weights = weights or _last_weights(known["code"], day)
+    field = base.prose("Weights", rows=12, help_text=help_text)
     field.initial = "\n".join(f"{security} {plain(weight * 100, 8)}" for security, weight in sorted(weights.items()))
 
     def content(data: dict[str, Any]) -> dict[str, Any]:

@@ -3,12 +3,13 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from datetime import date
 from decimal import Decimal
 from typing import Any
 
 from django.db.models import QuerySet
 
-from apps.calculation import queries, tables
+from apps.calculation import queries, shown, tables
 from apps.calculation.inputs import View
 from apps.daily import outlook
 from apps.desk import links
@@ -42,10 +43,11 @@ def constituents(visit: Visit) -> Iterator[Block]:
         yield Panel("Constituents", columns, [], empty=f"{refusal}.", fields=[visit.day_field("Close of", None)])
         return
     day, market = close.level.date, View.of(visit.index.code, close.run.known_position).terms()
+    called = visit.called_on(day)
     lines = [
         (
             *(
-                links.security(c.security),
+                links.security(c.security, called),
                 market.text(c.security, "name", day),
                 c.bucket,
                 figure(c.shares, 6),
@@ -53,7 +55,7 @@ def constituents(visit: Visit) -> Iterator[Block]:
             ),
             *(c.currency, price(c.fx), percent(c.weight), Cell("stale price", tone="warn") if c.stale else ""),
         )
-        for c in sorted(close.constituents, key=lambda c: (-c.weight, c.security))
+        for c in sorted(close.constituents, key=lambda c: (-c.weight, called(c.security)))
     ]
     divisor = f", divisor {figure(close.level.divisor)}" if close.level.divisor else ""
     note = f"At the close of {day}, before any rebalance after it: level {figure(close.level.level)}{divisor}."
@@ -74,19 +76,20 @@ def constituents(visit: Visit) -> Iterator[Block]:
     if day == close.run.through_date and (
         coming := outlook.pro_forma(visit.index, visit.position, only_announced=False)
     ):
-        now = {each.security: each.weight for each in close.constituents}
+        now = {each.security: each.weight for each in sorted(close.constituents, key=lambda c: called(c.security))}
         planned = [
             (
-                links.security(p.security),
+                links.security(p.security, called),
                 p.rebalance_date,
                 percent(now.pop(p.security, Decimal(0))),
                 percent(p.weight),
                 figure(p.shares, 6),
             )
-            for p in coming
+            for p in sorted(coming, key=lambda p: (p.rebalance_date, p.selection_date, called(p.security)))
         ]
         planned += [
-            (links.security(s), coming[0].rebalance_date, percent(weight), "leaves", "") for s, weight in now.items()
+            (links.security(s, called), coming[0].rebalance_date, percent(weight), "leaves", "")
+            for s, weight in now.items()
         ]
         is_secret = visit.standing.is_launched and not all(each.is_announced for each in coming)
         note = (
@@ -119,14 +122,15 @@ def selections(visit: Visit) -> Iterator[Block]:
     by_security: dict[str, list[Check]] = {security: [] for security in selection.weights}
     for check in selection.checks:
         by_security.setdefault(check.security, []).append(check)
-    order = sorted(by_security, key=lambda s: (-selection.weights.get(s, 0), -len(by_security[s]), s))
+    called = visit.called_on(selection.selection_date)
+    order = sorted(by_security, key=lambda s: (-selection.weights.get(s, 0), -len(by_security[s]), called(s)))
 
     def lines(securities: Sequence[str]) -> Iterator[Sequence[Any]]:
         for security in securities:
             weight = selection.weights.get(security)
             verdict = Cell("in", tone="good") if weight is not None else Cell("out", tone="bad")
             lead = [
-                links.security(security),
+                links.security(security, called),
                 verdict,
                 "" if weight is None else percent(weight),
                 selection.buckets.get(security),
@@ -163,13 +167,14 @@ def _rebalances(visit: Visit) -> QuerySet[Rebalance]:
 
 
 def _rebalances_panel(visit: Visit, rows: Sequence[Rebalance] | QuerySet[Rebalance]) -> Panel:
-    def names(securities: list[str]) -> str:
+    def names(keys: list[str], day: date) -> str:
+        securities = shown.securities(keys, visit.identifiers, day)
         return ", ".join(securities) if len(securities) <= 8 else f"{len(securities)} securities"
 
     lines = [
         (
             *(row.date, Cell(str(row.selection_date), visit.url("selections", on=row.selection_date)), row.components),
-            *(names(row.joined), names(row.left), figure(row.divisor), event(row.position)),
+            *(names(row.joined, row.date), names(row.left, row.date), figure(row.divisor), event(row.position)),
         )
         for row in rows
     ]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from apps.calculation import shown
 from apps.desk import links
 from apps.desk.panels import Block, Cell, Panel, badge, event, figure, moment, percent, price
 from apps.desk.tabs.visit import Visit
@@ -40,14 +41,14 @@ def blocks(visit: Visit) -> Iterator[Block]:
         versions,
     )
     if found.constituents:
-        rows = []
-        for each in found.constituents:
+        rows, called = [], shown.on(found.identifiers, found.date)
+        for each in sorted(found.constituents, key=lambda each: called(each.security)):
             source = found.prices.get(each.security)
             carried = f"{source.value} on {source.date}" if source and (each.stale or "bid" in source.value) else ""
             rows.append(
                 (
                     *(
-                        links.security(each.security),
+                        links.security(each.security, called),
                         figure(each.shares, 6),
                         price(each.price),
                         figure(found.accrued.get(each.security), 6),
@@ -66,7 +67,7 @@ def blocks(visit: Visit) -> Iterator[Block]:
     if found.other_inputs:
         rows = [(each.name, each.value, each.date, each.source, event(each.event)) for each in found.other_inputs]
         yield Panel("Rates and underlying", ("Input", "Value", "Of", "Import", ">Event"), rows)
-    yield journal_panel(found.journal, "Actions and changes that day")
+    yield journal_panel(found.journal, "Actions and changes that day", found.identifiers)
     decisions = [
         (moment(each.recorded_at), each.what, *_approval(each.approval), event(each.event)) for each in found.decisions
     ]

@@ -5,7 +5,7 @@ from datetime import date
 
 from django.db.models import Q
 
-from apps.calculation import models, queries
+from apps.calculation import models, queries, shown
 from apps.daily import intraday as ticks
 from apps.desk.panels import Block, Cell, Chart, Panel, badge, event, figure, paged, percent
 from apps.desk.tabs.visit import Visit
@@ -79,7 +79,8 @@ def levels(visit: Visit) -> Iterator[Block]:
             (
                 *(Cell(str(row.date), visit.url("explain", on=row.date)), figure(row.level)),
                 badge("back-tested" if visit.standing.is_back_tested(row.date) else "published"),
-                *(figure(earlier.get(row.date)), figure(row.divisor), ", ".join(row.stale)),
+                *(figure(earlier.get(row.date)), figure(row.divisor)),
+                ", ".join(shown.securities(row.stale, visit.identifiers, row.date)),
                 *("published while a correction was open" * row.correction_pending, event(row.position)),
             )
             for row in rows

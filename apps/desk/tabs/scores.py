@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import Any
 
 from apps.calculation import tables
+from apps.calculation.shown import Called
 from apps.desk.panels import Cell, Panel, event, figure, percent
 from apps.desk.tabs.visit import Visit
 from apps.engine import results
@@ -58,19 +59,20 @@ def panels(visit: Visit) -> Iterator[Panel]:
     if flags:
         yield Panel("Flags", ("Kind", "What"), flags)
     position = rows[selection.selection_date].position
-    panel = views[view](selection)
+    panel = views[view](selection, visit.called_on(selection.selection_date))
     panel.fields, panel.more = fields, Cell(f"Event {position}", event(position).url)
     yield panel
 
 
-def _selection(selection: results.Selection) -> Panel:
+def _selection(selection: results.Selection, called: Called) -> Panel:
     decisive = {check.security: check for check in selection.checks if check.rule != WEIGHT_LIMIT}
     lines = []
-    for security, row in _ranked(selection):
+    for security, row in _ranked(selection, called):
         check, weight = decisive[security], selection.weights.get(security)
         lines.append(
             (
-                *(row.get("rank"), security, row["sector"], _number(row, "final_score"), _number(row, "threshold")),
+                *(row.get("rank"), called(security), row["sector"]),
+                *(_number(row, "final_score"), _number(row, "threshold")),
                 *(row["sector_max"], _step(row), "" if weight is None else percent(weight, 2)),
                 f"{check.value}; needs {check.limit}" if "excluded" in row else check.limit,
             )
@@ -83,15 +85,15 @@ def _selection(selection: results.Selection) -> Panel:
     return Panel(f"Selection of {selection.selection_date}", columns, lines, note)
 
 
-def _values(selection: results.Selection) -> Panel:
+def _values(selection: results.Selection, called: Called) -> Panel:
     factors = _factors(selection)
     lines = [
         (
-            s,
+            called(s),
             *(_number(row, f) if f in _NOT_FRACTIONS else _percent(row, f) for f in factors),
             _percent(row, "dps_max", 0),
         )
-        for s, row in _ranked(selection)
+        for s, row in _ranked(selection, called)
     ]
     note = (
         "In rank order, after any winsorising. Higher is better for each, so volatility, beta and leverage are turned "
@@ -100,24 +102,24 @@ def _values(selection: results.Selection) -> Panel:
     return Panel("Factor values", ("Security", *map(_heading, factors), ">Of peak"), lines, note)
 
 
-def _percentiles(selection: results.Selection) -> Panel:
+def _percentiles(selection: results.Selection, called: Called) -> Panel:
     factors = _factors(selection)
     lines = [
-        (security, *(_number(row, f"{factor}_pct", 1) for factor in factors), _number(row, "average"))
-        for security, row in _ranked(selection)
+        (called(security), *(_number(row, f"{factor}_pct", 1) for factor in factors), _number(row, "average"))
+        for security, row in _ranked(selection, called)
     ]
     note = "In rank order. A dash is a missing factor, which counts as 50 in the weighted average."
     return Panel("Factor percentiles", ("Security", *map(_heading, factors), ">Average"), lines, note)
 
 
-def _weights(selection: results.Selection) -> Panel:
+def _weights(selection: results.Selection, called: Called) -> Panel:
     binding: dict[str, list[str]] = {}
     for check in selection.checks:
         if check.rule == WEIGHT_LIMIT:
             binding.setdefault(check.security, []).append(check.limit)
     lines = [
         (
-            *(security, row.get("sector"), _percent(row, "starting_weight", 4), _percent(row, "weight", 4)),
+            *(called(security), row.get("sector"), _percent(row, "starting_weight", 4), _percent(row, "weight", 4)),
             "; ".join(binding.get(security, ["none"])),
         )
         for security, row in sorted(selection.scores.items(), key=lambda item: -selection.weights.get(item[0], 0))
@@ -127,10 +129,10 @@ def _weights(selection: results.Selection) -> Panel:
     return Panel("Weights", columns, lines, "The weights nearest to the starting weights that meet every limit.")
 
 
-def _ranked(selection: results.Selection) -> list[tuple[str, dict[str, str]]]:
+def _ranked(selection: results.Selection, called: Called) -> list[tuple[str, dict[str, str]]]:
     """The eligible by rank, and then the excluded."""
     last = len(selection.scores)
-    return sorted(selection.scores.items(), key=lambda item: (int(item[1].get("rank", last + 1)), item[0]))
+    return sorted(selection.scores.items(), key=lambda item: (int(item[1].get("rank", last + 1)), called(item[0])))
 
 
 def _step(row: dict[str, str]) -> Cell:

@@ -7,8 +7,10 @@ from typing import Any
 
 from django.http import HttpRequest
 
+from apps.calculation import queries, shown
 from apps.desk import links
 from apps.engine.errors import Refusal
+from apps.engine.market import Identifiers
 from apps.indices import queries as indices
 from apps.indices.models import Index
 from apps.indices.standing import Standing
@@ -23,6 +25,13 @@ class Visit:
     @cached_property
     def standing(self) -> Standing:
         return indices.standing(self.index.code, self.position)
+
+    @cached_property
+    def identifiers(self) -> Identifiers:
+        return queries.identifiers(self.index.code, self.position)
+
+    def called_on(self, day: date) -> shown.Called:
+        return shown.on(self.identifiers, day)
 
     def day(self) -> date | None:
         text = self.request.GET.get("on")
