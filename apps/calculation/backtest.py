@@ -9,11 +9,11 @@ from apps.calculation import analytics_table, shown, tables
 from apps.console.output import Table, progress
 from apps.engine import screening
 from apps.engine.bonds.analytics import analyse
+from apps.engine.checks.signs import Limits
 from apps.engine.errors import CalculationStopped, InvalidMethodology, MissingData, Refusal
 from apps.engine.formulas.overlay import check_currency
 from apps.engine.market import History, Market
 from apps.engine.methodology import Methodology, Overlay
-from apps.engine.plausibility import Limits
 from apps.engine.replay import last_data_date, replay
 from apps.engine.results import Replay
 from apps.engine.run import Decisions

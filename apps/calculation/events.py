@@ -6,7 +6,7 @@ from pydantic import Field
 
 from apps.console.output import counted
 from apps.engine import revision
-from apps.engine.plausibility import Finding
+from apps.engine.checks.signs import Finding
 from apps.engine.results import Level
 from apps.ledger.events import Payload
 

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, StrictBool, StrictInt
 
-from apps.engine.plausibility import Limits
+from apps.engine.checks.signs import Limits
 from apps.engine.rules import Count, Fraction, Number, Rule, Text
 
 Days = Annotated[StrictInt, Field(ge=0, le=366)]

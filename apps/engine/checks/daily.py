@@ -1,0 +1,129 @@
+"""The checks of one day of a replay."""
+
+from collections.abc import Collection, Iterator
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple, Protocol
+
+from apps.engine.arithmetic import ZERO, round_half_up
+from apps.engine.checks import signs
+from apps.engine.checks.signs import Finding, Limits
+from apps.engine.checks.trail import Trail
+from apps.engine.currencies import whole
+from apps.engine.market import Market
+from apps.engine.methodology import Basket, Equity, Methodology, Overlay
+from apps.engine.results import Level
+from apps.engine.selection import candidates
+from apps.engine.selection.caps import percent
+
+_MOST_REPEATED = Decimal("0.5")  # of the weight, however much of it a policy lets be stale
+
+
+class Provenance(Protocol):
+    """Who sent the data, and when. A ledger knows that; the files of a back-test do not say."""
+
+    def disagreements(self, day: date, securities: Collection[str]) -> Iterator[str]: ...
+
+    def late_actions(self, previous: date, day: date, securities: Collection[str]) -> Iterator[str]: ...
+
+
+class Day(NamedTuple):
+    methodology: Methodology
+    market: Market
+    limits: Limits
+    previous: date
+    level: Level
+    trail: Trail | None  # an overlay has no holdings
+    last_level: Decimal | None  # as published, if the day follows a checkpoint
+    provenance: Provenance | None
+
+    def called(self, security: str) -> str:
+        return self.market.identifiers.identifier(security, self.level.date)
+
+
+def inputs_of_an_overlay(day: Day) -> Iterator[Finding]:
+    if isinstance(day.methodology, Overlay):
+        yield from signs.overlay_findings(day.methodology, day.market, day.previous, day.level.date, day.limits)
+
+
+def rates(day: Day) -> Iterator[Finding]:
+    if not day.trail or not day.trail.foreign:
+        return
+    market, today, home = day.market, day.level.date, whole(day.methodology.currency)
+    for currency in sorted(set(map(whole, day.trail.foreign)) - {home}):
+        found = list(signs.rate_findings(market, (currency, home), day.previous, today, day.limits))
+        if found and any(whole(market.currency(security, today)) == currency for security in day.trail.shares):
+            yield from found
+
+
+def stale_prices(day: Day) -> Iterator[Finding]:
+    if day.trail and day.level.stale and day.trail.may_be_too_stale(day.level):
+        yield from signs.stale_findings(day.trail.weights(), day.level.stale, day.limits, day.called)
+
+
+def repeated_prices(day: Day) -> Iterator[Finding]:
+    if day.trail and (repeated := day.trail.repeated()):
+        weights = day.trail.weights()
+        weight = round(sum((weights.get(security, ZERO) for security in repeated), ZERO), 20)
+        if weight > min(day.limits.stale_weight, _MOST_REPEATED):
+            names = signs.first_few(map(day.called, repeated))
+            message = f"{percent(weight)} of the index has the very figures of {day.previous}: {names}"
+            yield Finding("repeated prices", f"{message}; was that day's file sent again?")
+
+
+def prices(day: Day) -> Iterator[Finding]:
+    if trail := day.trail:
+        for security in filter(trail.counts, trail.suspects):
+            yield from signs.price_findings(trail.pricer, security, day.previous, day.level.date, day.limits)
+
+
+def opening_level(day: Day) -> Iterator[Finding]:
+    """Against the published level where there is one. Otherwise on the mornings that can lose value."""
+    trail, methodology = day.trail, day.methodology
+    if not trail or not isinstance(methodology, Equity) or (day.last_level is None and not trail.is_eventful()):
+        return
+    overnight = {security: shares for security, shares in (trail.shares | trail.overnight).items() if shares}
+    last_level = day.last_level
+    if last_level is None:
+        value = sum((shares * trail.pricer.value(s, day.previous) for s, shares in sorted(overnight.items())), ZERO)
+        last_level = round_half_up(value / trail.overnight_divisor, methodology.rounding.level)
+    borne = trail.borne.get(day.level.date, ZERO)
+    yield from signs.opening_findings(
+        methodology, trail.pricer, day.previous, last_level, overnight, trail.shares, day.level, borne
+    )
+
+
+def disagreeing_sources(day: Day) -> Iterator[Finding]:
+    if day.provenance and day.trail:
+        for message in day.provenance.disagreements(day.level.date, day.trail.shares):
+            yield Finding("sources disagree", message)
+
+
+def late_actions(day: Day) -> Iterator[Finding]:
+    if day.provenance and day.trail:
+        held = day.trail.shares.keys() | day.trail.overnight.keys()  # with those that have just left
+        for message in day.provenance.late_actions(day.previous, day.level.date, held):
+            yield Finding("late action", message)
+
+
+def turnover(day: Day) -> Iterator[Finding]:
+    if day.trail and day.trail.selections:
+        yield from signs.turnover_findings(day.trail.weights(), day.trail.selections, day.limits)
+
+
+def prices_of_joiners(day: Day) -> Iterator[Finding]:
+    """Their shares are fixed at the selection day's closes."""
+    if (trail := day.trail) and trail.selections:
+        for security in trail.suspects:
+            if not trail.counts(security) and any(security in each.values for each in trail.selections):
+                yield from signs.price_findings(trail.pricer, security, day.previous, day.level.date, day.limits)
+
+
+def missing_candidates(day: Day) -> Iterator[Finding]:
+    if not day.trail or not isinstance(day.methodology, Basket):
+        return
+    for selection in day.trail.selections:
+        selection_date = selection.selection_date
+        if selection.values and (lacking := candidates.awaited(day.methodology, day.trail.pricer, selection_date)):
+            message = f"the selection of {selection_date} lacks that day's data for {signs.first_few(lacking)}"
+            yield Finding("missing candidates", message)

@@ -1,0 +1,42 @@
+"""The one table of checks. Imports, back-tests, previews, approvals, closes, launches and restatements all run it."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from apps.engine.checks import arrivals, daily
+from apps.engine.checks.arrivals import Arrivals
+from apps.engine.checks.daily import Day
+from apps.engine.checks.signs import Finding
+
+_MOVES = ("large move", "hundredfold jump")
+_OF_A_PRICE = (*_MOVES, "split with no move", "dividend with no move")
+
+
+class Check(NamedTuple):
+    findings: tuple[str, ...]  # the names under which it reports
+    of_day: Callable[[Day], Iterable[Finding]] | None = None
+    of_files: Callable[[Arrivals], Iterable[str]] | None = None
+    guards_selection: bool = False  # it is run again whenever a selection is made again
+    is_about_timing: bool = False  # it finds data late or absent, and says nothing against what has come
+
+
+CHECKS = (
+    Check(("like action",), of_files=arrivals.like_actions),
+    Check((*_MOVES, "inverted rate"), daily.inputs_of_an_overlay),
+    Check((*_MOVES, "inverted rate"), daily.rates),
+    Check(("stale prices",), daily.stale_prices, is_about_timing=True),
+    Check(("repeated prices",), daily.repeated_prices),
+    Check(_OF_A_PRICE, daily.prices, arrivals.actions_with_no_move),
+    Check(("large turnover",), daily.turnover, guards_selection=True),
+    Check(_OF_A_PRICE, daily.prices_of_joiners, guards_selection=True),
+    Check(("missing candidates",), daily.missing_candidates, guards_selection=True, is_about_timing=True),
+    Check(("opening level",), daily.opening_level),
+    Check(("sources disagree",), daily.disagreeing_sources),
+    Check(("late action",), daily.late_actions, is_about_timing=True),
+    Check(("closes after removal",), of_files=arrivals.closes_after_removal),
+    Check(("unclear identifier",), of_files=lambda data: data.unclear_identifiers()),
+    Check(("unlisted security",), of_files=lambda data: data.unlisted()),
+)
+OF_A_SELECTION = tuple(check for check in CHECKS if check.guards_selection)
+NAMES = frozenset(name for check in CHECKS for name in check.findings)
+ABOUT_TIMING = frozenset(name for check in CHECKS if check.is_about_timing for name in check.findings)
