@@ -1,59 +1,115 @@
-"""What is checked before a live level is published. A finding holds the level until a person releases it."""
+"""The table of checks, run on a stored index with what the ledger knows of where its data came from."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 from functools import cache, partial
 
 import pyarrow.compute as pc
 
+from apps.calculation import inputs
 from apps.calculation.inputs import View
-from apps.engine import plausibility
-from apps.engine.arithmetic import exact
+from apps.engine import screening
+from apps.engine.checks.signs import Finding
+from apps.engine.checks.table import CHECKS, OF_A_SELECTION, Check
 from apps.engine.market import Identifiers
-from apps.engine.plausibility import Finding
-from apps.engine.results import Replay
+from apps.engine.results import Problem, Replay
 from apps.engine.state import State
 from apps.ledger.models import Event
 from apps.marketdata.arrays import from_parquet, rows
+from apps.marketdata.events import DataImported
 from apps.marketdata.models import DataImport
+
+_LOOKED_BACK = timedelta(days=15)  # for an underlying's last level
 
 
 def findings(view: View, before: State, last_level: Decimal | None, step: Replay) -> list[Finding]:
     """`step` is the replay of one day from the state `before`."""
-    day, policy = step.levels[0].date, view.standing.policy
-    methodology = view.standing.version_on(day).methodology
-    market = view.market(before.date - timedelta(days=15))
-    with exact():
-        return [
-            *plausibility.of_day(methodology, market, before, last_level, step, policy.limits()),
-            *_disagreeing_sources(view, day, step),
-            *_late_actions(view, before.date, day, step),
+    return [Finding(each.kind, each.message) for each in over(view, before, step, last_level=last_level)]
+
+
+def of_selection(view: View, checkpoint: State | None, result: Replay, day: date) -> list[Finding]:
+    """On the selection that a replay made on its last day."""
+    found = over(view, checkpoint, result, since=day, checks=OF_A_SELECTION)
+    return [Finding(each.kind, each.message) for each in found]
+
+
+def over(
+    view: View,
+    checkpoint: State | None,
+    result: Replay,
+    *,
+    since: date = date.min,
+    last_level: Decimal | None = None,
+    checks: Sequence[Check] = CHECKS,
+) -> list[Problem]:
+    """On all the days of a replay, or on those since one."""
+    if not result.levels:
+        return []
+    return screening.findings(
+        view.standing.version_on(result.levels[-1].date).methodology,
+        view.market(inputs.after(checkpoint) - _LOOKED_BACK if checkpoint else date.min),
+        checkpoint,
+        result,
+        view.standing.policy.limits(),
+        since=since,
+        last_level=last_level,
+        provenance=_Provenance(view),
+        checks=checks,
+    )
+
+
+@dataclass
+class _Provenance:
+    view: View
+
+    def __post_init__(self) -> None:
+        view = self.view
+        self._disputed = cache(lambda year: view.reader.disputed_closes(year, view.position, view.standing.exclusions))
+
+    def disagreements(self, day: date, securities: Collection[str]) -> Iterator[str]:
+        if not (disputed := self._disputed(day.year).get(day)):
+            return
+        view = self.view
+        names, tolerance = view.recorded.identifiers, view.standing.policy.source_tolerance
+        last_sent = cache(partial(_last_sent, day, view.position, names))
+
+        def differ(closes: Mapping[str | None, str]) -> bool:
+            values = [Decimal(close) for close in closes.values()]
+            return max(values) > min(values) * (1 + tolerance)
+
+        for security, closes in sorted(disputed.items()):
+            is_settled_by_hand = list(closes)[-1] is None
+            if security not in securities or is_settled_by_hand or not differ(closes):
+                continue
+            # A feed that has come round to another's close changed no row by it, so only its files show that.
+            closes = {feed: last_sent(feed).get(security, close) for feed, close in closes.items()}
+            if differ(closes):
+                quoted = ", ".join(f"{close} from {feed or 'an operator'}" for feed, close in closes.items())
+                yield f"{names.identifier(security, day)} closed at {quoted}"
+
+    def late_actions(self, previous: date, day: date, securities: Collection[str]) -> Iterator[str]:
+        """Actions that came from a feed with too little notice. One entered by hand has had its second operator."""
+        view, policy = self.view, self.view.standing.policy
+        launched = view.standing.launch_position or view.position
+        actions = [
+            each
+            for each in view.recorded.actions.between(previous, day)
+            if each.security in securities and launched < (each.event or 0) <= view.position
         ]
+        arrivals = _arrivals({each.event for each in actions}) if actions else {}
+        for action in actions:
+            if action.event in arrivals:
+                arrived = policy.local(arrivals[action.event]).date()
+                if arrived > notice_date(view, action.security, action.ex_date):
+                    yield f"{action} arrived on {arrived}, with less than {policy.action_notice_days} trading days' notice"
 
 
-def _disagreeing_sources(view: View, day: date, step: Replay) -> Iterator[Finding]:
-    versions = view.reader.closes_by_source(day, view.position) if step.constituents else {}
-    names, tolerance = view.recorded.identifiers, view.standing.policy.source_tolerance
-    last_sent = cache(partial(_last_sent, day, view.position, names))
-
-    def differ(closes: Mapping[str | None, str]) -> bool:
-        values = [Decimal(close) for close in closes.values()]
-        return max(values) > min(values) * (1 + tolerance)
-
-    for security in (each.security for each in step.constituents if each.security in versions):
-        closes = versions[security]
-        is_set_aside = any(
-            names.security(each.security or "", day) == security and each.first_date <= day <= each.last_date
-            for each in view.standing.disregarded
-        )
-        if list(closes)[-1] is None or is_set_aside or not differ(closes):  # two people have settled it, or none need
-            continue
-        # A feed that has come round to another's close changed no row by it, so only its files show that.
-        closes = {feed: last_sent(feed).get(security, close) for feed, close in closes.items()}
-        if differ(closes):
-            quoted = ", ".join(f"{close} from {feed or 'an operator'}" for feed, close in closes.items())
-            yield Finding("sources disagree", f"{names.identifier(security, day)} closed at {quoted}")
+def _arrivals(positions: Collection[int | None]) -> dict[int | None, datetime]:
+    """Of those imports that came from a feed. A file has arrived once it is in the watched folder, read or not."""
+    imports = [(event, event.body_as(DataImported)) for event in Event.objects.filter(position__in=positions)]
+    return {event.position: imported.arrived_at or event.recorded_at for event, imported in imports if imported.feed}
 
 
 def _last_sent(day: date, position: int, names: Identifiers, feed: str | None) -> dict[str, str]:
@@ -68,26 +124,6 @@ def _last_sent(day: date, position: int, names: Identifiers, feed: str | None) -
             closes = table.filter((pc.field("date") == day) & pc.field("close").is_valid())
             found |= {names.security(name, day): close for name, close in rows(closes, ("security", "close"))}
     return found
-
-
-def _late_actions(view: View, previous: date, day: date, step: Replay) -> Iterator[Finding]:
-    """Actions that came from a feed with too little notice. One entered by hand has had its second operator."""
-    standing, market = view.standing, view.recorded
-    held: set[str | None] = {each.security for each in step.constituents}
-    held.update(entry.security for entry in step.journal if entry.step != "after_close")  # those that have just left
-    actions = [each for each in market.actions.between(previous, day) if each.security in held]
-    positions = {each.event for each in actions if each.event and each.event > (standing.launch_position or 0)}
-    arrivals = dict(
-        DataImport.objects.filter(position__in=positions).exclude(feed=None).values_list("position", "recorded_at")
-    )
-    for action in actions:
-        if action.event in arrivals:
-            arrived = standing.policy.local(arrivals[action.event]).date()
-            if arrived > notice_date(view, action.security, action.ex_date):
-                days = standing.policy.action_notice_days
-                yield Finding(
-                    "late action", f"{action} arrived on {arrived}, with less than {days} trading days' notice"
-                )
 
 
 def notice_date(view: View, security: str, ex_date: date) -> date:

@@ -15,7 +15,7 @@ class LevelsCalculated(Payload):
     """One run. Its selections and rebalances follow it as events of their own, and name it as their cause."""
 
     event_type = "index.levels_calculated"
-    upgrades = (lambda run: run | {"engine_revision": revision.FIRST},)
+    upgrades = (lambda run: run | {"engine_revision": revision.FIRST}, lambda run: run)
 
     code: str
     known_position: int  # it saw the ledger up to here
@@ -31,6 +31,7 @@ class LevelsCalculated(Payload):
     terminated_date: date | None
     events_following: int  # how many selections and rebalances
     engine_revision: int = Field(default_factory=lambda: revision.CURRENT)
+    deferred_date: date | None = None  # its last day, if that day's selection waits for data or is held
 
     def summary(self) -> str:
         if not self.levels:
@@ -40,17 +41,32 @@ class LevelsCalculated(Payload):
 
 
 class LevelHeld(Payload):
-    """A level that tripped a check, and is not published."""
+    """A level that tripped a check, and is not published; or the selection of a day whose level is."""
 
     event_type = "index.level_held"
+    upgrades = (lambda held: held,)
 
     code: str
     date: datetime.date
     level: Decimal
     findings: tuple[Finding, ...]
+    of_selection: bool = False
 
     def summary(self) -> str:
-        return f"{self.code} of {self.date} is held: {', '.join(dict.fromkeys(each.check for each in self.findings))}"
+        what = f"The selection of {self.code} on {self.date}" if self.of_selection else f"{self.code} of {self.date}"
+        return f"{what} is held: {', '.join(dict.fromkeys(each.check for each in self.findings))}"
+
+
+class HoldLifted(Payload):
+    """Its day is to have no level, as the exchange was closed or the index is suspended."""
+
+    event_type = "index.hold_lifted"
+
+    code: str
+    date: datetime.date
+
+    def summary(self) -> str:
+        return f"{self.code} has no level on {self.date}, so nothing is held"
 
 
 class LevelReleased(Payload):

@@ -1,15 +1,17 @@
 """What a change would do, found by replaying with it and without it. Nothing is stored."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
-from apps.calculation import inputs, revisions
+from apps.calculation import checks, inputs, revisions, selecting
 from apps.calculation.inputs import View
-from apps.engine import results
-from apps.engine.arithmetic import ZERO, exact, round_half_up
+from apps.engine import comparison, results
+from apps.engine.checks.table import ABOUT_TIMING
+from apps.engine.state import State
+from apps.engine.arithmetic import ONE, ZERO, exact, round_half_up
 from apps.engine.errors import Refusal
 from apps.indices import queries as indices
 from apps.indices.decisions import Decision
@@ -56,6 +58,41 @@ class IndexImpact(NamedTuple):
         return max((abs(each.basis_points or ZERO) for each in self.days), default=ZERO)
 
 
+class Found(NamedTuple):
+    """A finding that a change would bring."""
+
+    code: str
+    day: date
+    check: str
+    message: str
+    level: Decimal | None = None  # if it is of a level that waits to be published
+    casts_doubt: bool = True  # on the change's data; a late action, for one, may be quite right
+
+
+class Effect(NamedTuple):
+    """Something besides a published level that a change would alter."""
+
+    code: str
+    what: str
+    size: Decimal = ZERO  # as a fraction
+    needs_rerun: bool = False  # whether it comes about only if announced selections are made again
+    changes_members: bool = False
+
+
+class Assessment(list[IndexImpact]):
+    """The impact on each index, with all that the checks find and all else that changes."""
+
+    def __init__(
+        self, impacts: Iterable[IndexImpact] = (), findings: Iterable[Found] = (), effects: Iterable[Effect] = ()
+    ) -> None:
+        super().__init__(impacts)
+        self.findings, self.effects = list(findings), list(effects)
+
+    @classmethod
+    def of(cls, impacts: Sequence[IndexImpact]) -> "Assessment":
+        return impacts if isinstance(impacts, Assessment) else cls(impacts)
+
+
 @dataclass(frozen=True)
 class Supposition:
     since: date  # the first day that it could touch
@@ -65,11 +102,14 @@ class Supposition:
     files: Sequence[DataFile] = ()
     closures: Sequence[tuple[str, date]] = ()
     reruns_selections: bool = False
+    reopenings: Sequence[tuple[str, date]] = ()
+    changes_data: bool = False  # then holdings and selections are compared too
+    is_checked: bool = True  # false for a replay that only illustrates
 
 
-def assess(codes: Collection[str], supposed: Supposition) -> list[IndexImpact]:
+def assess(codes: Collection[str], supposed: Supposition) -> Assessment:
     """The impact on those indices, and on the running ones that are built on them."""
-    impacts = []
+    assessment = Assessment()
     changes: dict[str, dict[date, Decimal | None]] = {}
     selections: dict[str, list[results.Selection]] = {}
     with database.snapshot():
@@ -82,21 +122,27 @@ def assess(codes: Collection[str], supposed: Supposition) -> list[IndexImpact]:
                 standing=indices.standing(index.code, position, supposed.decisions.get(index.code, ())),
                 files=supposed.files,
                 closures=supposed.closures,
+                reopenings=supposed.reopenings,
                 underlying_changes=changes.get(index.underlying, {}),
             )
-            impact, result = _compare(view, other, supposed, selections.get(index.selections_from, []))
-            impacts.append(impact)
-            selections[index.code] = result.selections
-            changes[index.code] = {each.day: each.after for each in impact.days if each.is_published}
-    return impacts
+            selections[index.code] = _compare(assessment, view, other, supposed, selections.get(index.selections_from))
+            changes[index.code] = {each.day: each.after for each in assessment[-1].days if each.is_published}
+    return assessment
+
+
+class _Side(NamedTuple):
+    view: View
+    result: results.Replay
 
 
 def _compare(
-    view: View, other: View, supposed: Supposition, shared: Sequence[results.Selection]
-) -> tuple[IndexImpact, results.Replay]:
+    assessment: Assessment, view: View, other: View, supposed: Supposition, shared: Sequence[results.Selection] | None
+) -> list[results.Selection]:
+    """Add one index to an assessment. Gives the selections that it would have. `shared` has its lead's."""
     code, last = view.code, inputs.last_run(view.code)
     if last is None:
-        return IndexImpact(code), results.Replay()
+        assessment.append(IndexImpact(code))
+        return []
     through = last.through_date if view.underlying and not supposed.files else max(last.through_date, supposed.through)
     checkpoint = inputs.checkpoint_before(code, min(supposed.since, through))
     is_as_published = not view.standing.kept_through
@@ -105,40 +151,89 @@ def _compare(
     elif upgrade and (supposed.files or supposed.reruns_selections) and supposed.since <= upgrade.through_date:
         # Days that are read back would show nothing, so both sides are today's engine's.
         view, other, checkpoint, is_as_published = view.replayed_whole(), other.replayed_whole(), None, False
-    recorded = view.selections(checkpoint)
+    if through == last.deferred_date:
+        view, other = (replace(each, deferred_date=through) for each in (view, other))
     reruns = supposed.reruns_selections or any(file.kind.name == "compositions" for file in supposed.files)
-    kept = revisions.standing_selections(
-        view, checkpoint, [Revision(supposed.since, None, reruns_selections=True)] * reruns
+    open_date = selecting.open_date(view, last) if supposed.since <= last.through_date else None
+    kept = selecting.standing_selections(
+        view, checkpoint, [Revision(supposed.since, None, reruns_selections=True)] * reruns, open_date
     )
-    extra = [supposed.selections[code]] if code in supposed.selections else shared
-    published = revisions.published(code, inputs.after(checkpoint))
+    if shared is not None and reruns:
+        kept = [each for each in kept if each.selection_date < supposed.since or not each.values]
+    extra = [supposed.selections[code]] if code in supposed.selections else shared or []
     try:
         after = other.replay([*kept, *extra], checkpoint, through)
     except Refusal as refusal:
-        return IndexImpact(code, refusal=str(refusal)), results.Replay()
+        assessment.append(IndexImpact(code, refusal=str(refusal)))
+        return []
     try:
-        before = view.replay(recorded, checkpoint, through)
+        before = view.replay(view.selections(checkpoint), checkpoint, through)
     except Refusal:  # the change is what lets it go on
-        before = (
-            inputs.replay_again(last, checkpoint=checkpoint)
-            if inputs.after(checkpoint) < last.through_date
-            else results.Replay()
-        )
+        has_days = inputs.after(checkpoint) < last.through_date
+        before = inputs.replay_again(last, checkpoint=checkpoint) if has_days else results.Replay()
 
-    old, new = revisions.levels_of(before), revisions.levels_of(after)
-    if is_as_published:
-        old |= published
+    published = revisions.published(code, inputs.after(checkpoint))
+    old, new = revisions.levels_of(before) | (published if is_as_published else {}), revisions.levels_of(after)
     days = tuple(
         DayImpact(day, published.get(day, old.get(day)), new.get(day), day <= last.through_date)
         for day in sorted(old.keys() | new.keys())
         if old.get(day) != new.get(day)
     )
+    impact = IndexImpact(code, len(new), after.levels[-1].level if after.levels else None, days, _weights(before, after))
+    assessment.append(impact)
+    sides = _Side(view, before), _Side(other, after)
+    if supposed.is_checked:
+        assessment.findings += _new_findings(*sides, checkpoint, last.through_date, impact)
+    if supposed.changes_data and supposed.since <= last.through_date:
+        assessment.effects += _effects(*sides, checkpoint, supposed, last.through_date, open_date)
+    return after.selections
+
+
+def _weights(before: results.Replay, after: results.Replay) -> tuple[WeightImpact, ...]:
     was, would = (
         {c.security: round_half_up(c.weight, _WEIGHT_PLACES) for c in each.constituents} for each in (before, after)
     )
-    weights = tuple(
+    return tuple(
         WeightImpact(security, was.get(security, ZERO), would.get(security, ZERO))
         for security in sorted(was.keys() | would.keys())
         if was.get(security) != would.get(security)
     )
-    return IndexImpact(code, len(new), after.levels[-1].level if after.levels else None, days, weights), after
+
+
+def _new_findings(
+    before: _Side, after: _Side, checkpoint: State | None, last_date: date, impact: IndexImpact
+) -> Iterator[Found]:
+    """What the checks find with the change and not without it. Nothing in a draft has been passed, so all of it counts."""
+    standing = before.view.standing
+    found = checks.over(after.view, checkpoint, after.result)
+    known = set(checks.over(before.view, checkpoint, before.result) if found and standing.is_launched else ())
+    tripped, is_small = {each[:2] for each in known}, impact.largest < standing.policy.restate_from_basis_points
+    for day, check, message in found:
+        is_only_to_come = check in ABOUT_TIMING and day > last_date  # such a day is replayed at the last prices
+        if (day, check, message) not in known and not is_only_to_come:
+            is_refinement = is_small and (day, check) in tripped
+            yield Found(impact.code, day, check, message, casts_doubt=not (check in ABOUT_TIMING or is_refinement))
+
+
+def _effects(
+    before: _Side, after: _Side, checkpoint: State | None, supposed: Supposition, last_date: date, open_date: date | None
+) -> Iterator[Effect]:
+    view, names = before.view, after.view.recorded.identifiers
+    states = before.result.states[-1:] + after.result.states[-1:]
+    if len(states) == 2 and states[0].date == states[1].date == last_date:
+        for what, size, changes_members in comparison.of_holdings(states[0], states[1], names):
+            yield Effect(view.code, what, size, changes_members=changes_members)
+    if through := selecting.has_selected_since(view, supposed.since):
+        old, new = (_rerun(replace(side.view, deferred_date=open_date), checkpoint, supposed.since, through) for side in (before, after))
+        if isinstance(new, str) or isinstance(old, str):
+            yield from [Effect(view.code, new if isinstance(new, str) else "It could select again", ONE)] * (old != new)
+            return
+        for what, size, changes_members in comparison.of_selections(old, new, names):
+            yield Effect(view.code, what, size, needs_rerun=True, changes_members=changes_members)
+
+
+def _rerun(view: View, checkpoint: State | None, since: date, through: date) -> list[results.Selection] | str:
+    try:
+        return selecting.rerun(view, checkpoint, since, through)
+    except Refusal as refusal:
+        return f"It could not select again: {refusal}"

@@ -22,6 +22,7 @@ from apps.engine.run import Decisions
 from apps.engine.state import State, load_state
 from apps.engine.treatments import treated
 from apps.indices import queries as indices
+from apps.indices.models import Index
 from apps.indices.standing import Standing
 from apps.marketdata.files.reader import DataFile
 from apps.marketdata.markets import MarketReader, markets
@@ -46,6 +47,8 @@ class View:
     closures: Sequence[tuple[str, date]] = ()
     underlying_changes: Mapping[date, Decimal | None] = field(default_factory=dict)
     blind_from: date | None = None  # no price or rate is seen from this day on
+    reopenings: Sequence[tuple[str, date]] = ()
+    deferred_date: date | None = None  # the selection of this day is left out, as it is not yet made
 
     @classmethod
     def of(cls, code: str, position: int, reader: MarketReader = markets) -> "View":
@@ -75,6 +78,10 @@ class View:
             )
         for name, day in self.closures:
             market = replace(market, calendars={**market.calendars, name: market.calendar([name]).closed_on([day])})
+        for name, day in self.reopenings:
+            calendar = market.calendar([name])
+            reopened = calendar.planned.closed_on(calendar.closures - {day})
+            market = replace(market, calendars={**market.calendars, name: reopened})
         return market
 
     def terms(self) -> Market:
@@ -85,9 +92,31 @@ class View:
     def calendar(self) -> Calendar:
         return self.recorded.calendar(self.standing.methodology.calendar)
 
-    @property
+    @cached_property
     def underlying_is_series(self) -> bool:
+        """This is settled when the index is drafted. A series or an index that takes the name later changes nothing."""
+        if self.underlying is None:
+            return False
+        drafted = self.standing.versions[0].position
+        runs = Run.objects.filter(code=self.code, known_position__range=(drafted, self.position))
+        if run := runs.order_by("-position").first():
+            return run.underlying_is_series
+        if Index.objects.filter(code=self.underlying, position__lt=drafted).exists():
+            return self.underlying in self.reader.only(drafted, "series").series
         return self.underlying in self.recorded.series
+
+    @property
+    def base(self) -> str | None:
+        """The stored index that this one is built on."""
+        return None if self.underlying_is_series else self.standing.methodology.built_on()
+
+    @cached_property
+    def correction_pending(self) -> bool:
+        """Whether newer data waits for a decision, here or in what the index is built on."""
+        if self.standing.withheld:
+            return True
+        is_stored = self.base and Index.objects.filter(code=self.base, position__lte=self.position).exists()
+        return bool(is_stored and View.of(self.base or "", self.position, self.reader).correction_pending)
 
     def market(self, after: date = date.min) -> Market:
         """With the committee's treatments, and with a stored underlying's levels after a day among the series."""
@@ -130,8 +159,11 @@ class View:
         standing = self.standing
         if checkpoint is None and self.underlying and not self.underlying_is_series:
             check_currency(standing.methodology, indices.standing(self.underlying, self.position).methodology)
+        decided = {selection.selection_date: selection for selection in selections}
+        if deferred := self.deferred_date:
+            decided[deferred] = results.Selection(deferred, deferred, {})  # an empty selection is none
         decisions = Decisions(
-            {selection.selection_date: selection for selection in selections},
+            decided,
             [(version.effective_date, version.methodology) for version in standing.versions[1:]],
             standing.live_date,
         )
@@ -143,6 +175,7 @@ class View:
             through=through,
             progress=lambda days: progress(days, self.code, "days"),
         )
+        result.selections = [each for each in result.selections if each.selection_date != deferred]
         if result.levels and standing.is_back_tested(result.levels[0].date):
             # By the limits that it was drafted with, so that a later policy changes no stored warning.
             limits = indices.standing(self.code, standing.versions[0].position).policy.limits()
@@ -176,10 +209,14 @@ def checkpoint_before(code: str, day: date, run: Run | None = None) -> State | N
     return load_state(found.state) if found else None
 
 
+def as_seen_by(run: Run, reader: MarketReader = markets) -> View:
+    return replace(View.of(run.code, run.known_position, reader), deferred_date=run.deferred_date)
+
+
 def replay_again(
     run: Run, through: date | None = None, checkpoint: State | None = None, reader: MarketReader = markets
 ) -> results.Replay:
     """Replay an index as a run saw it, reading its selections back."""
-    view = View.of(run.code, run.known_position, reader)
+    view = as_seen_by(run, reader)
     made = view.selections(checkpoint, None if view.lead else run.last_position)
     return view.replay(made, checkpoint, through or run.through_date)

@@ -25,7 +25,9 @@ def perform(job: Job, work: Callable[[], Sequence[Outcome]]) -> Sequence[Outcome
     started, job.state = time.monotonic(), Job.State.FAILED
     try:
         outcomes = work()
-        job.state, job.message = Job.State.HELD if outcomes[-1].held else Job.State.DONE, described(outcomes[-1])
+        last = outcomes[-1]
+        job.state = Job.State.HELD if last.held else Job.State.WAITING if last.waiting else Job.State.DONE
+        job.message = described(last)
         return outcomes
     except Refusal as refusal:
         job.state, job.message = Job.State.WAITING if isinstance(refusal, Waiting) else Job.State.FAILED, str(refusal)
@@ -50,5 +52,8 @@ def described(outcome: Outcome) -> str:
     if outcome.on_published_path:
         parts.append("on the published path while a correction is open")
     if outcome.held:
-        parts.append(f"{outcome.held.date} is held: {'; '.join(each.message for each in outcome.held.findings)}")
+        what = f"{'the selection of ' * outcome.held.of_selection}{outcome.held.date}"
+        parts.append(f"{what} is held: {'; '.join(each.message for each in outcome.held.findings)}")
+    if outcome.waiting:
+        parts.append(f"and it waits: {outcome.waiting}")
     return ", ".join(parts)

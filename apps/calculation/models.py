@@ -17,6 +17,7 @@ class Run(Projection):
     earliest_date = models.DateField(null=True)  # of the levels that it added, changed or withdrew
     underlying_is_series = models.BooleanField()
     terminated_date = models.DateField(null=True)
+    deferred_date = models.DateField(null=True)  # its last day, if that day's selection is still to be made
     engine_revision = models.IntegerField(default=revision.FIRST, db_default=revision.FIRST)
 
     @property

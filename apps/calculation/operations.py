@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from django.db.models import Exists, OuterRef, Q, Subquery
 from django.utils import timezone
 
-from apps.calculation import inputs, publication, recording, revisions, upgrades
+from apps.calculation import inputs, publication, recording, revisions, selecting, upgrades, withholding
 from apps.calculation.inputs import AwaitsUpgradeDecision, View
 from apps.calculation.models import Run
 from apps.calculation.recording import Outcome, Plan
@@ -98,7 +98,7 @@ def _last_day(view: View, last: Run | None, through: date | None) -> date:
             raise MissingData(f"{view.code} cannot be calculated through {through}, which is in the future")
         through = through or (min(with_data, today) if standing.is_launched else with_data)
     limits = [through, standing.final_date or date.max, (standing.suspended_from or date.max) - timedelta(1)]
-    if (base := methodology.built_on()) and not view.underlying_is_series:
+    if base := view.base:
         below = inputs.last_run(base)
         if below and View.of(base, view.position).calendar.between(
             below.through_date, max(through, below.through_date)
@@ -130,29 +130,30 @@ def _work(
         return replace(plan, refusal=AwaitsUpgradeDecision(view.code)) if has_days_to_add else plan
 
     late = revisions.late_imports(view, last)
-    reasons = revisions.since(view, last, late)
-    is_launched = view.standing.is_launched
-    if is_launched and late:
-        upstream_changed = any(each.restates or each.keeps_history for each in reasons)
-        if guilty := revisions.to_withhold(view, last, late, upstream_changed=upstream_changed):
-            return DataWithheld(code=view.code, imports=tuple(guilty), through_date=last.through_date)
-    if not reasons and (last.terminated_date or not view.calendar.between(last.through_date, through)):
+    if view.standing.is_launched and late and (withheld := withholding.decide(view, last, late)):
+        return withheld
+    plan = replace(plan, reasons=revisions.since(view, last, late))
+    has_days_to_add = not last.terminated_date and view.calendar.between(last.through_date, through)
+    if not (plan.reasons or last.deferred_date or has_days_to_add):
         return plan
+    if not view.standing.is_launched:
+        checkpoint = inputs.checkpoint_before(view.code, plan.reasons[0].first_date if plan.reasons else date.max)
+        kept = selecting.standing_selections(view, checkpoint, plan.reasons)
+        result = view.replay(kept, checkpoint, max(through, view.standing.methodology.start_date))
+        return replace(plan, checkpoint=checkpoint, result=result)
 
-    checkpoint = inputs.checkpoint_before(view.code, reasons[0].first_date if reasons else date.max)
-    kept = revisions.standing_selections(view, checkpoint, reasons)
-    plan = replace(plan, checkpoint=checkpoint, reasons=reasons)
-    if not is_launched:
-        return replace(plan, result=view.replay(kept, checkpoint, max(through, view.standing.methodology.start_date)))
-    if reasons:
-        plan = replace(
-            plan, result=view.replay(kept, checkpoint, last.through_date), path=revisions.path(view, last, checkpoint)
-        )
+    if plan.reasons or last.deferred_date:
+        plan = publication.revise(plan)
+    else:
+        plan = replace(plan, checkpoint=inputs.checkpoint_before(view.code, date.max))
+    if plan.deferred_date:  # the next day needs that selection
+        return plan
+    kept = selecting.standing_selections(view, plan.checkpoint, plan.reasons)
     return publication.advance(plan, kept, through, wait_for_data=wait_for_data)
 
 
 def with_late_data() -> list[str]:
-    """The running indices for which an import or an upgrade, since their last run, reaches back to a published day."""
+    """The running indices for which something since their last run reaches back to a published day."""
     runs = Run.objects.filter(code=OuterRef("code")).order_by("-position")
     latest = Index.objects.filter(status__in=Index.RUNNING).annotate(
         known=Subquery(runs.values("known_position")[:1]),
@@ -160,5 +161,10 @@ def with_late_data() -> list[str]:
         engine=Subquery(runs.values("engine_revision")[:1]),
     )
     late = DataImport.objects.filter(position__gt=OuterRef("known"), earliest_date__lte=OuterRef("through"))
-    codes = set(latest.filter(Exists(late) | Q(engine__lt=revision.CURRENT)).values_list("code", flat=True))
+    selected_again = Run.objects.filter(
+        code=OuterRef("selections_from"), position__gt=OuterRef("known"), revised_date__lte=OuterRef("through")
+    )
+    behind = latest.filter(Exists(late) | Exists(selected_again) | Q(engine__lt=revision.CURRENT))
+    codes = set(behind.values_list("code", flat=True))
+    codes |= set(latest.filter(selections_from__in=codes).values_list("code", flat=True)) if codes else set()
     return [each.code for each in indices.running() if each.code in codes] if codes else []

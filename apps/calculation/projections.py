@@ -1,4 +1,4 @@
-from apps.calculation.events import LevelHeld, LevelReleased, LevelsCalculated
+from apps.calculation.events import HoldLifted, LevelHeld, LevelReleased, LevelsCalculated
 from apps.calculation.models import Hold, Level, Run
 from apps.engine import results
 from apps.indices.models import Rebalance, Selection
@@ -26,7 +26,8 @@ def add_run(event: Event, run: LevelsCalculated) -> None:
         position=position,
         correction_pending=run.correction_pending,
     )
-    Hold.objects.filter(code=code, date__lte=run.through_date).supersede(position)
+    passed = Hold.objects.filter(code=code, date__lte=run.through_date)
+    (passed.exclude(date=run.deferred_date) if run.deferred_date else passed).supersede(position)
     Run.objects.create(
         code=code,
         position=position,
@@ -38,6 +39,7 @@ def add_run(event: Event, run: LevelsCalculated) -> None:
         underlying_is_series=run.underlying_is_series,
         terminated_date=run.terminated_date,
         engine_revision=run.engine_revision,
+        deferred_date=run.deferred_date,
     )
 
 
@@ -52,3 +54,8 @@ def add_hold(event: Event, held: LevelHeld) -> None:
 @projects(LevelReleased)
 def release_hold(event: Event, released: LevelReleased) -> None:
     Hold.objects.filter(code=released.code, position=released.hold_position).update(released_position=event.position)
+
+
+@projects(HoldLifted)
+def lift_hold(event: Event, lifted: HoldLifted) -> None:
+    Hold.objects.filter(code=lifted.code, date=lifted.date).supersede(event.position)

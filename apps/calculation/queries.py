@@ -122,22 +122,51 @@ def _kept_constituents(code: str, level: models.Level) -> list[results.Constitue
 
 
 def with_last_run(among: QuerySet[Index]) -> QuerySet[Any]:
-    """Each with its last run's `run_position` and `through_date`."""
+    """Each with its last run's `run_position`, `through_date` and `deferred_date`."""
     runs = models.Run.objects.filter(code=OuterRef("code")).order_by("-position")
     return among.annotate(
-        run_position=Subquery(runs.values("position")[:1]), through_date=Subquery(runs.values("through_date")[:1])
+        run_position=Subquery(runs.values("position")[:1]),
+        through_date=Subquery(runs.values("through_date")[:1]),
+        deferred_date=Subquery(runs.values("deferred_date")[:1]),
     )
+
+
+def with_open_correction() -> set[str]:
+    """The indices that are leaving newer data aside until it is decided, and those built on them."""
+    if not (withholding := set(Index.objects.filter(has_withheld_data=True).values_list("code", flat=True))):
+        return set()
+    runs = models.Run.objects.filter(code=OuterRef("code")).order_by("-position")
+    on_a_series = Subquery(runs.values("underlying_is_series")[:1])
+    running = Index.objects.exclude(status=Index.Status.TERMINATED).annotate(on_a_series=on_a_series)
+    among = [each for each in running if not each.on_a_series or each.code in withholding]
+    return {each.code for each in indices.with_dependents(withholding, among)}
+
+
+def is_correction_open(code: str, position: int | None = None) -> bool:
+    if position is None:
+        return code in with_open_correction()
+    return inputs.View.of(code, position).correction_pending
 
 
 def next_open(view: inputs.View) -> results.Replay | None:
     """The day after the last calculated, at the last prices: its actions are applied, and nothing after its close."""
     checkpoint = inputs.checkpoint_before(view.code, date.max)
-    if checkpoint is None or view.underlying:
+    if checkpoint is None or view.underlying or _awaits_a_rebalance(view, checkpoint.date):
         return None
     day = view.calendar.after(checkpoint.date)
     view = replace(view, blind_from=day)  # its prices may be in while its level is held
     decided = [each for each in view.selections(checkpoint) if each.selection_date < day]
     return view.replay([*decided, results.Selection(day, day, {})], checkpoint, day)  # an empty selection is none
+
+
+def _awaits_a_rebalance(view: inputs.View, day: date) -> bool:
+    """Whether a selection that is not yet made takes effect after that very close."""
+    if not models.Run.objects.filter(code=view.lead or view.code, deferred_date=day).exists():
+        return False
+    lead = inputs.View.of(view.lead, view.position) if view.lead else view
+    run, schedule = inputs.last_run(lead.code), getattr(lead.standing.version_on(day).methodology, "schedule", None)
+    is_deferred = run is not None and run.deferred_date == day
+    return bool(is_deferred and schedule and schedule.latest(lead.recorded, lead.calendar, day).rebalance_date <= day)
 
 
 def selections(index: Index, position: int | None = None) -> list[results.Selection]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
-from apps.calculation import inputs, workings
+from apps.calculation import inputs, selecting, workings
 from apps.calculation.events import LevelHeld, LevelsCalculated
 from apps.calculation.inputs import View
 from apps.calculation.models import Hold, Level, Run
@@ -40,6 +40,9 @@ class Plan:
     path: Levels = field(default_factory=dict)  # of a launched index before this run, from the checkpoint on
     held: LevelHeld | None = None
     refusal: Refusal | None = None  # met after some good days, which are recorded first
+    waiting: str | None = None  # why it stops short, if only time or data is wanting
+    deferred_date: date | None = None  # its last day, if that day's selection waits or is held
+    unannounced_date: date | None = None  # of a selection that is made again, as nobody had been told of it
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ class Outcome:
     problems: list[results.Problem] = field(default_factory=list)
     held: LevelHeld | None = None
     on_published_path: bool = False  # while a correction waits to be decided
+    waiting: str | None = None
 
 
 def record(plan: Plan) -> Outcome:
@@ -60,7 +64,7 @@ def record(plan: Plan) -> Outcome:
     newly_held = plan.held is not None and not _is_held_already(plan.held)
     if result or newly_held or _has_ended(plan, through):
         with writing(SYSTEM) as writer:
-            if ledger.stream_version(stream) != plan.stream_version:
+            if ledger.stream_version(stream) != plan.stream_version or _was_announced_meanwhile(plan):
                 raise StreamMoved(f"{view.code} changed while it was being calculated")
             if result:
                 new, revised = _append_run(writer, plan, result)
@@ -72,9 +76,12 @@ def record(plan: Plan) -> Outcome:
                 writer.append(stream, ended, effective_date=final.date, caused_by=final.position)
     if plan.refusal:
         raise plan.refusal
-    return Outcome(
-        view.code, through, new, revised, result.problems if result else [], plan.held, bool(view.standing.withheld)
-    )
+    problems = result.problems if result else []
+    return Outcome(view.code, through, new, revised, problems, plan.held, view.correction_pending, plan.waiting)
+
+
+def _was_announced_meanwhile(plan: Plan) -> bool:
+    return bool(plan.last and plan.unannounced_date and not selecting.open_date(plan.view, plan.last))
 
 
 def _is_held_already(held: LevelHeld) -> bool:
@@ -85,7 +92,7 @@ def _is_held_already(held: LevelHeld) -> bool:
 def _has_ended(plan: Plan, through: date | None) -> bool:
     """An index ends only once no correction is open, as its history is frozen from then on."""
     standing = plan.view.standing
-    if not standing.is_launched or standing.withheld or through is None:
+    if not standing.is_launched or through is None or plan.view.correction_pending:
         return False
     if plan.result.terminated_date if plan.result else plan.last and plan.last.terminated_date:
         return True
@@ -122,13 +129,14 @@ def _append_run(writer: Writer, plan: Plan, result: results.Replay) -> tuple[int
         revised_date=plan.reasons[0].first_date if plan.reasons else None,
         underlying_is_series=view.underlying_is_series,
         is_published=view.standing.is_launched,
-        correction_pending=bool(view.standing.withheld),
+        correction_pending=view.correction_pending,
         levels=tuple(levels),
         withdrawn_levels=tuple(withdrawn),
         withdrawn_selections=tuple(sorted(due - {each.selection_date for each in made})),
         withdrawn_rebalances=tuple(sorted(rebalances.keys() - {each.selection_date for each in result.rebalances})),
         terminated_date=result.terminated_date,
         events_following=len(following),
+        deferred_date=plan.deferred_date,
     )
     decided = [each for each in plan.reasons if each.restates or each.keeps_history] or plan.reasons
     run = writer.append(stream, calculated, effective_date=through, caused_by=decided[0].cause if decided else None)

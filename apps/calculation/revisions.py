@@ -1,15 +1,16 @@
 """What has changed, since an index's last run, for the days that it has calculated."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 
 from django.db.models import Q
 
-from apps.calculation import inputs
+from apps.calculation import inputs, selecting
 from apps.calculation.inputs import View
 from apps.calculation.models import Level, Run
+from apps.calculation.selecting import standing_selections as standing_selections
 from apps.engine.errors import Refusal
 from apps.engine.results import Replay
 from apps.engine.results import Selection as Selected
@@ -23,7 +24,6 @@ from apps.marketdata.versions import Exclusion
 
 Levels = dict[date, Decimal]
 _FEW = 100  # securities, to be named in a query
-_MOST_TO_TELL_APART = 4  # imports
 
 
 def late_imports(view: View, last: Run) -> list[DataImport]:
@@ -36,7 +36,7 @@ def late_imports(view: View, last: Run) -> list[DataImport]:
 
 
 def _could_matter(view: View, imported: DataImport, through: date) -> bool:
-    """A launched index reads its selections back, so most data on most securities cannot touch it."""
+    """Most data on most securities cannot touch an index."""
     if imported.kind == "compositions":
         return (
             view.code in view.recorded.compositions
@@ -46,7 +46,22 @@ def _could_matter(view: View, imported: DataImport, through: date) -> bool:
         return not view.underlying or imported.kind == "fx"
     if view.underlying or imported.kind == "series":
         return imported.kind == "series" and view.underlying_is_series
-    return concerns(view, view.reader.securities_changed(imported, through, view.position))
+    securities = view.reader.securities_changed(imported, through, view.position)
+    return concerns(view, securities) or were_candidates(view, securities, imported.earliest_date or date.min)
+
+
+def were_candidates(view: View, securities: Collection[str], since: date) -> bool:
+    """Whether the rules have selected since a day, at a time when one of the securities had had a price."""
+    if not (selected_date := selecting.has_selected_since(view, since)):
+        return False
+    market = view.recorded
+    return any(market.prices.last_date(each, selected_date) for each in market.identifiers.related(securities))
+
+
+def ever_held(view: View) -> set[str]:
+    """With those that the index could have come by through an action."""
+    selected = Involvement.objects.filter(code=view.lead or view.code).values_list("security", flat=True)
+    return {*selected, *view.recorded.actions.others, *(each.into for each in view.standing.treatments if each.into)}
 
 
 def concerns(view: View, securities: frozenset[str]) -> bool:
@@ -76,38 +91,28 @@ def concerned(launched: Sequence[Index], securities: frozenset[str], position: i
 
 def since(view: View, last: Run, late: Sequence[DataImport]) -> list[Revision]:
     """Every reason to calculate again, earliest first."""
-    found = [_revision(each) for each in late]
+    found = [of_import(each) for each in late]
     found += [each for each in view.standing.revisions if (each.cause or 0) > last.known_position]
     found += _upstream(view, last)
     if last.is_outdated and not view.standing.is_launched:
         found.append(Revision(date.min, None))
     found += (Revision(each.closed_date, at) for at, each in marketdata.closures(last.known_position, view.position))
+    for at, reopened in marketdata.reopenings(last.known_position, view.position):
+        if reopened.calendar in view.standing.methodology.calendar:  # a selection may have moved off that day
+            found.append(Revision(reopened.closed_date, at, restates=True, reruns_selections=True))
     return sorted((each for each in found if each.first_date <= last.through_date), key=lambda each: each.first_date)
 
 
-def _revision(imported: DataImport) -> Revision:
+def of_import(imported: DataImport) -> Revision:
     """A supplied composition is its own selection, so a change to one has to be selected again."""
     return Revision(
         imported.earliest_date or date.min, imported.position, reruns_selections=imported.kind == "compositions"
     )
 
 
-def standing_selections(view: View, checkpoint: State | None, reasons: Sequence[Revision]) -> list[Selected]:
-    """Those to be read back. A draft selects again from its first change; an announced selection stands unless it is rerun."""
-    is_launched = view.standing.is_launched
-    first = min((each.first_date for each in reasons if each.reruns_selections or not is_launched), default=date.max)
-    return [
-        selection
-        for selection in view.selections(checkpoint)
-        if view.lead or selection.selection_date < first or (is_launched and not selection.values)  # the committee's
-    ]
-
-
 def _upstream(view: View, last: Run) -> Iterator[Revision]:
     """What a launched index is built on changes only by decision, and that decision carries through."""
-    if view.underlying_is_series != last.underlying_is_series:
-        yield Revision(date.min, None)
-    elif view.underlying and not view.underlying_is_series:
+    if view.underlying and not view.underlying_is_series:
         runs = Run.objects.filter(code=view.underlying, position__gt=last.known_position, position__lte=view.position)
         if run := runs.exclude(earliest_date=None).order_by("earliest_date", "position").first():
             yield Revision(run.earliest_date or date.min, run.position, restates=True)
@@ -140,37 +145,9 @@ def path(view: View, last: Run, checkpoint: State | None) -> Levels:
     return published(view.code, inputs.after(checkpoint))
 
 
-def to_withhold(view: View, last: Run, late: Sequence[DataImport], *, upstream_changed: bool) -> list[int]:
-    """Those of the late imports that alter a published level."""
-    first_date, upgrade = min(each.earliest_date or date.min for each in late), view.standing.set_aside_upgrade
-    checkpoint = inputs.checkpoint_before(view.code, first_date)
-    as_it_was = None if upstream_changed else path(view, last, checkpoint)
-    guilty = _altering(view, last, late, checkpoint, as_it_was)
-    if upgrade and first_date <= upgrade.through_date:
-        # Days that are read back show nothing. So today's engine replays them, with the imports and without.
-        guilty = sorted({*guilty, *_altering(view.replayed_whole(), last, late, None, None)})
-    return guilty
+def to_withhold(view: View, last: Run, late: Sequence[DataImport], *, upstream_changed: bool = False) -> list[int]:
+    """Those of the late imports of which something is to be withheld."""
+    from apps.calculation import withholding  # noqa: PLC0415  (it imports this module)
 
-
-def _altering(
-    view: View, last: Run, late: Sequence[DataImport], checkpoint: State | None, as_it_was: Levels | None
-) -> list[int]:
-    selections = standing_selections(view, checkpoint, list(map(_revision, late)))
-    everything = [each.position for each in late]
-
-    def levels_without(imports: Sequence[int]) -> Levels | None:
-        withheld = view.standing.withheld + tuple(Exclusion(each, last_date=last.through_date) for each in imports)
-        supposed = replace(view, standing=replace(view.standing, withheld=withheld))
-        try:
-            return levels_of(supposed.replay(selections, checkpoint, last.through_date))
-        except Refusal:  # data that stops the index is data to be decided on
-            return None
-
-    before = levels_without(everything) if as_it_was is None else as_it_was
-    corrected = levels_without(())
-    if corrected == before:
-        return []
-    if not 1 < len(everything) <= _MOST_TO_TELL_APART:
-        return everything
-    guilty = [each for each in everything if levels_without([each]) != corrected]
-    return guilty if guilty and levels_without(guilty) == before else everything
+    withheld = withholding.decide(view, last, late)
+    return list(withheld.imports) if withheld else []

@@ -11,11 +11,11 @@ from django.conf import settings
 from django.db.models import Max, OuterRef, Subquery
 from django.utils import timezone
 
-from apps.calculation import inputs, jobs, operations, queries
+from apps.calculation import inputs, jobs, operations, queries, readiness
 from apps.calculation.inputs import View
 from apps.calculation.models import Hold, Job
 from apps.calculation.recording import Outcome
-from apps.daily import files, readiness
+from apps.daily import files
 from apps.daily.alerts import alert
 from apps.engine.calendars import Calendar
 from apps.engine.errors import Refusal
@@ -36,7 +36,7 @@ class Due(NamedTuple):
 
 
 def due(now: datetime) -> list[Due]:
-    """The running indices that lack a close whose time has come, by their own calendars and clocks."""
+    """The running indices that lack a close or a selection whose time has come, by their own calendars and clocks."""
     last_job = Job.objects.filter(code=OuterRef("code")).order_by("-id").values("id")[:1]
     running = queries.with_last_run(Index.objects.filter(status__in=Index.RUNNING)).annotate(job_id=Subquery(last_job))
     recorded, calendars = markets.calendars(ledger.head().position), {}
@@ -52,6 +52,8 @@ def due(now: datetime) -> list[Due]:
         days = calendars[names].between(index.through_date, max(known, index.through_date))
         if index.status == Index.Status.SUSPENDED:
             days = [each for each in days if indices.standing(index.code).publishes_on(each)]
+        if index.deferred_date:
+            days = [index.deferred_date, *days]
         if days or day == index.final_date:
             last, first = (days[-1], days[0]) if days else (day, day)
             found.append(Due(index, last, now >= policy.deadline(first)))
@@ -122,6 +124,8 @@ def _close(code: str, through: date) -> list[Outcome]:
         day = days[0] if days else through
         lacking = readiness.missing(view, day) if days and view.standing.publishes_on(day) else []
         what = f"{code} lacks {', '.join(lacking[:10])}{' and more' * (len(lacking) > 10)} for {day}"
+        if last.deferred_date:  # that day's selection comes first, and the run says what it waits for
+            lacking = []
         if lacking and timezone.now() < view.standing.policy.deadline(day):
             raise jobs.Waiting(what)
         if lacking and not view.standing.is_back_tested(day):
@@ -132,7 +136,7 @@ def _close(code: str, through: date) -> list[Outcome]:
         is_stuck = (outcome.through_date or date.min) < day
         if is_stuck and lacking and not outcome.held:  # no deadline lets it pass the index that it is built on
             raise jobs.Waiting(what)
-        if is_stuck or len(days) <= 1:
+        if is_stuck or outcome.held or len(days) <= 1:
             return [replace(outcome, new_levels=new_levels)]
         if outcome.new_levels:
             files.deliver_one(code)  # the schedule delivers only the last day's

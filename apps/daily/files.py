@@ -47,7 +47,7 @@ def day_tables(index: Index) -> tuple[date, dict[str, Table]]:
             ("date", day),
             ("status", index.status),
             ("description", index.description),
-            ("correction_pending", index.has_withheld_data),
+            ("correction_pending", view.correction_pending),
             ("ledger_position", head.position),
             ("ledger_head_hash", head.hash),
             *index.methodology.identifiers().items(),
@@ -146,7 +146,7 @@ def write(index: Index, folder: Path) -> Path:
 def outdated(now: datetime) -> dict[str, str]:
     """The launched indices whose files may have changed since they were written, each with a mark of where it stands.
 
-    Besides a run, an announcement can change them; so can an action, an alias or a decision, by the next open.
+    Besides a run, an announcement or an open correction can change them; so can an action, an alias or a decision, by the next open.
     """
     recent = Announcement.objects.filter(published_at__gte=now - _HISTORY).exclude(kind="action")
     published = dict(recent.values_list("position", "published_position"))
@@ -156,12 +156,13 @@ def outdated(now: datetime) -> dict[str, str]:
         notices[code] = max(notices.get(code, 0), published.get(number) or 0)
     actions = DataImport.objects.filter(kind__in=queries.MASTER_KINDS).aggregate(last=Max("position"))["last"] or 0
     launched = queries.with_last_run(Index.objects.exclude(status=Index.Status.DRAFT)).order_by("code")
-    written, found = latest.everything("files"), {}
+    written, found, pending = latest.everything("files"), {}, queries.with_open_correction()
     for code, status, underlying, *positions in launched.values_list(
         "code", "status", "underlying", "run_position", "decided_position"
     ):
         meets_actions = status in Index.RUNNING and not underlying
-        mark, last = str(max(*positions, notices.get(code, 0), actions * meets_actions)), written.get(code)
+        mark = str(max(*positions, notices.get(code, 0), actions * meets_actions)) + " pending" * (code in pending)
+        last = written.get(code)
         has_just_failed = last and last.value == _FAILED + mark and now - last.at < _RETRIED_AFTER
         if not has_just_failed and (last is None or last.value != mark):
             found[code] = mark

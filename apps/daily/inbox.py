@@ -1,12 +1,13 @@
 """The watched folder. Each folder in it is a feed, whose files are imported together, then moved to done or rejected."""
 
 import logging
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 
 from django.conf import settings
 from django.core.files import locks
 
+from apps.daily import latest
 from apps.daily.alerts import alert
 from apps.engine.errors import Refusal
 from apps.governance import intake
@@ -53,7 +54,8 @@ def _take_in(folder: Path, now: datetime) -> None:
     paths = sorted(_files(taking), key=lambda path: (path.stat().st_mtime, path.name))
     try:
         files, _ = read_paths(paths, Source.options_of(folder.name))
-        outcome, report = "done", "\n".join(intake.from_folder(files, folder.name).imported.warnings)
+        arrivals = {_shown(str(path)): _arrival(path, now) for path in paths}
+        outcome, report = "done", "\n".join(intake.from_folder(files, folder.name, arrivals).imported.warnings)
     except Refusal as refusal:
         outcome, report = "rejected", str(refusal)
     target = folder / outcome / f"{now:%Y-%m-%dT%H%M%S.%f}"
@@ -64,6 +66,13 @@ def _take_in(folder: Path, now: datetime) -> None:
         alert(f"inbox/{folder.name}/{target.name}", subject, f"{report}\n\nThey are in {target}")
     taking.replace(target)
     logger.info("files taken in", extra={"feed": folder.name, "files": len(paths), "moved_to": outcome})
+
+
+def _arrival(path: Path, now: datetime) -> datetime:
+    """A file's own time, but no earlier than the last look at the folder, as a copy may keep its original's."""
+    modified_at = datetime.fromtimestamp(min(max(path.stat().st_mtime, 0), now.timestamp()), UTC)
+    last_look = latest.get("schedule", "tick")
+    return min(max(modified_at, last_look.at), now) if last_look else modified_at
 
 
 def _files(folder: Path) -> list[Path]:

@@ -1,12 +1,17 @@
 """How two checkpoints of one day differ in what the index holds, and has pending."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
 from decimal import Decimal
+from typing import NamedTuple
 
-from apps.engine.arithmetic import ZERO, exact, plain
+from apps.engine.arithmetic import ONE, ZERO, exact, plain
+from apps.engine.checks.signs import shares_held
 from apps.engine.market import Identifiers
-from apps.engine.state import BasketState, BucketsState, State
+from apps.engine.results import Selection
+from apps.engine.state import BasketState, BucketsState, HedgedState, State
 
+SMALLEST_THAT_COUNTS = Decimal("1e-5")  # of a holding: a tenth of a basis point
 _NOISE = Decimal("1e-20")  # of a figure; two ways to the same one can part in its last digits
 _PLACES_SHOWN = 8
 
@@ -21,6 +26,63 @@ def differences(old: State, new: State, names: Identifiers) -> list[str]:
             if abs(was - becomes) > max(was, becomes) * _NOISE:
                 lines.append(f"{what}: {plain(was, _PLACES_SHOWN)} → {plain(becomes, _PLACES_SHOWN)}")
     return lines
+
+
+class Divergence(NamedTuple):
+    what: str
+    size: Decimal  # as a fraction of the figure; 1 where a security comes or goes
+    changes_members: bool = False
+
+
+def of_holdings(old: State, new: State, names: Identifiers, ignoring: date | None = None) -> list[Divergence]:
+    """What two checkpoints differ in, by enough to count. The selection of one day can be left out."""
+    with exact():
+        before, after = (dict(_exposures(state, names, ignoring)) for state in (old, new))
+        return list(_divergences(before, after))
+
+
+def of_selections(old: Sequence[Selection], new: Sequence[Selection], names: Identifiers) -> list[Divergence]:
+    """The same, for the baskets that two sets of selections would buy."""
+
+    def bought(selections: Sequence[Selection]) -> Iterator[tuple[str, Decimal]]:
+        for selection in selections:
+            day, values = selection.selection_date, selection.values
+            shares = {security: weight / (values.get(security) or ONE) for security, weight in selection.weights.items()}
+            for security, part in _parts(shares):
+                yield f"{names.identifier(security, day)}, in percent of the shares selected on {day}", part
+
+    with exact():
+        return list(_divergences(dict(bought(old)), dict(bought(new))))
+
+
+def _divergences(before: Mapping[str, Decimal], after: Mapping[str, Decimal]) -> Iterator[Divergence]:
+    for what in before | after:
+        was, becomes = before.get(what, ZERO), after.get(what, ZERO)
+        if was != becomes and (size := abs(was - becomes) / max(abs(was), abs(becomes))) > SMALLEST_THAT_COUNTS:
+            change = " → ".join(plain(each, _PLACES_SHOWN) if each else "none" for each in (was, becomes))
+            yield Divergence(f"{what}: {change}", round(size, 12), not (was and becomes))
+
+
+def _parts(shares: Mapping[str, Decimal]) -> Iterator[tuple[str, Decimal]]:
+    """Shares that wait for a rebalance count only in proportion, as that scales them."""
+    total = sum(shares.values(), ZERO)
+    return ((security, count and 100 * count / total) for security, count in shares.items())
+
+
+def _exposures(state: State, names: Identifiers, ignoring: date | None) -> Iterator[tuple[str, Decimal]]:
+    """What the coming levels depend on, besides the last level and the coming prices."""
+    if isinstance(state, HedgedState):
+        yield "Forward rate of the hedge", state.hedge.forward
+        yield "Amount hedged, for each point", state.hedge.notional
+    if not isinstance(state, BasketState | BucketsState):
+        return
+    divisor = state.divisor if isinstance(state, BasketState) else ONE
+    for security, shares in shares_held(state).items():
+        yield f"Index shares of {names.identifier(security, state.date)}", shares / divisor
+    for pending in state.reviews.pending:
+        for security, part in _parts(pending.shares) if pending.selection_date != ignoring else ():
+            name = names.identifier(security, state.date)
+            yield f"{name}, in percent of the shares to be held after {pending.rebalance_date}", part
 
 
 def _figures(state: State, names: Identifiers) -> Iterator[tuple[str, Decimal]]:

@@ -182,7 +182,7 @@ class Reviewer:
         weights, day = selection.weights, selection.selection_date
         values = selection.values or self._values([s for s in weights if not self._pricer.removal(s, day)], day)
         if not all(values.values()):
-            raise BadData(f"{min(s for s in values if not values[s])} is selected, but its price is zero")
+            raise BadData(f"{self._run.market.called(min(s for s in values if not values[s]), day)} is selected, but its price is zero")
         ordered = (
             list(weights.values()) if list(weights) == list(values) else [weights[security] for security in values]
         )

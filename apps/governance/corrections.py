@@ -1,43 +1,36 @@
-"""Cases for late data, or an upgrade of the engine, that would alter published levels.
+"""Cases for late data, or an upgrade of the engine, that would alter what an index has published, holds or has pending.
 
-Each index withholds such data by itself, and carries on as published. Here the indices and imports that hang together
-are gathered into one proposal, so that a wrong booking and its correction are never decided apart.
+Each index withholds such data by itself, and carries on as published. Here each case gets its proposal, with the outcome
+that the policy recommends.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 
 from apps.calculation import operations as calculation
-from apps.calculation.impact import IndexImpact
+from apps.calculation.impact import Assessment
 from apps.calculation.inputs import View
+from apps.calculation.publication import FindingNotAccepted
 from apps.calculation.recording import PublishedLevelWouldChange
+from apps.console.output import counted
 from apps.engine.errors import Refusal
-from apps.governance import proposals
+from apps.governance import cases, proposals
+from apps.governance.cases import Case
 from apps.governance.changes.correction import Correction
+from apps.governance.events import RecordMade
 from apps.governance.models import Proposal
 from apps.indices import queries as indices
-from apps.indices.decisions import LateDataCleared, Outcome
+from apps.indices.decisions import LateDataCleared, Outcome, SmallRevisionApplied
 from apps.indices.events import index_stream
 from apps.indices.standing import Standing
 from apps.ledger import queries as ledger
 from apps.ledger.events import SYSTEM
 from apps.ledger.models import Event
 from apps.ledger.operations import writing
-from apps.marketdata.models import DataImport
 
-
-@dataclass
-class _Case:
-    imports: set[int]
-    codes: set[str]
-    upgraded: set[str]  # the families in which an upgrade is among its causes, each by its first index
-
-    def matches(self, proposal: Proposal) -> bool:
-        content = proposal.submission.content
-        return (set(content["imports"]), set(content["outcomes"])) == (self.imports, self.codes)
+_BASIS_POINTS = 10_000
 
 
 def review_late_data() -> list[str]:
@@ -48,16 +41,13 @@ def review_late_data() -> list[str]:
             calculation.calculate_alone(code, calculation.NO_NEW_DAYS)
         except Refusal as refusal:
             refusals.append(str(refusal))
-    for case in _cases():
-        existing = next(filter(case.matches, _open_cases()), None)
-        impacts = proposals.assess(existing) if existing else _open(case)  # days published since are affected too
-        if _is_moot(case, impacts):
-            _clear(case)
+    while any(map(_see_to, cases.current())):
+        pass  # one that is settled without a vote changes what the others come to
     if _open_cases():
         with writing(SYSTEM) as writer:
-            cases = _cases()
+            current = cases.current()
             for proposal in _open_cases():
-                if not any(case.matches(proposal) for case in cases):
+                if not any(_is_for(proposal, case) for case in current):
                     proposals.lapse(writer, proposal, "later data has changed the case")
     return refusals
 
@@ -66,58 +56,113 @@ def _open_cases() -> list[Proposal]:
     return list(Proposal.objects.filter(kind=Correction.kind, status=Proposal.Status.OPEN))
 
 
-def _cases() -> list[_Case]:
-    cases: list[_Case] = []
-    roots: dict[str, str] = {}
-    for index in indices.running():
-        root = roots[index.code] = roots.get(index.built_on, index.code)
-        if index.has_withheld_data:
-            standing = indices.standing(index.code)
-            causes = {each.position for each in standing.withheld}
-            case = _Case(causes, {index.code}, {root for each in standing.upgrades if each.position in causes})
-            for other in [other for other in cases if other.imports & case.imports or other.upgraded & case.upgraded]:
-                cases.remove(other)
-                case = _Case(case.imports | other.imports, case.codes | other.codes, case.upgraded | other.upgraded)
-            cases.append(case)
-    return cases
+def _is_for(proposal: Proposal, case: Case) -> bool:
+    change = Correction.model_validate(proposal.submission.content)
+    return case.is_about(change.imports, change.parts, change.outcomes)
 
 
-def _open(case: _Case) -> Sequence[IndexImpact]:
-    imports = tuple(sorted(case.imports))
-    standings = {code: indices.standing(code) for code in sorted(case.codes)}
-    start_date = min(each.methodology.start_date for each in standings.values())
-    restating = Correction(
-        imports=imports, outcomes=dict.fromkeys(standings, "restate"), first_date=start_date, is_recent=False
+def _see_to(case: Case) -> bool:
+    """Gives whether the rules have settled it, in whole or for some indices."""
+    position, restating = ledger.head().position, _restating(case)
+    existing = next((each for each in _open_cases() if _is_for(each, case)), None)
+    # Days published since are affected too, so an open proposal is replayed again.
+    impacts = Assessment.of(proposals.assess(existing) if existing else restating.impact())
+    if _is_moot(case, impacts) and _clear(case, restating):
+        return True
+    if (codes := _too_small_for_a_vote(case, impacts)) and _apply_from_now(case, restating, codes, impacts):
+        return True
+    if not existing and not _is_moot(case, impacts):
+        _open(case, restating, impacts, position)
+    return False
+
+
+def _restating(case: Case) -> Correction:
+    return Correction(
+        imports=case.imports,
+        parts=tuple(sorted(case.parts, key=str)),
+        outcomes=dict.fromkeys(sorted(case.codes), "restate"),
+        first_date=min(indices.index(code).start_date for code in case.codes),
+        is_recent=False,
     )
+
+
+def _open(case: Case, restating: Correction, impacts: Assessment, position: int) -> None:
+    standings = {code: indices.standing(code) for code in restating.outcomes}
+    if _calls_for_a_rerun(standings, impacts):
+        restating = restating.model_copy(update={"reruns_selections": True})
+        impacts = Assessment.of(restating.impact())
     reaches = min((each.first_date for each in restating.upgrades()), default=restating.reaches())
-    found_at = Event.objects.values_list("recorded_at", flat=True).get(position=imports[0])
-    position = ledger.head().position
-    impacts = restating.impact()
-    first_date = min((day.day for each in impacts for day in each.days), default=max(reaches, start_date))
+    found_at = Event.objects.values_list("recorded_at", flat=True).get(position=case.imports[0])
+    first_date = min((day.day for each in impacts for day in each.days), default=max(reaches, restating.first_date))
     is_recent = all(_is_recent(View.of(code, position), first_date, found_at) for code in standings)
     outcomes = dict(_recommended(standings, impacts, is_recent=is_recent))
     change = restating.model_copy(update={"outcomes": outcomes, "first_date": first_date, "is_recent": is_recent})
     with writing(SYSTEM) as writer:
         # Another worker may have seen to it meanwhile, or more data may have come.
-        if not _is_moot(case, impacts) and case in _cases() and not any(map(case.matches, _open_cases())):
-            key = f"correction/{ledger.head().position}"
-            if proposal := proposals.open_for(writer, key, change, _reasoning(change, impacts), caused_by=imports[-1]):
+        if case in cases.current() and not any(_is_for(each, case) for each in _open_cases()):
+            key, reasoning = f"correction/{ledger.head().position}", _reasoning(change, impacts)
+            if proposal := proposals.open_for(writer, key, change, reasoning, caused_by=case.imports[-1]):
                 proposals.record_impact(writer, proposal, position, impacts)
-    return impacts
 
 
-def _is_moot(case: _Case, impacts: Sequence[IndexImpact]) -> bool:
-    return not case.upgraded and not any(each.days or each.refusal for each in impacts)
+def _is_moot(case: Case, impacts: Assessment) -> bool:
+    return not (case.upgraded or impacts.effects or any(each.days or each.refusal for each in impacts))
 
 
-def _clear(case: _Case) -> None:
+def _clear(case: Case, change: Correction) -> bool:
     """The data no longer alters anything, so it can be used. If other data has come since, the next review decides."""
-    imports = tuple(sorted(case.imports))
-    reaches = min(each.earliest_date or date.min for each in DataImport.objects.filter(position__in=imports))
     with suppress(PublishedLevelWouldChange), writing(SYSTEM) as writer:
-        for code in sorted(case.codes) if case in _cases() else ():
-            writer.append(index_stream(code), LateDataCleared(code=code, imports=imports, first_date=reaches))
-            calculation.calculate_alone(code, calculation.NO_NEW_DAYS)
+        if case in cases.current():
+            for code in change.outcomes:
+                terms = {"imports": change.imports, "parts": change.parts, "first_date": change.reaches()}
+                writer.append(index_stream(code), LateDataCleared(code=code, **terms))
+                calculation.calculate_alone(code, calculation.NO_NEW_DAYS)
+            return True
+    return False
+
+
+def _families(codes: Collection[str]) -> dict[str, set[str]]:
+    """For each index, those that must stay in step with it: its variants and overlays, and what it is built on."""
+    running = indices.running()
+    lines = [{each.code for each in indices.with_dependents([code], running)} for code in codes]
+    return {code: set().union(*(line for line in lines if code in line)) for code in codes}
+
+
+def _too_small_for_a_vote(case: Case, impacts: Assessment) -> list[str]:
+    limits = {code: indices.index(code).settings.ignore_below_basis_points for code in case.codes}
+    if case.upgraded or not any(limits.values()):
+        return []
+
+    def is_small(family: set[str]) -> bool:
+        is_in_doubt = any(each.code in family for each in impacts.findings)
+        own = [each for each in impacts if each.code in family]
+        loses_a_day = any(day.basis_points is None for each in own for day in each.days)
+        sizes = [each.largest for each in own]
+        sizes += [each.size * _BASIS_POINTS for each in impacts.effects if each.code in family]
+        limit = min(limits[code] for code in family & case.codes)
+        return not (is_in_doubt or loses_a_day or any(each.refusal for each in own)) and max(sizes) < limit
+
+    return sorted(code for code, family in _families(case.codes).items() if is_small(family))
+
+
+def _apply_from_now(case: Case, change: Correction, codes: list[str], impacts: Assessment) -> bool:
+    affected = [each.code for each in indices.with_dependents(codes, indices.running())]
+    largest = max(each.largest for each in impacts if each.code in affected)
+    with suppress(FindingNotAccepted), writing(SYSTEM) as writer:
+        if case in cases.current():
+            record = RecordMade(
+                register_name="judgement",
+                codes=tuple(affected),
+                subject=f"A revision of up to {largest} basis points is applied from now, by policy",
+                grounds="\n".join(f"{what}\n{lines}" for what, lines in change.causes()),
+            )
+            entry = writer.append("register/judgement", record, caused_by=case.imports[-1])
+            for (decided,) in change.decisions(dict.fromkeys(codes, "apply_from_now")).values():
+                writer.append(index_stream(decided.code), SmallRevisionApplied(**dict(decided)), caused_by=entry.position)
+            for code in affected:
+                calculation.calculate_alone(code, calculation.NO_NEW_DAYS)
+            return True
+    return False
 
 
 def _is_recent(view: View, first_date: date, found_at: datetime) -> bool:
@@ -125,30 +170,37 @@ def _is_recent(view: View, first_date: date, found_at: datetime) -> bool:
     return found_date < view.calendar.after(first_date, view.standing.policy.recent_error_days + 1)
 
 
+def _calls_for_a_rerun(standings: Mapping[str, Standing], impacts: Assessment) -> bool:
+    """An announced selection stands, unless it has the wrong members, or it alone is affected and by much."""
+    changes_levels = any(each.days for each in impacts)
+    limit = min(each.policy.restate_from_basis_points for each in standings.values())
+    return not any(each.casts_doubt for each in impacts.findings) and any(
+        each.changes_members or (not changes_levels and each.size * _BASIS_POINTS >= limit)
+        for each in impacts.effects
+        if each.needs_rerun
+    )
+
+
 def _recommended(
-    standings: dict[str, Standing], impacts: Sequence[IndexImpact], *, is_recent: bool
+    standings: dict[str, Standing], impacts: Assessment, *, is_recent: bool
 ) -> Iterator[tuple[str, Outcome]]:
     """Variants and overlays get one outcome, by the largest error among them, so that they stay in step."""
     by_code = {each.code: each for each in impacts}
-    running = indices.running()
-    families = {
-        root.code: [each.code for each in indices.with_dependents([root.code], running)]
-        for root in running
-        if root.code in standings
-    }
-    for code, standing in standings.items():
-        family = {member for members in families.values() if code in members for member in members}
+    for code, family in _families(standings).items():
+        policy, upgrade = standings[code].policy, standings[code].set_aside_upgrade
         largest = max((by_code[member].largest for member in family if member in by_code), default=Decimal(0))
         must = any(indices.standing(member).policy.always_restate for member in family)
-        if by_code[code].refusal:
+        is_an_upgrade = upgrade is not None and any(each.position == upgrade.position for each in standings[code].withheld)
+        is_in_doubt = any(each.casts_doubt and each.code in family for each in impacts.findings) and not is_an_upgrade
+        if by_code[code].refusal or is_in_doubt:
             yield code, "disregard"
-        elif is_recent or must or largest >= standing.policy.restate_from_basis_points:
+        elif is_recent or must or largest >= policy.restate_from_basis_points:
             yield code, "restate"
         else:
             yield code, "apply_from_now"
 
 
-def _reasoning(change: Correction, impacts: Sequence[IndexImpact]) -> str:
+def _reasoning(change: Correction, impacts: Assessment) -> str:
     cause = "Late data"
     if upgrades := change.upgrades():
         cause = f"The upgrade of the engine to revision {upgrades[-1].revision}"
@@ -157,12 +209,13 @@ def _reasoning(change: Correction, impacts: Sequence[IndexImpact]) -> str:
         return f"{cause} would stop the calculation: {stopped}. Correct it with another import, or disregard it."
     largest = max(each.largest for each in impacts)
     count = sum(len(each.days) for each in impacts)
-    effect = (
-        f"{count:,} published levels, by up to {largest} basis points" if count else "holdings, but no level so far"
-    )
-    advice = (
-        "It is recent, so the policy is to restate."
-        if change.is_recent
-        else "The outcome proposed is what the policy recommends."
-    )
+    effect = f"{counted(count, 'published level')}, by up to {largest} basis points"
+    effect = effect if count else "what is held or announced, but no level so far"
+    advice = "The outcome proposed is what the policy recommends."
+    if "disregard" in change.outcomes.values():
+        advice = "It trips a check, so restating is not recommended. If it is right all the same, propose another outcome."
+    elif change.reruns_selections:
+        advice = "An announced selection would have been another, so it is proposed to rerun that."
+    elif change.is_recent:
+        advice = "It is recent, so the policy is to restate."
     return f"{cause} changes {effect}. {advice}"

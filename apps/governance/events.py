@@ -2,7 +2,7 @@ from datetime import date
 from pathlib import PurePath
 from typing import Any, Literal, NamedTuple
 
-from apps.calculation.impact import IndexImpact
+from apps.calculation.impact import Effect, Found, IndexImpact
 from apps.console.output import counted
 from apps.ledger.events import Actor, Payload
 
@@ -68,11 +68,20 @@ class ProposalSubmitted(WithDocuments):
 
 class ImpactAssessed(Payload):
     event_type = "governance.impact_assessed"
+    upgrades = (lambda assessed: assessed,)
 
     number: int
     revision: int
     known_position: int
     impacts: tuple[IndexImpact, ...]
+    findings: tuple[Found, ...] = ()
+    effects: tuple[Effect, ...] = ()
+    restarts_vote: bool = False  # those who have voted were not shown one of its findings
+
+    def upshot(self) -> Any:
+        """What an approval is bound to. Levels still to come are only estimates, at the last prices."""
+        restated = [(each.code, day) for each in self.impacts for day in each.days if day.is_published]
+        return restated, [each.refusal for each in self.impacts if each.refusal], self.findings, self.effects
 
     def summary(self) -> str:
         return f"Proposal {self.number} replayed: it changes {counted(sum(len(each.days) for each in self.impacts), 'level')}"

@@ -45,6 +45,8 @@ def open_proposal(event: Event, body: events.ProposalSubmitted) -> None:
 @projects(events.ImpactAssessed)
 def set_impact(event: Event, body: events.ImpactAssessed) -> None:
     Proposal.objects.filter(number=body.number).update(impact_position=event.position)
+    if body.restarts_vote:
+        Proposal.objects.filter(number=body.number).update(votes={})
 
 
 @projects(events.VoteCast)

@@ -1,13 +1,19 @@
 """The one way in which anything about a launched index is changed: propose, see the impact, vote, take effect."""
 
-from collections.abc import Collection, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 
 from django.contrib.auth.models import User
 from django.db.models import Max
 
 from apps.accounts import roles
 from apps.accounts.roles import NotAllowed
-from apps.calculation.impact import IndexImpact
+from apps.calculation.impact import Assessment, IndexImpact
+from apps.console.output import counted
+from apps.governance.changes.correction import Correction
+from apps.indices.decisions import FindingsAccepted
+from apps.indices.standing import Accepted
 from apps.engine.errors import Refusal
 from apps.governance import events, mail, voting
 from apps.governance.changes import Change, Enactment, NotPossible, change_of, check_notice
@@ -23,6 +29,15 @@ from apps.ledger.operations import Writer, writing
 
 class ProposalMoved(Refusal):
     """The proposal has been amended or decided since it was read."""
+
+
+class OutOfDate(ProposalMoved):
+    """Approving it would no longer do what its page showed."""
+
+    def __init__(self, proposal: Proposal) -> None:
+        super().__init__(
+            f"what {proposal} would do has changed since it was shown, so your vote is not cast; read its impact again"
+        )
 
 
 def submit(
@@ -64,11 +79,7 @@ def open_for(
 def assess(proposal: Proposal) -> Sequence[IndexImpact]:
     """Replay a proposal's impact, if it has none yet or the ledger has since given it another."""
     with database.snapshot():
-        position = ledger.head().position
-        try:
-            impacts = change_of(proposal).impact()
-        except Refusal as refusal:
-            impacts = [IndexImpact(code, refusal=str(refusal)) for code in proposal.submission.codes]
+        position, impacts = ledger.head().position, _replayed(proposal)
     with writing(SYSTEM) as writer:
         now = Proposal.objects.get(number=proposal.number)
         if (now.status, now.revision) == (Proposal.Status.OPEN, proposal.revision):
@@ -76,23 +87,58 @@ def assess(proposal: Proposal) -> Sequence[IndexImpact]:
     return impacts
 
 
-def vote(number: int, revision: int, user: User, in_favour: bool, reason: str = "") -> Proposal:
-    """The vote that settles a proposal also gives it effect. If that fails, the vote is not cast."""
-    with writing(actor_of(user), reason) as writer:
+def _replayed(proposal: Proposal) -> Sequence[IndexImpact]:
+    try:
+        return change_of(proposal).impact()
+    except Refusal as refusal:
+        return [IndexImpact(code, refusal=str(refusal)) for code in proposal.submission.codes]
+
+
+def vote(number: int, revision: int, user: User, in_favour: bool, reason: str = "", *, seen: int | None = None) -> Proposal:
+    """The vote that settles a proposal also gives it effect. If that fails, the vote is not cast.
+
+    `seen` is the position of the impact that the voter had before them. One that the latest data overtakes comes back
+    withdrawn.
+    """
+    if in_favour and not voting.why_not(user, proposal := _open(number, revision)):
+        change_of(proposal).prepare()
+        if (proposal := Proposal.objects.get(number=number)).status == Proposal.Status.WITHDRAWN:
+            return proposal
+    with _deciding(number, actor_of(user), reason) as writer:
         proposal = _open(number, revision)
         if why_not := voting.why_not(user, proposal):
             raise NotAllowed(why_not)
-        if proposal.impact_position is None:
+        if (shown := proposal.impact) is None:
             raise NotPossible(f"the impact of {proposal} is still being worked out")
+        if in_favour and seen is not None and _upshot_at(proposal, seen) != shown.upshot():
+            raise OutOfDate(proposal)
         if not reason.strip() and (not in_favour or change_of(proposal).needs_voters_reason):
             raise NotPossible("give your reason")
+        if not reason.strip() and shown.findings:
+            raise NotPossible(f"give your reason: it has {counted(len(shown.findings), 'finding')}")
         writer.append(proposal_stream(number), events.VoteCast(number=number, revision=revision, in_favour=in_favour))
         return _conclude(writer, number, closing=False)
 
 
+def _upshot_at(proposal: Proposal, position: int) -> object:
+    assessed = ledger.read(events.ImpactAssessed, proposal_stream(proposal.number), position)
+    return next((body.upshot() for event, body in assessed if event.position == position), None)
+
+
+@contextmanager
+def _deciding(number: int, actor: Actor, reason: str = "") -> Iterator[Writer]:
+    """The writer's turn. If the proposal proves out of date, nothing of it is kept, and its page gets the new impact."""
+    try:
+        with writing(actor, reason) as writer:
+            yield writer
+    except OutOfDate:
+        assess(Proposal.objects.get(number=number))
+        raise
+
+
 def close_vote(number: int, revision: int, user: User) -> Proposal:
     """Count the votes without waiting for the absent, once there is a quorum."""
-    with writing(actor_of(user)) as writer:
+    with _deciding(number, actor_of(user)) as writer:
         proposal = _open(number, revision)
         if not voting.may_close(user, proposal):
             raise NotAllowed("a vote can be closed only by a member who has voted, once there is a quorum")
@@ -101,7 +147,7 @@ def close_vote(number: int, revision: int, user: User) -> Proposal:
 
 def recuse(number: int, user: User, conflict: str) -> Proposal:
     """Declare a conflict. The member's vote, if cast, no longer counts, on this revision or any later."""
-    with writing(actor := actor_of(user), conflict) as writer:
+    with _deciding(number, actor := actor_of(user), conflict) as writer:
         proposal = _open(number)
         if actor.id not in proposal.votes and (why_not := voting.why_not(user, proposal)):
             raise NotAllowed(why_not)
@@ -191,13 +237,48 @@ def _submit(
 
 
 def record_impact(writer: Writer, proposal: Proposal, position: int, impacts: Sequence[IndexImpact]) -> None:
-    if proposal.impact is None or proposal.impact.impacts != tuple(impacts):
-        assessed = events.ImpactAssessed(
-            number=proposal.number, revision=proposal.revision, known_position=position, impacts=tuple(impacts)
-        )
-        Writer(SYSTEM, "", writer.recorded_at).append(
-            proposal_stream(proposal.number), assessed, caused_by=proposal.position
-        )
+    """Votes stand while its figures move, but not past a finding that the voters have not seen."""
+    shown, assessed = proposal.impact, _assessed(proposal, position, impacts)
+    if shown and (shown.impacts, shown.upshot()) == (assessed.impacts, assessed.upshot()):
+        return
+    unseen = {each[:3] for each in assessed.findings} - {each[:3] for each in shown.findings} if shown else ()
+    assessed = assessed.model_copy(update={"restarts_vote": bool(unseen and proposal.votes)})
+    stream = proposal_stream(proposal.number)
+    event = Writer(SYSTEM, "", writer.recorded_at).append(stream, assessed, caused_by=proposal.position)
+    if assessed.restarts_vote:
+        subject, body = f"Your vote is needed again: {proposal.title}", "It has a new finding."
+        mail.notify(f"event/{event.position}", accounts_of(proposal.votes), subject, body, _page(proposal))
+
+
+def _assessed(proposal: Proposal, position: int, impacts: Sequence[IndexImpact]) -> events.ImpactAssessed:
+    assessment = Assessment.of(impacts)
+    return events.ImpactAssessed(
+        number=proposal.number,
+        revision=proposal.revision,
+        known_position=position,
+        impacts=tuple(assessment),
+        findings=tuple(assessment.findings),
+        effects=tuple(assessment.effects),
+    )
+
+
+def _refuse_another_effect(proposal: Proposal, change: Change) -> None:
+    """Every approval has exactly the effect that its page showed."""
+    if change.is_replayed_on_approval and proposal.impact:
+        now = _assessed(proposal, ledger.head().position, _replayed(proposal))
+        if now.upshot() != proposal.impact.upshot():
+            raise OutOfDate(proposal)
+        stopped = next((each.refusal for each in now.impacts if each.refusal), None)
+        if stopped and not isinstance(change, Correction):  # late data that stops an index can be disregarded
+            raise NotPossible(f"{proposal} can no longer take effect, and needs amending: {stopped}")
+
+
+def _accept_findings(enactment: Enactment, change: Change) -> None:
+    shown, by_code = enactment.proposal.impact, defaultdict(list)
+    for each in shown.findings if shown else ():
+        by_code[each.code].append(Accepted(each.day, each.check, each.message, each.level))
+    for code in filter(change.accepts_findings_of, by_code):
+        enactment.decide(FindingsAccepted(code=code, findings=tuple(by_code[code])))
 
 
 def _conclude(writer: Writer, number: int, *, closing: bool) -> Proposal:
@@ -213,6 +294,7 @@ def _conclude(writer: Writer, number: int, *, closing: bool) -> Proposal:
             departure = check_notice(change, submission.short_notice_reason)
         except Refusal as refusal:
             raise NotPossible(f"{proposal} can no longer take effect, and needs amending: {refusal}") from None
+        _refuse_another_effect(proposal, change)
     outcome = events.ProposalDecided(
         number=number, revision=proposal.revision, outcome="approved" if passed else "rejected", note=str(count)
     )
@@ -222,9 +304,10 @@ def _conclude(writer: Writer, number: int, *, closing: bool) -> Proposal:
             enactment = Enactment(as_proposer, proposal, decided.position, writer.reason)
             if departure:
                 enactment.register("departure", departure, submission.short_notice_reason)
+            _accept_findings(enactment, change)
             change.enact(enactment)
-    elif proposal.key:
-        after_commit("governance.review_late_data")  # a correction must be decided one way or another
+    if proposal.kind == Correction.kind:  # it must be decided one way or another, and it bears on the other cases
+        after_commit("governance.review_late_data")
     subject = f"{proposal} was {outcome.outcome}: {proposal.title}"
     mail.notify(
         f"event/{decided.position}", accounts_of([proposal.proposer_id]), subject, outcome.note, _page(proposal)

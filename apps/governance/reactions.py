@@ -5,23 +5,27 @@ from datetime import date
 
 from apps.accounts.roles import NotAllowed
 from apps.calculation import inputs, queries, shown
-from apps.calculation.events import LevelHeld, LevelReleased, LevelsCalculated
+from apps.calculation.events import HoldLifted, LevelHeld, LevelReleased, LevelsCalculated
 from apps.calculation.inputs import View
 from apps.calculation.models import Hold, Level, Problem
+from apps.console.output import counted
 from apps.governance import announcements, intake, proposals
+from apps.engine.errors import Refusal
+from apps.governance.changes import change_of
 from apps.governance.changes.composition import CompleteSelection, Disruption, Treatment, worded_weights
-from apps.governance.changes.data import Release
-from apps.governance.events import CommitteeSet
+from apps.governance.changes.gate import EarlyClose, Release, Releases
+from apps.indices.events import index_stream
+from apps.governance.events import CommitteeSet, RecordMade
 from apps.governance.models import Announcement, Concern, Proposal
 from apps.indices import queries as indices
-from apps.indices.decisions import DataWithheld, Decision, EngineUpgraded, Launched, Terminated
+from apps.indices.decisions import DataWithheld, Decision, EngineUpgraded, Launched, Suspended, Terminated
 from apps.indices.events import SelectionDecided, SelectionMade
 from apps.indices.models import Index, Selection
 from apps.ledger.dispatch import after_commit
 from apps.ledger.events import Payload
 from apps.ledger.models import Event
 from apps.ledger.operations import Writer, reacts_to
-from apps.marketdata.events import DataImported, ExchangeClosed
+from apps.marketdata.events import DataImported, ExchangeClosed, ExchangeReopened
 from apps.marketdata.kinds import ALIASES
 
 _MOST_LEVELS_LISTED = 260
@@ -35,7 +39,7 @@ def guard(writer: Writer, event: Event, body: Payload) -> None:
     elif isinstance(body, Decision):
         needs_approval = body.needs_approval
     else:
-        needs_approval = isinstance(body, SelectionDecided | LevelReleased | ExchangeClosed | CommitteeSet)
+        needs_approval = isinstance(body, SelectionDecided | LevelReleased | ExchangeClosed | ExchangeReopened | CommitteeSet)
     if needs_approval:
         approved = Proposal.objects.filter(
             decided_position=event.caused_by or 0, status=Proposal.Status.APPROVED
@@ -53,6 +57,18 @@ def look_for_corrections(writer: Writer, event: Event, body: DataImported) -> No
         after_commit("governance.review_late_data")
 
 
+@reacts_to(DataImported)
+def note_what_was_overruled(writer: Writer, event: Event, imported: DataImported) -> None:
+    if imported.overruled:
+        record = RecordMade(
+            register_name="disregarded",
+            codes=tuple(each.code for each in indices.running()),
+            subject=f"{imported.feed} sent {counted(len(imported.overruled), 'value')} again that operators had replaced",
+            grounds="\n".join([f"Left out of import {event.position}:", *imported.overruled]),
+        )
+        writer.append("register/disregarded", record, caused_by=event.position)
+
+
 @reacts_to(DataWithheld)
 def open_a_case(writer: Writer, event: Event, body: DataWithheld) -> None:
     after_commit("governance.review_late_data")
@@ -68,9 +84,36 @@ def open_a_case_on_an_upgrade(writer: Writer, event: Event, upgraded: EngineUpgr
 def ask_for_release(writer: Writer, event: Event, held: LevelHeld) -> None:
     _lapse(writer, held.code, Release.kind, "the level or its findings have changed")
     change = Release(code=held.code, hold_position=event.position)
-    reasoning = "A check has held this level. Correct or disregard the data, or release the level if it is right."
+    what = "selection" if held.of_selection else "level"
+    reasoning = f"A check has held this {what}. Correct or disregard the data, or release the {what} if it is right."
     if proposal := proposals.open_for(writer, f"hold/{event.position}", change, reasoning, caused_by=event.position):
         proposals.record_impact(writer, proposal, event.position, change.impact())
+
+
+@reacts_to(LevelReleased)
+def close_other_releases(writer: Writer, event: Event, released: LevelReleased) -> None:
+    _lapse(writer, released.code, Release.kind, "another decision has released it")
+
+
+@reacts_to(ExchangeClosed)
+@reacts_to(Suspended)
+def lift_holds_on_days_with_no_level(writer: Writer, event: Event, body: Payload) -> None:
+    for hold in Hold.objects.current():
+        view = View.of(hold.code, event.position)
+        if not (view.calendar.is_open(hold.date) and view.standing.publishes_on(hold.date)):
+            lifted = HoldLifted(code=hold.code, date=hold.date)
+            writer.append(index_stream(hold.code), lifted, effective_date=hold.date, caused_by=event.position)
+            _lapse(writer, hold.code, Release.kind, f"{hold.date} is to have no level")
+    _lapse_overtaken(writer)
+
+
+def _lapse_overtaken(writer: Writer) -> None:
+    """Proposals to take a level through the gate, once it has no need of them."""
+    for proposal in Proposal.objects.filter(status=Proposal.Status.OPEN, kind__in=(EarlyClose.kind, Releases.kind)):
+        try:
+            change_of(proposal).check()
+        except Refusal as refusal:
+            proposals.lapse(writer, proposal, str(refusal))
 
 
 @reacts_to(LevelsCalculated)
@@ -79,8 +122,10 @@ def follow_up(writer: Writer, event: Event, run: LevelsCalculated) -> None:
         return
     if Hold.objects.filter(code=run.code, superseded_position=event.position, released_position=None).exists():
         _lapse(writer, run.code, Release.kind, "the level has passed its checks")
+    _lapse_overtaken(writer)
     if run.revised_date:
         _announce_restatement(writer, event, run)
+        _retract_notices_of_selections(writer, run.code, event.position)
     if any(level.stale for level in run.levels):
         _escalate_stale_prices(writer, event, run)
     if not run.levels or run.levels[-1].date != run.through_date or len(run.levels) > 1:
@@ -89,7 +134,7 @@ def follow_up(writer: Writer, event: Event, run: LevelsCalculated) -> None:
             change = Disruption(code=run.code, what=f"on {problem.date}, {problem.message.partition(';')[0]}")
             key = f"disruption/{run.code}/{problem.date}"
             proposals.open_for(writer, key, change, "Its inputs have not been published.", caused_by=event.position)
-    if run.correction_pending and run.levels:
+    if (run.correction_pending and run.levels) or (run.revised_date and run.events_following):
         after_commit("governance.review_late_data")
 
 
@@ -99,6 +144,7 @@ def announce_or_refer(writer: Writer, event: Event, made: SelectionMade) -> None
     if index.live_date is None or made.rebalance_date < index.live_date or isinstance(made, SelectionDecided):
         return
     names, day = queries.identifiers(made.code), made.selection_date
+    _retract_notices_of_selections(writer, made.code, event.position)
     if not made.weights:
         proposed = {shown.to_type(security, names, day): weight for security, weight in made.proposed_weights.items()}
         change = CompleteSelection(code=made.code, selection_date=day, weights=proposed)
@@ -108,9 +154,6 @@ def announce_or_refer(writer: Writer, event: Event, made: SelectionMade) -> None
         proposals.open_for(writer, f"selection/{event.position}", change, reasoning, caused_by=event.position)
         return
     _lapse(writer, made.code, CompleteSelection.kind, f"the selection of {made.selection_date} has overtaken it")
-    superseded = Selection.objects.filter(code=made.code, superseded_position=event.position).values("position")
-    for number in Announcement.objects.filter(caused_by__in=superseded).values_list("position", flat=True):
-        announcements.retract(writer, number)
     family = Index.objects.filter(selections_from=made.code, status__in=Index.RUNNING).order_by("code")
     announcements.draft(
         writer,
@@ -123,6 +166,15 @@ def announce_or_refer(writer: Writer, event: Event, made: SelectionMade) -> None
         effective_date=made.rebalance_date,
         due_date=min(View.of(made.code, event.position).calendar.after(made.selection_date), made.rebalance_date),
     )
+
+
+def _retract_notices_of_selections(writer: Writer, code: str, position: int) -> None:
+    """Of those that an event has superseded. If one was referred to the committee, that lapses."""
+    for superseded in Selection.objects.filter(code=code, superseded_position=position).values_list("position", flat=True):
+        for number in Announcement.objects.filter(caused_by=superseded).values_list("position", flat=True):
+            announcements.retract(writer, number)
+        for referral in Proposal.objects.filter(key=f"selection/{superseded}", status=Proposal.Status.OPEN):
+            proposals.lapse(writer, referral, "its data has changed, and it has been made again")
 
 
 @reacts_to(Launched)

@@ -1,5 +1,6 @@
 """The events that change where an index stands. Each says how."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
@@ -9,7 +10,7 @@ from apps.console.output import counted
 from apps.engine.methodology import parse_methodology
 from apps.engine.treatments import Treatment
 from apps.indices.policy import Policy
-from apps.indices.standing import Revision, Standing, Suspension, Upgrade, Version
+from apps.indices.standing import Accepted, Revision, Standing, Suspension, Upgrade, Version
 from apps.ledger.events import Payload
 from apps.marketdata.versions import Exclusion
 
@@ -178,23 +179,49 @@ class DataDisregarded(Decision):
         return f"{self.code} disregards {self.exclusion.security or 'all'} in the import of event {self.exclusion.position}"
 
 
+class FindingsAccepted(Decision):
+    """Those who approved its cause saw these findings, and each gave a reason."""
+
+    event_type = "index.findings_accepted"
+
+    findings: tuple[Accepted, ...]
+
+    def apply(self, standing: Standing, position: int) -> Standing:
+        return replace(standing, accepted=standing.accepted.union(self.findings))
+
+    def summary(self) -> str:
+        return f"{self.code}: {counted(len(self.findings), 'finding')} accepted"
+
+
 class DataWithheld(Decision):
-    """Imports would alter published levels. Their rows up to a day are left aside until that is decided."""
+    """Imports would alter what is published, held or pending. The index leaves that aside until it is decided."""
 
     event_type = "index.data_withheld"
     needs_approval = False
+    upgrades = (lambda withheld: withheld,)
 
     imports: tuple[int, ...]
     through_date: date
+    parts: tuple[Exclusion, ...] = ()  # what is left aside; by default all their rows up to that day
+    first_date: date | None = None  # from which the rest of their rows are taken in
 
     def apply(self, standing: Standing, position: int) -> Standing:
-        withheld = (Exclusion(each, last_date=self.through_date) for each in self.imports)
+        parts = self.parts or tuple(Exclusion(each, last_date=self.through_date) for each in self.imports)
+        rest = (Revision(self.first_date, position),) if self.first_date else ()
         return replace(
-            standing, withheld=(*standing.withheld, *withheld), examined=standing.examined.union(self.imports)
+            standing,
+            withheld=standing.withheld + parts,
+            examined=standing.examined.union(self.imports),
+            revisions=standing.revisions + rest,
         )
 
     def summary(self) -> str:
         return f"{self.code} stays on its published path: {counted(len(self.imports), 'import')} would alter it"
+
+
+def _settled(standing: Standing, imports: Collection[int], parts: Collection[Exclusion]) -> tuple[Exclusion, ...]:
+    """What is withheld of some imports: all of it, unless parts are named."""
+    return tuple(each for each in standing.withheld if each.position in imports and (not parts or each in parts))
 
 
 class Difference(NamedTuple):
@@ -255,15 +282,17 @@ class EngineUpgraded(Decision):
 
 class CorrectionDecided(Decision):
     event_type = "index.correction_decided"
+    upgrades = (lambda decided: decided,)
 
     imports: tuple[int, ...]  # the positions of what was withheld: imports, and upgrades of the engine
     outcome: Outcome
     first_date: date  # that the imports reach back to
     through_date: date  # of the levels published by then
     reruns_selections: bool = False
+    parts: tuple[Exclusion, ...] = ()
 
     def apply(self, standing: Standing, position: int) -> Standing:
-        decided = tuple(each for each in standing.withheld if each.position in self.imports)
+        decided = _settled(standing, self.imports, self.parts)
         keeps, accepts = self.outcome == "apply_from_now", self.outcome != "disregard"
         first_date, upgrade = self.first_date, standing.set_aside_upgrade
         if accepts and upgrade and first_date <= upgrade.through_date:
@@ -282,17 +311,30 @@ class CorrectionDecided(Decision):
         return f"{self.code}: correction from {self.first_date}: {self.outcome.replace('_', ' ')}"
 
 
+class SmallRevisionApplied(CorrectionDecided):
+    """It is below what the policy puts to a vote, so it is applied from now."""
+
+    event_type = "index.small_revision_applied"
+    needs_approval = False
+    upgrades = ()
+
+    outcome: Literal["apply_from_now"] = "apply_from_now"
+
+
 class LateDataCleared(Decision):
     """Withheld imports no longer alter any published level, as when a wrong correction has itself been corrected."""
 
     event_type = "index.late_data_cleared"
+    upgrades = (lambda cleared: cleared,)
     needs_approval = False
 
     imports: tuple[int, ...]
     first_date: date
+    parts: tuple[Exclusion, ...] = ()
 
     def apply(self, standing: Standing, position: int) -> Standing:
-        withheld = tuple(each for each in standing.withheld if each.position not in self.imports)
+        cleared = _settled(standing, self.imports, self.parts)
+        withheld = tuple(each for each in standing.withheld if each not in cleared)
         return replace(
             standing, withheld=withheld, revisions=(*standing.revisions, Revision(self.first_date, position))
         )

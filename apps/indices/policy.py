@@ -67,6 +67,9 @@ class Policy(Rule):
     restate_from_basis_points: Annotated[Number, Field(ge=0)] = _setting(
         Decimal(50), "Restating is recommended from this"
     )
+    ignore_below_basis_points: Annotated[Number, Field(ge=0)] = _setting(
+        Decimal(0), "A smaller revision is applied from now, with a register entry and no vote"
+    )
     always_restate: StrictBool = _setting(False, "Whether every error is restated, whatever its age and size")
 
     escalation_days: Count = _setting(20, "A component with no close goes to the committee every so many trading days")

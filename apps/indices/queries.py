@@ -5,7 +5,7 @@ from datetime import date
 
 from apps.engine import results
 from apps.engine.errors import Refusal
-from apps.indices.decisions import Decision, IndexCreated
+from apps.indices.decisions import DataDisregarded, DataWithheld, Decision, IndexCreated
 from apps.indices.events import Rebalanced, SelectionMade, index_stream
 from apps.indices.models import Index, Rebalance, Selection
 from apps.indices.standing import Standing
@@ -55,6 +55,16 @@ def running() -> list[Index]:
     """The indices that are launched and have not ended, each after what it is built on."""
     found = Index.objects.filter(status__in=Index.RUNNING)
     return with_dependents({each.code for each in found}, found)
+
+
+def imports_set_aside() -> set[int]:
+    """Those of which any index has ever withheld or disregarded something."""
+    events = Event.objects.filter(type__in=(DataWithheld.event_type, DataDisregarded.event_type))
+    found: set[int] = set()
+    for body in (event.body for event in events):
+        found.update(body.imports if isinstance(body, DataWithheld) else ())
+        found.update([body.exclusion.position] if isinstance(body, DataDisregarded) else ())
+    return found
 
 
 def selection(row: Selection) -> results.Selection:

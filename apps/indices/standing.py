@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import date
+from decimal import Decimal
 from typing import NamedTuple
 
 from django.utils import timezone
@@ -44,6 +45,15 @@ class Upgrade(NamedTuple):
     has_workings: bool  # whether the event keeps the earlier revision's, from which the index can go on as published
 
 
+class Accepted(NamedTuple):
+    """A finding that people have passed, with their reasons. On a level still to come, it is of that very figure."""
+
+    day: date
+    check: str
+    message: str
+    level: Decimal | None = None
+
+
 @dataclass(frozen=True)
 class Standing:
     code: str
@@ -62,6 +72,7 @@ class Standing:
     kept_through: date | None = None  # published levels up to here may differ from the path, by decision
     revisions: tuple[Revision, ...] = ()
     upgrades: tuple[Upgrade, ...] = ()
+    accepted: frozenset[Accepted] = frozenset()
 
     @property
     def status(self) -> str:

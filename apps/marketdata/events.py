@@ -1,4 +1,4 @@
-from datetime import date
+from datetime import date, datetime
 from pathlib import PurePath
 
 from apps.console.output import counted
@@ -17,12 +17,16 @@ class DataImported(Payload):
     """A file. Attached are `original`, its bytes as received, and `rows`, what we understood, as Parquet."""
 
     event_type = "market.data_imported"
+    upgrades = (lambda imported: imported,)
 
     kind: str
     name: str
     rows: int
     options: dict[str, str]
     feed: str | None  # None: by hand
+    arrived_at: datetime | None = None  # if the file lay in a watched folder before it was read
+    reaffirms: tuple[int, ...] = ()  # the imports whose rows count anew where this one repeats them
+    overruled: tuple[str, ...] = ()  # the values left out of `rows`, as an approved entry had replaced them
 
     def summary(self) -> str:
         return f"{counted(self.rows, 'row')} of {self.kind} from {PurePath(self.name).name}" + (
@@ -59,3 +63,15 @@ class ExchangeClosed(Payload):
 
     def summary(self) -> str:
         return f"{self.calendar} is closed on {self.closed_date}"
+
+
+class ExchangeReopened(Payload):
+    """A closure that was recorded by mistake is taken back."""
+
+    event_type = "market.exchange_reopened"
+
+    calendar: str
+    closed_date: date
+
+    def summary(self) -> str:
+        return f"{self.calendar} was open on {self.closed_date} after all"

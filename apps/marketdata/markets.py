@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from datetime import date
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from django.db import connection
@@ -14,15 +15,16 @@ from apps.engine.calendars import Calendar
 from apps.engine.market import Identifiers, Market
 from apps.ledger.hashing import sha256
 from apps.ledger.models import Event
-from apps.marketdata import assembly, master, queries, versions
-from apps.marketdata.arrays import rows
-from apps.marketdata.events import CalendarRecorded, DataImported, ExchangeClosed, data_stream
+from apps.marketdata import assembly, footprints, master, queries, versions
+from apps.marketdata.arrays import row_codes, rows
+from apps.marketdata.events import CalendarRecorded, DataImported, ExchangeClosed, ExchangeReopened, data_stream
 from apps.marketdata.files.reader import DataFile
 from apps.marketdata.kinds import ACTIONS, ALIASES, KINDS, PRICES, Kind
 from apps.marketdata.models import DataImport
 from apps.marketdata.versions import Exclusion
 
 T = TypeVar("T")
+BySource = dict[str, dict[str | None, str]]  # by security, then by feed
 _LAST_HASH = "(SELECT hash FROM ledger_event WHERE type = %s AND position <= %s ORDER BY position DESC LIMIT 1)"
 
 
@@ -32,13 +34,14 @@ class Stamp(NamedTuple):
     data: str | None
     calendars: str | None
     closures: str | None
+    reopenings: str | None = None
 
     @classmethod
     def at(cls, position: int) -> "Stamp":
-        types = (DataImported.event_type, CalendarRecorded.event_type, ExchangeClosed.event_type)
+        types = [each.event_type for each in (DataImported, CalendarRecorded, ExchangeClosed, ExchangeReopened)]
         with connection.cursor() as cursor:
             cursor.execute(
-                f"SELECT {', '.join([_LAST_HASH] * 3)}", [each for name in types for each in (name, position)]
+                f"SELECT {', '.join([_LAST_HASH] * len(types))}", [each for name in types for each in (name, position)]
             )
             return cls(*cursor.fetchone())
 
@@ -94,28 +97,28 @@ class MarketReader:
 
         return self._small.get((Stamp.at(position).data, imported.position, through), find)
 
-    def closes_by_source(self, day: date, position: int) -> dict[str, dict[str | None, str]]:
+    def spans(self, imported: DataImport, part: Exclusion, position: int) -> list[footprints.Span]:
+        """What a part of an import changed."""
+        key = Stamp.at(position).data, part
+        return self._small.get(key, lambda: footprints.spans(footprints.changed(imported, part)))
+
+    def closes_by_source(self, day: date, position: int, exclusions: Collection[Exclusion] = ()) -> BySource:
         """Where a day's close has several versions: each feed's last, in order of arrival. None stands for by hand."""
+        return self.disputed_closes(day.year, position, exclusions).get(day, {})
 
-        def find() -> dict[str, dict[str | None, str]]:
-            table = queries.segments(PRICES, [day.year]).get(day.year, versions.no_versions(PRICES))
-            table = table.filter(
-                (pc.field("date") == day) & (pc.field("position") <= position) & pc.field("close").is_valid()
-            )
-            feeds = dict(
-                DataImport.objects.filter(position__in=pc.unique(table["position"]).to_pylist()).values_list(
-                    "position", "feed"
-                )
-            )
-            found: dict[str, dict[str | None, str]] = {}
-            names = self.identifiers(position)
-            for name, close, source in rows(table, ("security", "close", "position")):
-                security = names.security(name, day)
-                found.setdefault(security, {}).pop(feeds[source], None)
-                found[security][feeds[source]] = close
-            return {security: closes for security, closes in found.items() if len(closes) > 1}
+    def disputed_closes(self, year: int, position: int, exclusions: Collection[Exclusion]) -> dict[date, BySource]:
+        """`closes_by_source`, for each day of a year."""
 
-        return self._small.get((Stamp.at(position).data, day), find)
+        def find() -> dict[date, BySource]:
+            imports = DataImport.objects.filter(kind=PRICES.name, position__lte=position)
+            if imports.values("feed").distinct().count() < 2:
+                return {}
+            table = queries.segments(PRICES, [year]).get(year, versions.no_versions(PRICES))
+            table = queries.without(PRICES, table, exclusions)
+            table = table.filter((pc.field("position") <= position) & pc.field("close").is_valid())
+            return _by_source(table, dict(imports.values_list("position", "feed")), self.identifiers(position))
+
+        return self._small.get((Stamp.at(position).data, year, frozenset(exclusions)), find)
 
     def _whole(self, position: int, exclusions: Collection[Exclusion], files: Sequence[DataFile]) -> Market:
         kinds = dict(
@@ -170,6 +173,19 @@ class _Source(NamedTuple):
             added = versions.change(kind, table, file.rows, number).rows
             table = versions.latest(kind, pa.concat_tables([table, added]))
         return table
+
+
+def _by_source(closes: pa.Table, feeds: Mapping[int, str | None], names: Identifiers) -> dict[date, BySource]:
+    if names and closes.num_rows:
+        closes = closes.set_column(1, "security", master.named(closes, names).securities)
+    codes, _ = row_codes([closes["date"], closes["security"]])
+    revised = closes.filter(np.bincount(codes)[codes] > 1)
+    found: dict[date, BySource] = {}
+    for day, security, close, position in rows(revised, ("date", "security", "close", "position")):
+        sent = found.setdefault(day, {}).setdefault(security, {})
+        sent.pop(feeds[position], None)
+        sent[feeds[position]] = close
+    return {day: {security: sent for security, sent in each.items() if len(sent) > 1} for day, each in found.items()}
 
 
 def _of_kind(kind: Kind, files: Sequence[DataFile]) -> list[DataFile]:

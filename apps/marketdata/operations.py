@@ -1,16 +1,17 @@
 """Recording market data and calendars."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
 import pyarrow.compute as pc
 
 from apps.console.output import counted, progress
 from apps.ledger.events import SYSTEM, Actor
 from apps.ledger.hashing import sha256
+from apps.ledger.models import Event
 from apps.ledger.operations import Writer, writing
-from apps.marketdata import batch, holidays, queries, versions
+from apps.marketdata import batch, holidays, queries, rulings, versions
 from apps.marketdata.arrays import to_parquet
 from apps.marketdata.events import CalendarRecorded, DataImported, calendar_stream, data_stream
 from apps.marketdata.files.reader import DataFile
@@ -33,15 +34,31 @@ def import_files(
     again: bool = False,
     feed: str | None = None,
     caused_by: int | None = None,
+    arrivals: Mapping[str, datetime] | None = None,
+    set_aside: Collection[int] = (),
 ) -> Imported:
     """Record files, all or none. One that has been recorded before is left out, unless `again` is set.
 
     That holds even if its values have been corrected since: sending last week's folder again must not undo a correction.
+    `arrivals` has the files' own times, by name. An approved entry is given the imports that any index has `set_aside`.
     """
     with writing(actor, reason) as writer:
         fresh, repeated = sort_out(files, again=again)
-        warnings = batch.apply(fresh, queries.table).warnings if fresh else []
-        recorded = [_record(writer, file, feed, caused_by) for file in progress(fresh, "recording", "files")]
+        sifted = [_less_overruled(file) if feed else (file, []) for file in fresh]
+        warnings = batch.apply([file for file, _ in sifted], queries.table).warnings if fresh else []
+        recorded = []
+        for file, overruled in progress(sifted, "recording", "files"):
+            imported = DataImported(
+                kind=file.kind.name,
+                name=file.name,
+                rows=file.rows.num_rows,
+                options=file.options.given(),
+                feed=feed,
+                arrived_at=(arrivals or {}).get(file.name),
+                reaffirms=tuple(_contested(file, set_aside) if caused_by else ()),
+                overruled=tuple(overruled),
+            )
+            recorded.append(_record(writer, file, imported, caused_by))
         for file, _ in repeated:
             if stale := versions.change(file.kind, queries.table(file.kind), file.rows, None).rows.num_rows:
                 warnings.append(
@@ -64,11 +81,24 @@ def sort_out(files: Sequence[DataFile], *, again: bool) -> tuple[list[DataFile],
     return list(fresh.values()), repeated
 
 
-def _record(writer: Writer, file: DataFile, feed: str | None, caused_by: int | None) -> DataImport:
+def _less_overruled(file: DataFile) -> tuple[DataFile, list[str]]:
+    """A feed that sends a value again does not undo what two operators have done about it."""
+    approved = Event.objects.filter(stream=data_stream(file.kind.name), caused_by__isnull=False)
+    if not (decided := set(approved.values_list("position", flat=True))):
+        return file, []
+    rows, overruled = rulings.less_overruled(file.kind, queries.every_version(file.kind, file.rows), decided, file.rows)
+    return replace(file, rows=rows), overruled
+
+
+def _contested(file: DataFile, set_aside: Collection[int]) -> list[int]:
+    return rulings.contested(file.kind, queries.every_version(file.kind, file.rows), set_aside, file.rows)
+
+
+def _record(writer: Writer, file: DataFile, imported: DataImported, caused_by: int | None) -> DataImport:
     kind = file.kind
     event = writer.append(
         data_stream(kind.name),
-        DataImported(kind=kind.name, name=file.name, rows=file.rows.num_rows, options=file.options.given(), feed=feed),
+        imported,
         caused_by=caused_by,
         effective_date=pc.min(file.rows[kind.date_column]).as_py()
         if kind.date_column in file.rows.column_names

@@ -1,20 +1,23 @@
 """What a file would do, for the person about to record it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from itertools import islice
 from typing import Any
+
+import numpy as np
 
 from apps.engine.adjustments import Adjustment, adjust
 from apps.engine.arithmetic import exact
 from apps.engine.calendars import Calendar
 from apps.engine.market import Market
 from apps.engine.pricing import Pricer
-from apps.marketdata import assembly, master, queries, versions
+from apps.marketdata import assembly, footprints, master, versions, queries
 from apps.marketdata.arrays import rows
 from apps.marketdata.files.reader import DataFile
 from apps.marketdata.kinds import ACTIONS, KINDS, Kind
 from apps.marketdata.models import DataImport
+from apps.marketdata.versions import Exclusion
 
 
 def changed_cells(kind: Kind, change: versions.Change, most: int) -> Iterator[tuple[str, str, Any, Any]]:
@@ -35,14 +38,20 @@ def changed_cells(kind: Kind, change: versions.Change, most: int) -> Iterator[tu
     return islice(cells, most)
 
 
-def changes_of(imported: DataImport, through: date, most: int) -> Iterator[str]:
-    """In words, the first so many things that a recorded import changed for the days up to one."""
-    kind = KINDS[imported.kind]
-    years = range((imported.earliest_date or through).year, through.year + 1) if "date" in kind.key else None
-    for segment in queries.segments(kind, years).values():
-        own = segment.filter(versions.Exclusion(imported.position, last_date=through).rows(kind, segment)).slice(
-            0, most
-        )
+def changes_by(file: DataFile, most: int) -> Iterator[str]:
+    """In words, the first so many stored values that a file would replace, and a count of all that it would do."""
+    stored = versions.latest(file.kind, queries.every_version(file.kind, file.rows))
+    change = versions.change(file.kind, stored, file.rows, None)
+    for key, name, before, after in changed_cells(file.kind, change, most):
+        yield f"{key}: {name} {before or 'none'} → {after or 'none'}"
+    yield f"{file.kind.name.capitalize()}: {change.new:,} new, {change.superseded.num_rows:,} changed"
+
+
+def changes_of(imported: DataImport, through: date, most: int, parts: Sequence[Exclusion] = ()) -> Iterator[str]:
+    """In words, the first so many things that a recorded import changed for the days up to one, or in some parts."""
+    kind, whole = KINDS[imported.kind], Exclusion(imported.position, last_date=through)
+    for segment in footprints.segments(imported, whole):
+        own = segment.filter(np.logical_or.reduce([part.rows(kind, segment) for part in parts or [whole]])).slice(0, most)
         before = versions.latest(kind, segment, imported.position - 1)
         earlier = versions.matching(versions.key_columns(kind, before), versions.key_columns(kind, own))
         for row, match in zip(own.select(kind.columns).to_pylist(), earlier.tolist(), strict=True):

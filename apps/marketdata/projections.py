@@ -21,7 +21,7 @@ def add_versions(event: Event, imported: DataImported) -> None:
     kind, rows = KINDS[imported.kind], from_parquet(event.attachment("rows"))
     stored = queries.segments(kind, set(pc.unique(_years(kind, rows)).to_pylist()))
     current = versions.latest(kind, pa.concat_tables([versions.no_versions(kind), *stored.values()]))
-    change = versions.change(kind, current, rows, event.position)
+    change = versions.change(kind, current, rows, event.position, imported.reaffirms)
     years = _years(kind, change.rows)
 
     def segment(year: int) -> Segment:

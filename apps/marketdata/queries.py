@@ -1,19 +1,21 @@
 """Market data as it was known at any position of the ledger."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable
 from datetime import date, timedelta
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from apps.engine.calendars import Calendar
 from apps.engine.market import Identifiers
 from apps.ledger import queries as ledger
 from apps.ledger.errors import LedgerDamaged
 from apps.ledger.models import Event
-from apps.marketdata import master, versions
+from apps.marketdata import master, rulings, versions
 from apps.marketdata.arrays import from_parquet, side_by_side
-from apps.marketdata.events import CalendarRecorded, ExchangeClosed, calendar_stream
+from apps.marketdata.events import CalendarRecorded, ExchangeClosed, ExchangeReopened, calendar_stream
 from apps.marketdata.kinds import KINDS, Kind
 from apps.marketdata.models import DataImport, Segment
 from apps.marketdata.versions import Exclusion
@@ -58,7 +60,19 @@ def of_security(kind_name: str, security: str, count: int, names: Identifiers | 
 def without(kind: Kind, segment: pa.Table, exclusions: Collection[Exclusion]) -> pa.Table:
     if not exclusions:
         return segment
-    return segment.filter(~np.logical_or.reduce([exclusion.rows(kind, segment) for exclusion in exclusions]))
+    excluded = np.logical_or.reduce([exclusion.rows(kind, segment) for exclusion in exclusions])
+    return rulings.in_use(kind, segment, excluded, _entered_by_hand)
+
+
+def _entered_by_hand(positions: Collection[int]) -> dict[int, pa.Table]:
+    entries = DataImport.objects.filter(position__in=positions, feed=None).values("position")
+    return {event.position: from_parquet(event.attachment("rows")) for event in Event.objects.filter(position__in=entries)}
+
+
+def every_version(kind: Kind, rows: pa.Table) -> pa.Table:
+    """Those stored for the years of some rows."""
+    years = pc.unique(pc.year(rows["date"])).to_pylist() if "date" in kind.key else None
+    return pa.concat_tables([versions.no_versions(kind), *segments(kind, years).values()])
 
 
 def imports_reaching(day: date, after: int, through: int) -> list[DataImport]:
@@ -75,6 +89,11 @@ def closures(after: int, through: int) -> list[tuple[int, ExchangeClosed]]:
     return [(event.position, event.body_as(ExchangeClosed)) for event in events.order_by("position")]
 
 
+def reopenings(after: int, through: int) -> list[tuple[int, ExchangeReopened]]:
+    events = Event.objects.filter(type=ExchangeReopened.event_type, position__gt=after, position__lte=through)
+    return [(event.position, event.body_as(ExchangeReopened)) for event in events.order_by("position")]
+
+
 def calendar(name: str, position: int | None = None) -> Calendar | None:
     """A calendar as recorded. Its stretches of years never overlap, and leave no gap."""
     stretches = [stretch for _, stretch in ledger.read(CalendarRecorded, calendar_stream(name), position)]
@@ -85,9 +104,11 @@ def calendar(name: str, position: int | None = None) -> Calendar | None:
     planned = Calendar(
         name, first, last, [day for day in every_day(first, last) if (day.weekday() < 5) != (day in exceptions)]
     )
-    return planned.closed_on(
-        [each.closed_date for _, each in ledger.read(ExchangeClosed, calendar_stream(name), position)]
+    closed, reopened = (
+        Counter(each.closed_date for _, each in ledger.read(happening, calendar_stream(name), position))
+        for happening in (ExchangeClosed, ExchangeReopened)
     )
+    return planned.closed_on(closed - reopened)
 
 
 def every_day(first: date, last: date) -> Iterable[date]:

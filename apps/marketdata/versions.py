@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from apps.marketdata.arrays import last_rows, mask, row_codes
-from apps.marketdata.kinds import ACTIONS, COMPOSITIONS, Amends, Kind
+from apps.marketdata.kinds import ACTIONS, COMPOSITIONS, FX, Amends, Kind
 
 
 class Change(NamedTuple):
@@ -27,30 +27,40 @@ class Change(NamedTuple):
 
 
 class Exclusion(NamedTuple):
-    """Rows of one import that one index does not use."""
+    """What one import changed and one index does not use: on some days, and perhaps about one subject only."""
 
     position: int
     first_date: date = date.min
     last_date: date = date.max
-    security: str | None = None
+    security: str | None = None  # or the currency pair, series or country that the rows are about
 
     def rows(self, kind: Kind, versions: pa.Table) -> np.ndarray:
-        """Which they are. An action counts from its earliest ex-date in any version, as an amendment can move it."""
+        """Which they are."""
         chosen = mask(pc.equal(versions["position"], self.position))
-        if self.security is not None and "security" in kind.columns:
-            chosen = chosen & mask(pc.equal(versions["security"], self.security))
+        if self.security is not None and chosen.any():
+            chosen = chosen & mask(pc.equal(subjects(kind, versions), self.security))
         if kind.date_column is None or not chosen.any():
             return chosen
-        days = versions[kind.date_column].fill_null(date.max).to_numpy()
-        if kind is ACTIONS:
-            codes, bound = row_codes(key_columns(kind, versions))
-            so_far, earliest = (
-                mask(pc.less_equal(versions["position"], self.position)),
-                np.full(bound, np.datetime64(date.max)),
-            )
-            np.minimum.at(earliest, codes[so_far], days[so_far])
-            days = earliest[codes]
+        days = first_days(kind, versions, self.position)
         return np.asarray(chosen & (days >= np.datetime64(self.first_date)) & (days <= np.datetime64(self.last_date)))
+
+
+def subjects(kind: Kind, versions: pa.Table) -> pa.ChunkedArray:
+    """What each row is about."""
+    if kind is FX:
+        return pc.binary_join_element_wise(versions["base"], versions["quote"], "/")
+    return versions[next(name for name in ("security", "series", "country") if name in kind.columns)]
+
+
+def first_days(kind: Kind, versions: pa.Table, position: int) -> np.ndarray:
+    """Each row's day. An action counts from its earliest ex-date in any version so far, as an amendment can move it."""
+    days = versions[kind.date_column].fill_null(date.max).to_numpy()
+    if kind is not ACTIONS:
+        return np.asarray(days)
+    codes, bound = row_codes(key_columns(kind, versions))
+    so_far, earliest = mask(pc.less_equal(versions["position"], position)), np.full(bound, np.datetime64(date.max))
+    np.minimum.at(earliest, codes[so_far], days[so_far])
+    return np.asarray(earliest[codes])
 
 
 def no_versions(kind: Kind) -> pa.Table:
@@ -94,8 +104,13 @@ def latest(kind: Kind, versions: pa.Table, position: int | None = None) -> pa.Ta
     return versions.take(np.sort(last[last >= 0]))
 
 
-def change(kind: Kind, current: pa.Table, incoming: pa.Table, position: int | None) -> Change:
-    """What a file's rows, no two with one key, do to the latest versions."""
+def change(
+    kind: Kind, current: pa.Table, incoming: pa.Table, position: int | None, reaffirms: Sequence[int] = ()
+) -> Change:
+    """What a file's rows, no two with one key, do to the latest versions.
+
+    A row that repeats one from an import that it `reaffirms` becomes a version all the same.
+    """
     rows, superseded = complete(kind, incoming), current.slice(0, 0)
     if current.num_rows:
         if kind is COMPOSITIONS:
@@ -105,6 +120,8 @@ def change(kind: Kind, current: pa.Table, incoming: pa.Table, position: int | No
         earlier = current.take(pa.array(match, mask=~known))
         rows = _amended(kind, earlier, rows, incoming.column_names)
         differs = ~known
+        if reaffirms:
+            differs |= mask(pc.is_in(earlier["position"], pa.array(reaffirms, pa.int64())))
         for name in kind.columns:
             differs |= mask(pc.not_equal(rows[name], earlier[name])) | mask(
                 pc.xor(rows[name].is_null(), earlier[name].is_null())

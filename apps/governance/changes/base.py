@@ -1,4 +1,4 @@
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Annotated, Any, ClassVar, NamedTuple
@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 from pydantic import BaseModel, ConfigDict, Field
 
 from apps.calculation import impact, inputs
+from apps.calculation import operations as calculation
 from apps.calculation.impact import IndexImpact, Supposition
 from apps.calculation.inputs import View
 from apps.engine.errors import Refusal
@@ -76,7 +77,8 @@ class Change(BaseModel):
 
     kind: ClassVar[str]
     label: ClassVar[str]
-    needs_voters_reason: ClassVar[bool] = False
+    needs_voters_reason: ClassVar[bool] = False  # even with no finding
+    is_replayed_on_approval: ClassVar[bool] = False  # and refused if its impact is no longer the one shown
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -111,7 +113,7 @@ class Change(BaseModel):
         return self
 
     def prepare(self) -> None:
-        """Record what its replay will need."""
+        """Record what its replay will need. This runs when it is proposed, and before each vote for it."""
 
     def check(self) -> None:
         """Refuse it if it cannot be done. This runs when it is proposed, and again when it is approved."""
@@ -121,6 +123,10 @@ class Change(BaseModel):
 
     def impact(self) -> Sequence[IndexImpact]:
         raise NotImplementedError
+
+    def accepts_findings_of(self, code: str) -> bool:
+        """Whether approving it takes what it found through the gate. Otherwise the gate stops that when it comes."""
+        return False
 
     def enact(self, enactment: Enactment) -> None:
         raise NotImplementedError
@@ -186,6 +192,12 @@ class IndexChange(Change):
         return impact.assess(
             [self.code], Supposition(since, through, **{"decisions": {self.code: self.decisions()}, **more})
         )
+
+
+def take_in_late_data(codes: Collection[str]) -> None:
+    """For those indices and all that are built on them. It adds no day."""
+    for each in indices.with_dependents(codes, indices.running()):
+        calculation.calculate_alone(each.code, calculation.NO_NEW_DAYS)
 
 
 def change_of(proposal: Proposal) -> Change:

@@ -50,6 +50,7 @@ def _check_names_hold(change: IndexChange, proposal: Proposal, typed: Iterable[s
 
 class Treatment(IndexChange):
     kind, label = "treatment", "Remove a component in a way of its own"
+    is_replayed_on_approval = True
 
     security: Text = Field(title="Security", description="As it is called on the day of its removal.")
     effective_date: Date | None = Field(
@@ -122,6 +123,8 @@ class Treatment(IndexChange):
 
 
 class _Reweighting(IndexChange):
+    is_replayed_on_approval = True
+
     weights: Weights
 
     def selection(self) -> Selection:

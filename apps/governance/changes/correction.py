@@ -1,6 +1,8 @@
 """Decisions about levels that have been published."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 
 from pydantic import Field
@@ -9,7 +11,10 @@ from apps.calculation import impact, inputs
 from apps.calculation import operations as calculation
 from apps.calculation.impact import IndexImpact, Supposition
 from apps.engine import revision
-from apps.governance.changes.base import Change, Date, Enactment, IndexChange, NotPossible
+from apps.engine.errors import Refusal
+from apps.governance import cases
+from apps.marketdata.versions import Exclusion
+from apps.governance.changes.base import Change, Date, Enactment, IndexChange, NotPossible, take_in_late_data
 from apps.indices import queries as indices
 from apps.indices.decisions import CorrectionDecided, Decision, EngineUpgraded, Outcome
 from apps.ledger.models import Event
@@ -17,14 +22,17 @@ from apps.marketdata import previews
 from apps.marketdata.models import DataImport
 
 _ROWS_SHOWN = 20
+_RERUN = "Otherwise the rebalances that have been announced stand."
 
 
 class Recalculation(IndexChange):
     """For when the data was right and the calculation was not, as after a fault in the program has been mended."""
 
     kind, label = "recalculation", "Calculate again, and restate"
+    is_replayed_on_approval = True
 
     first_date: Date = Field(title="From", description="Every level that now comes out differently is restated.")
+    reruns_selections: bool = Field(False, title="Rerun selections", description=_RERUN)
 
     def title(self) -> str:
         return f"Calculate {self.code} again from {self.first_date}"
@@ -35,35 +43,39 @@ class Recalculation(IndexChange):
             raise NotPossible(f"{self.code} has no level on or after {self.first_date}")
 
     def decisions(self) -> Sequence[Decision]:
-        terms = {"first_date": self.first_date, "through_date": self.last_date()}
+        terms = {**self.model_dump(include={"first_date", "reruns_selections"}), "through_date": self.last_date()}
         return [CorrectionDecided(code=self.code, imports=(), outcome="restate", **terms)]
 
     def impact(self) -> Sequence[IndexImpact]:
-        return self.replayed(self.first_date)
+        return self.replayed(self.first_date, reruns_selections=self.reruns_selections, changes_data=True)
+
+    def accepts_findings_of(self, code: str) -> bool:
+        return True
 
     def enact(self, enactment: Enactment) -> None:
         enactment.decide(self.decisions()[0], self.first_date)
         enactment.register("judgement", self.title())
-        for each in indices.with_dependents([self.code], indices.running()):
-            calculation.calculate_alone(each.code, calculation.NO_NEW_DAYS)
+        take_in_late_data([self.code])
 
 
 class Correction(Change):
     kind, label = "correction", "Decide a correction"
+    is_replayed_on_approval = True
 
     imports: tuple[int, ...]  # the positions of its causes: imports, and upgrades of the engine
     outcomes: dict[str, Outcome]  # for each index that withholds them; an index built on one of those follows it
     first_date: Date = Field(title="First level affected")
     is_recent: bool
-    reruns_selections: bool = Field(
-        False, title="Rerun selections", description="Otherwise the rebalances that have been announced stand."
-    )
+    reruns_selections: bool = Field(False, title="Rerun selections", description=_RERUN)
+    parts: tuple[Exclusion, ...] = ()  # of the imports; by default all that is withheld of them
 
     def title(self) -> str:
         codes = list(self.outcomes)
         which = ", ".join(codes) if len(codes) <= 4 else f"{len(codes)} indices"
         outcomes = " and ".join(sorted({outcome.replace("_", " ") for outcome in self.outcomes.values()}))
         cause = ", after the engine's upgrade" if self.upgrades() else ""
+        subjects = sorted({each.security or "" for each in self.parts})
+        cause += f", for {subjects[0]}" if len(subjects) == 1 and subjects[0] else ""
         return f"Correction of {which} from {self.first_date}{cause}: {outcomes}"
 
     def upgrades(self) -> list[EngineUpgraded]:
@@ -72,7 +84,11 @@ class Correction(Change):
 
     def reaches(self) -> date:
         """The first day that its causes could touch."""
-        return date.min if self.upgrades() else min(each.earliest_date or date.min for each in self._imported())
+        if self.upgrades():
+            return date.min
+        earliest = {each.position: each.earliest_date or date.min for each in self._imported()}
+        parts = self.parts or [Exclusion(position) for position in earliest]
+        return min(max(earliest[each.position], each.first_date) for each in parts)
 
     def codes(self) -> Sequence[str]:
         return [each.code for each in indices.with_dependents(self.outcomes, indices.running())]
@@ -101,15 +117,20 @@ class Correction(Change):
             if self.is_recent
             else "later than an operator may restate",
         )
-        through = max(run.through_date for code in self.outcomes if (run := inputs.last_run(code)))
         yield from self._upgrade_details()
+        yield from self.causes()
+        yield from ((code, outcome.replace("_", " ")) for code, outcome in self.outcomes.items())
+
+    def causes(self) -> Iterator[tuple[str, str]]:
+        """Each import, with what it changed."""
+        through = max(run.through_date for code in self.outcomes if (run := inputs.last_run(code)))
         for each in self._imported():
-            lines = list(previews.changes_of(each, through, _ROWS_SHOWN + 1))
+            parts = [part for part in self.parts if part.position == each.position]
+            lines = list(previews.changes_of(each, through, _ROWS_SHOWN + 1, parts))
             yield (
                 f"Import {each.position}: {each.described}",
                 "\n".join(lines[:_ROWS_SHOWN] + ["and more"] * (len(lines) > _ROWS_SHOWN)),
             )
-        yield from ((code, outcome.replace("_", " ")) for code, outcome in self.outcomes.items())
 
     def _upgrade_details(self) -> Iterator[tuple[str, str]]:
         upgrades = self.upgrades()
@@ -129,18 +150,15 @@ class Correction(Change):
                     "days, so the corrected levels have its differences in them too.",
                 )
 
+    def prepare(self) -> None:
+        with suppress(Refusal):  # the replay will say what is wrong
+            take_in_late_data(self.outcomes)
+
     def check(self) -> None:
-        withholding = {
-            each.code
-            for each in indices.running()
-            if each.has_withheld_data and any(e.position in self.imports for e in indices.standing(each.code).withheld)
-        }
-        if not withholding or withholding != self.outcomes.keys():
-            raise NotPossible("the case has changed since: other indices are withholding this data now")
+        if not any(case.is_about(self.imports, self.parts, self.outcomes) for case in cases.current()):
+            raise NotPossible("the case has changed since: more data has arrived on its cells, or it has been settled")
         for code, outcome in self.outcomes.items():
             standing = indices.standing(code)
-            if not {each.position for each in standing.withheld} <= set(self.imports):
-                raise NotPossible(f"more data has arrived for {code} since")
             if outcome == "apply_from_now" and standing.policy.always_restate:
                 raise NotPossible(f"the policy of {code} is always to restate")
             if outcome == "disregard" and (upgrade := standing.set_aside_upgrade) and not upgrade.has_workings:
@@ -150,6 +168,7 @@ class Correction(Change):
         imported = self._imported()
         terms = {
             "imports": self.imports,
+            "parts": self.parts,
             "first_date": self.reaches(),
             "reruns_selections": self.reruns_selections or any(each.kind == "compositions" for each in imported),
         }
@@ -164,9 +183,12 @@ class Correction(Change):
         restated = self.decisions(dict.fromkeys(self.outcomes, "restate"))
         first = next(iter(restated.values()))[0]
         assert isinstance(first, CorrectionDecided)
-        return impact.assess(
-            self.outcomes, Supposition(first.first_date, decisions=restated, reruns_selections=first.reruns_selections)
-        )
+        supposed = Supposition(first.first_date, decisions=restated, reruns_selections=first.reruns_selections)
+        return impact.assess(self.outcomes, replace(supposed, changes_data=bool(self._imported())))
+
+    def accepts_findings_of(self, code: str) -> bool:
+        accepting = [each for each, outcome in self.outcomes.items() if outcome != "disregard"]
+        return any(each.code == code for each in indices.with_dependents(accepting, indices.running()))
 
     def enact(self, enactment: Enactment) -> None:
         for code, (decision,) in self.decisions(self.outcomes).items():
@@ -178,11 +200,11 @@ class Correction(Change):
                     "the next level will be on the corrected path."
                 )
                 enactment.announce(f"{code}: correction applied from now", body, None, [code])
-        for code in self.codes():  # restated here, in the same transaction; the notices follow from the runs
-            calculation.calculate_alone(code, calculation.NO_NEW_DAYS)
+        take_in_late_data(self.outcomes)  # restated here, in the same transaction; the notices follow from the runs
         if disregarding := [code for code, outcome in self.outcomes.items() if outcome == "disregard"]:
             imports = ", ".join(str(each.position) for each in self._imported())
-            causes = [f"The late rows of import {imports}"] * bool(imports)
+            subjects = sorted({each.security for each in self.parts if each.security})
+            causes = [f"The late rows{' on ' * bool(subjects)}{', '.join(subjects)} of import {imports}"] * bool(imports)
             causes += ["What the engine's upgrade changes"] * bool(self.upgrades())
             enactment.register("disregarded", f"{'; '.join(causes)}, for {', '.join(disregarding)}")
         if enactment.proposal.committee:

@@ -1,4 +1,4 @@
-"""Decisions about data: entering it by hand, setting it aside, and releasing a level that it held."""
+"""Decisions about data: entering it by hand, and setting it aside."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
@@ -11,18 +11,21 @@ from pydantic import Field, PrivateAttr
 
 from apps.calculation import impact, inputs, queries, revisions
 from apps.calculation.events import LevelReleased
-from apps.calculation.impact import DayImpact, IndexImpact, Supposition
+from apps.calculation.impact import Assessment, Effect, IndexImpact, Supposition
+from apps.calculation.inputs import View
+from apps.indices.models import Selection
 from apps.calculation.models import Hold
 from apps.console.output import counted
 from apps.engine.rules import Text
 from apps.governance.changes.base import Change, Date, Enactment, IndexChange, NotPossible
+from apps.governance.changes.gate import Release as Release
 from apps.indices import queries as indices
 from apps.indices.decisions import DataDisregarded, Decision
 from apps.indices.events import index_stream
 from apps.ledger import queries as ledger
 from apps.ledger.dispatch import after_commit
 from apps.ledger.models import Event
-from apps.marketdata import master
+from apps.marketdata import master, previews
 from apps.marketdata import operations as marketdata
 from apps.marketdata.arrays import from_parquet, rows, to_parquet
 from apps.marketdata.files.options import Options
@@ -43,6 +46,7 @@ class Described(NamedTuple):
 
 class DataEntry(Change):
     kind, label = "data", "Enter data by hand"
+    is_replayed_on_approval = True
 
     described: tuple[Described, ...]
     _files: Sequence[DataFile] = PrivateAttr(())
@@ -90,12 +94,15 @@ class DataEntry(Change):
         if any("security" not in file.rows.column_names or file.kind.name == "compositions" for file in self._files):
             return [each.code for each in running]
         securities = frozenset(name for file in self._files for name in master.names_in(file.kind, file.rows))
-        return revisions.concerned(running, securities, position)
+        codes, (since, _) = revisions.concerned(running, securities, position), self._days()
+        selecting = Selection.objects.filter(selection_date__gte=since).current().values_list("code", flat=True)
+        others = set(selecting).intersection(each.code for each in running).difference(codes)
+        return codes + [each for each in sorted(others) if revisions.were_candidates(View.of(each, position), securities, since)]
 
     def committee(self) -> None:
         return None
 
-    def impact(self) -> Sequence[IndexImpact]:
+    def _days(self) -> tuple[date, date]:
         since, through = date.max, date.min
         for file in self._files:
             # An amended action may have moved from any earlier day, and the list of securities has no dates.
@@ -104,16 +111,25 @@ class DataEntry(Change):
             ).as_py()
             last = pc.max(file.rows["ex_date"]).as_py() if "ex_date" in file.rows.column_names else days["max"]
             since, through = min(since, days["min"] or date.min), max(through, last or date.min)
+        return since, through
+
+    def impact(self) -> Sequence[IndexImpact]:
+        since, through = self._days()
         horizon = timezone.now().date() + _FURTHEST_AHEAD
-        return impact.assess(self.codes(), Supposition(since, min(through, horizon), files=self._files))
+        supposed = Supposition(since, min(through, horizon), files=self._files, changes_data=True)
+        assessment = impact.assess(self.codes(), supposed)
+        replaced = [Effect("", line) for file in self._files for line in previews.changes_by(file, _ROWS_SHOWN)]
+        assessment.effects[:0] = replaced
+        return assessment
 
     def enact(self, enactment: Enactment) -> None:
         writer = enactment.writer
-        marketdata.import_files(self._files, writer.actor, writer.reason, again=True, caused_by=enactment.approval)
+        marketdata.import_files(self._files, writer.actor, writer.reason, again=True, caused_by=enactment.approval, set_aside=indices.imports_set_aside())
 
 
 class Disregard(IndexChange):
     kind, label = "disregard", "Disregard data for coming levels"
+    is_replayed_on_approval = True
 
     imported: int = Field(title="Import", description="The number of its event, from the list of imports.")
     security: Text | None = Field(None, title="Security", description="Leave it empty for every row of the import.")
@@ -142,59 +158,16 @@ class Disregard(IndexChange):
         return [DataDisregarded(code=self.code, exclusion=exclusion)]
 
     def impact(self) -> Sequence[IndexImpact]:
-        return self.replayed(self.first_date, min(self.through_date, max(self.first_date, self.standing().today())))
+        through = min(self.through_date, max(self.first_date, self.standing().today()))
+        assessment = Assessment.of(self.replayed(self.first_date, through))
+        imported = DataImport.objects.get(position=self.imported)
+        parts = [Exclusion(self.imported, self.first_date, self.through_date, self.security)]
+        lines = list(previews.changes_of(imported, self.through_date, _ROWS_SHOWN, parts))
+        if not lines:
+            raise NotPossible(f"import {self.imported} changed nothing on those days{f' for {self.security}' * bool(self.security)}")
+        assessment.effects += [Effect(self.code, f"Set aside: {line}") for line in lines]
+        return assessment
 
     def enact(self, enactment: Enactment) -> None:
         enactment.decide(self.decisions()[0], self.first_date)
         enactment.register("disregarded", f"{self.title()}, from {self.first_date} through {self.through_date}")
-
-
-class Release(IndexChange):
-    kind, label = "release", "Release a held level"
-    needs_voters_reason = True
-
-    hold_position: int
-
-    def hold(self) -> Hold:
-        return Hold.objects.get(code=self.code, position=self.hold_position)
-
-    def title(self) -> str:
-        return f"Release the level of {self.code} for {self.hold().date}"
-
-    def committee(self) -> None:
-        return None
-
-    def barred(self) -> Sequence[str]:
-        run = inputs.last_run(self.code, self.hold_position)
-        since = DataImport.objects.filter(
-            position__gt=run.known_position if run else 0, position__lt=self.hold_position
-        )
-        return list(since.filter(earliest_date__lte=self.hold().date).values_list("actor_id", flat=True))
-
-    def details(self) -> Iterator[tuple[str, str]]:
-        yield "Level", str(self.hold().level)
-        yield from ((check.capitalize(), message) for check, message in self.hold().findings)
-
-    def check(self) -> None:
-        super().check()
-        hold = Hold.objects.filter(code=self.code, position=self.hold_position).current().first()
-        if hold is None or hold.released_position:
-            raise NotPossible("that level is no longer held")
-
-    def impact(self) -> Sequence[IndexImpact]:
-        """The replay that tripped the check gave the level; it is set beside the last one published."""
-        hold = self.hold()
-        last = queries.levels(self.code).filter(date__lt=hold.date).last()
-        return [
-            IndexImpact(
-                self.code, 1, hold.level, (DayImpact(hold.date, last.level if last else None, hold.level, False),)
-            )
-        ]
-
-    def enact(self, enactment: Enactment) -> None:
-        day = self.hold().date
-        released = LevelReleased(code=self.code, date=day, hold_position=self.hold_position)
-        enactment.writer.append(index_stream(self.code), released, effective_date=day, caused_by=enactment.approval)
-        enactment.register("judgement", self.title())
-        for each in indices.with_dependents([self.code], indices.running()):
-            after_commit("calculation.calculate", code=each.code, through=day.isoformat())

@@ -1,17 +1,21 @@
-"""Launching, suspending, resuming and ending an index; and closing an exchange."""
+"""Launching, suspending, resuming and ending an index."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 
+from django.utils import timezone
 from pydantic import Field
 
-from apps.calculation import impact, inputs
+from apps.calculation import inputs, queries
 from apps.calculation import operations as calculation
-from apps.calculation.impact import IndexImpact, Supposition
+from apps.calculation.impact import Assessment, Effect, Found, IndexImpact
+from apps.calculation.models import Level
+from apps.calculation.publication import EARLY
 from apps.engine.replay import last_data_date
 from apps.engine.rules import Text
 from apps.governance import consultations
 from apps.governance.changes.base import Change, Date, Enactment, IndexChange, Notice, NotPossible
+from apps.governance.changes.exchanges import Closure as Closure
 from apps.indices import decisions
 from apps.indices import queries as indices
 from apps.indices.decisions import Decision
@@ -24,6 +28,7 @@ _MOST_DAYS_BEHIND = 5  # calculation days
 
 class Launch(IndexChange):
     kind, label, statuses = "launch", "Launch", ("draft",)
+    is_replayed_on_approval = True
 
     live_date: Date = Field(title="Live from", description="Levels before this day stay marked as back-tested.")
     draft_position: int  # the draft as it stood; a revision needs a new proposal
@@ -44,8 +49,7 @@ class Launch(IndexChange):
             raise NotPossible(f"the live date, {self.live_date}, is in the past")
         if (run := inputs.last_run(self.code)) and run.terminated_date:
             raise NotPossible(f"{self.code} reached zero on {run.terminated_date}")
-        base = view.standing.methodology.built_on()
-        if base and not view.underlying_is_series and (status := indices.standing(base).status) != "live":
+        if (base := view.base) and (status := indices.standing(base).status) != "live":
             raise NotPossible(f"{self.code} is built on {base}, which is {status}, not live")
         data_date = last_data_date(view.standing.methodology, view.market())
         if len(view.calendar.between(data_date, max(data_date, view.standing.today()))) > _MOST_DAYS_BEHIND:
@@ -55,7 +59,21 @@ class Launch(IndexChange):
             )
 
     def impact(self) -> Sequence[IndexImpact]:
-        return self.replayed(date.min)
+        assessment, last = Assessment.of(self.replayed(date.min)), queries.level_on(self.code)
+        assessment.findings += self._findings_on_timing(last)
+        assessment.effects.append(Effect(self.code, f"Its history is fixed through {last.date}, at {last.level}"))
+        return assessment
+
+    def _findings_on_timing(self, last: Level) -> Iterator[Found]:
+        view, now = self.view(), timezone.now()
+        standing, policy = view.standing, view.standing.policy
+        if now < (policy.deadline(last.date) if last.stale else policy.at(last.date, policy.close_time)):
+            yield Found(self.code, last.date, EARLY, "the last level was calculated before that day's close was complete")
+        data_date = max(last.date, last_data_date(standing.methodology, view.market()))
+        for day in view.calendar.between(data_date, max(data_date, standing.today())):
+            if now >= policy.deadline(day):
+                message = f"the data ends on {data_date}; this day's level is not published until more comes, or it is released"
+                yield Found(self.code, day, "missing data", message)
 
     def enact(self, enactment: Enactment) -> None:
         self.prepare()  # the history that is about to be frozen takes in the latest data
@@ -154,44 +172,3 @@ class Termination(IndexChange):
         successor = f"Its successor is {self.successor}." if self.successor else "It has no successor."
         body = f"The last level of {self.code} will be that of {self.final_date}. {successor}"
         enactment.announce(f"Termination of {self.code}", body, self.final_date)
-
-
-class Closure(Change):
-    kind, label = "closure", "Record an unplanned exchange closure"
-
-    calendar: Text = Field(title="Calendar", description="The exchange's MIC, such as XTSE.")
-    closed_date: Date = Field(title="Closed on", description="A selection or rebalance on that day moves to the next.")
-
-    def title(self) -> str:
-        return f"{self.calendar} is closed on {self.closed_date}"
-
-    def codes(self) -> Sequence[str]:
-        return [
-            each.code for each in indices.running() if self.calendar in indices.standing(each.code).methodology.calendar
-        ]
-
-    def committee(self) -> None:
-        return None
-
-    def check(self) -> None:
-        calendar = marketdata.calendar(self.calendar)
-        if calendar is None or not calendar.is_open(self.closed_date):
-            raise NotPossible(f"no recorded calendar {self.calendar} is open on {self.closed_date}")
-        for code in self.codes():
-            if (run := inputs.last_run(code)) and run.through_date >= self.closed_date:
-                raise NotPossible(f"{code} has been published for {self.closed_date} already")
-
-    def impact(self) -> Sequence[IndexImpact]:
-        closures = [(self.calendar, self.closed_date)]
-        return impact.assess(
-            self.codes(), Supposition(self.closed_date, self.closed_date + timedelta(4), closures=closures)
-        )
-
-    def enact(self, enactment: Enactment) -> None:
-        closed = ExchangeClosed(calendar=self.calendar, closed_date=self.closed_date)
-        stream = calendar_stream(self.calendar)
-        enactment.writer.append(stream, closed, effective_date=self.closed_date, caused_by=enactment.approval)
-        body = (
-            f"There is no level for {self.closed_date}. A rebalance due on that day takes place after the next close."
-        )
-        enactment.announce(self.title(), body, self.closed_date)

@@ -95,7 +95,7 @@ class MethodologyChange(IndexChange):
         """As if it had been in force for the last year, since the days to come have no data."""
         since = max(self.last_date() - timedelta(365), self.standing().methodology.start_date + timedelta(1))
         as_if = decisions.MethodologyChanged(code=self.code, effective_date=since, methodology=self.parsed().document())
-        return self.replayed(since, decisions={self.code: [as_if]}, reruns_selections=True)
+        return self.replayed(since, decisions={self.code: [as_if]}, reruns_selections=True, is_checked=False)
 
     def enact(self, enactment: Enactment) -> None:
         lines = "\n".join(f"{key}: {change}" for key, change in self.differences())
@@ -122,12 +122,16 @@ class PolicyChange(IndexChange):
         return parse_rule(Policy, self.policy, "policy").model_dump(mode="json")
 
     def details(self) -> Iterator[tuple[str, str]]:
-        return _worded_differences(self.replaces, self.parsed())
+        return _worded_differences(self._replaced(), self.parsed())
+
+    def _replaced(self) -> dict[str, Any]:
+        """With the defaults of any keys that policies have gained since it was written."""
+        return Policy().model_dump(mode="json") | self.replaces
 
     def check(self) -> None:
         super().check()
         old, new = self.standing().policy.model_dump(mode="json"), self.parsed()
-        if self.replaces != old:
+        if self._replaced() != old:
             raise NotPossible("the policy has changed since")
         if old == new:
             raise NotPossible("it changes nothing")

@@ -1,0 +1,99 @@
+"""Whether a day's close, or its selection, may be calculated yet."""
+
+from collections.abc import Collection
+from datetime import date, timedelta
+
+from django.utils import timezone
+
+from apps.calculation import inputs
+from apps.calculation.inputs import View
+from apps.engine.bonds.pricing import BondPricer
+from apps.engine.checks import signs
+from apps.engine.currencies import whole
+from apps.engine.market.actions import DEFAULTS, EXCHANGES
+from apps.engine.methodology import Basket, Hedged
+from apps.engine.pricing import Pricer
+from apps.engine.selection import candidates
+from apps.engine.state import BasketState, BucketsState, State
+
+
+def why_wait(view: View, state: State, day: date) -> str | None:
+    """A close waits for its time, and then for its data until the deadline. `state` is that of the day before."""
+    policy, now = view.standing.policy, timezone.now()
+    if now < policy.at(day, policy.close_time):
+        return f"{view.code} closes for {day} at {policy.close_time:%H:%M} ({policy.time_zone})"
+    if now < policy.deadline(day) and view.standing.publishes_on(day) and (lacking := _data_missing(view, state, day)):
+        return f"{view.code} lacks {signs.first_few(lacking)} for {day}"
+    return None
+
+
+def why_selection_waits(view: View, day: date, decided: Collection[date] = ()) -> str | None:
+    """A selection waits for the closes of all its candidates, until the same deadline."""
+    if timezone.now() < view.standing.policy.deadline(day) and (lacking := candidates_missing(view, day, decided)):
+        return f"the selection of {view.code} on {day} lacks {signs.first_few(lacking)}"
+    return None
+
+
+def candidates_missing(view: View, day: date, decided: Collection[date] = ()) -> list[str]:
+    """None on a day on which the rules select nothing."""
+    methodology = view.standing.version_on(day).methodology
+    if not isinstance(methodology, Basket) or not methodology.schedule or day in decided:
+        return []
+    if not methodology.schedule.reviews(view.recorded, view.calendar, day - timedelta(1), day):
+        return []
+    return candidates.awaited(methodology, signs.pricer_of(methodology, view.market()), day)
+
+
+def missing(view: View, day: date) -> list[str]:
+    """What the close of the day after the last calculated still waits for."""
+    lacking = []
+    if base := view.base:
+        below = inputs.last_run(base)
+        if below is None or (below.through_date < day and View.of(base, view.position).calendar.is_open(day)):
+            lacking.append(f"the close of {base}")
+    return lacking + _data_missing(view, None if view.underlying else inputs.checkpoint_before(view.code, date.max), day)
+
+
+def _data_missing(view: View, state: State | None, day: date) -> list[str]:
+    market, methodology = view.recorded, view.standing.version_on(day).methodology
+    lacking = []
+    if view.underlying and view.underlying_is_series:
+        series = market.series.get(view.underlying)
+        lacking += [f"the level of {view.underlying}"] * (series is None or series.on(day) is None)
+    if isinstance(methodology, Hedged):
+        pair = methodology.hedged_currency, methodology.currency
+        rates = {"spot": market.spot, "forward": market.forward}
+        lacking += [f"the {'/'.join(pair)} {name}" for name in rates if not rates[name].on(*pair, day)]
+    return lacking + (_prices_missing(view, methodology, state, day) if isinstance(methodology, Basket) else [])
+
+
+def _prices_missing(view: View, methodology: Basket, state: State | None, day: date) -> list[str]:
+    """A security that had no price at the last close either is not waited for again, unless none has one."""
+    market = view.market()
+    assert isinstance(state, BasketState | BucketsState)
+    pricer, wanted = signs.pricer_of(methodology, market), set(signs.shares_held(state))
+    # What joins after the close is bought at that close.
+    wanted.update(*(each.shares for each in state.reviews.pending if each.rebalance_date <= day))
+    if methodology.composition == "supplied" and view.code in market.compositions:
+        wanted.update(supplied.amounts if (supplied := market.compositions[view.code].on(day)) else ())
+    arriving = {
+        action.other_security
+        for action in market.actions.between(state.date, day)
+        if action.security in wanted and action.other_security and action.type in ("spin_off", *EXCHANGES)
+    }
+    wanted |= arriving
+    unpriced = [s for s in sorted(wanted) if not pricer.is_priced(s, day) and _needs_price(pricer, s, day)]
+    if len(unpriced) < len(wanted):
+        unpriced = [s for s in unpriced if s in arriving or pricer.is_priced(s, state.date)]
+    currencies = {market.fixed_currencies.get(s) or market.text(s, "currency", day) for s in wanted}
+    foreign = sorted({whole(each) for each in currencies if each} - {whole(methodology.currency)})
+    unpriced = [market.identifiers.identifier(security, day) for security in unpriced]
+    return unpriced + [f"the {each} rate" for each in foreign if not market.spot.on(each, methodology.currency, day)]
+
+
+def _needs_price(pricer: Pricer, security: str, day: date) -> bool:
+    if isinstance(pricer, BondPricer) and pricer.is_bond(security, day):
+        gone = pricer.departure(security, day, even_if_flat=False)
+        return gone is None or gone.type in EXCHANGES or (gone.type in DEFAULTS and gone.price is None)
+    morning = pricer.market.actions.of(security, pricer.calendar.before(day), day)
+    return pricer.removal(security, day) is None and not any(action.removes for action in morning)
