@@ -149,7 +149,7 @@ class Pricer:
             return ZERO
         priced_date, since, price = self._last_known(security, day)
         if market.currency(security, priced_date) != market.currency(security, day):
-            raise BadData(f"{security} has changed currency since its last close, on {priced_date}")
+            raise BadData(f"{market.called(security, day)} has changed currency since its last close, on {priced_date}")
         for action in market.actions.of(security, since, day):
             if not action.removes:
                 previous = self.calendar.before(action.ex_date)
@@ -171,7 +171,7 @@ class Pricer:
         if spin_off := self.market.actions.spin_off(security, day):
             previous = self.calendar.before(spin_off.ex_date)
             return spin_off.ex_date, previous, child_price(spin_off, self, previous) or ZERO
-        raise MissingData(f"{security} has no close on or before {day}")
+        raise MissingData(f"{self.market.called(security, day)} has no close on or before {day}")
 
     def _at_open(self, offer: Action, previous: date) -> Decimal | None:
         """The price that an offer met at its open: the previous calculation day's, after that morning's earlier actions."""

@@ -55,10 +55,10 @@ def _as_action(treatment: Treatment, pricer: Pricer) -> Action:
     kind = BY_COMMITTEE
     if pricer.is_bond(security, day):
         if (price is None) == (into is None):
-            raise UnusableAction(f"{name} is a bond: give either a price, or another bond to exchange it into")
+            advice = "give either a price, or another bond to exchange it into"
+            raise UnusableAction(f"{names.identifier(security, day)} is a bond: {advice}")
         kind = "exchange" if into else "redemption" if price else "default"  # only at zero is its accrued lost too
-    known_as = None if (name, into_name) == (security, into) else (name, into_name)
-    return Action(day, security, kind, price=price, other_security=into, event=position, known_as=known_as)
+    return names.labelled(Action(day, security, kind, price=price, other_security=into, event=position))
 
 
 def by_committee(
@@ -81,7 +81,7 @@ def by_committee(
             coming = market.actions.of(security, referred.selection_date, referred.rebalance_date)
             by_decision = next((action for action in coming if action.type == BY_COMMITTEE), None)
             if removal := pricer.removal(security, referred.rebalance_date) or by_decision:
-                raise BadData(f"{security} cannot be selected: {removal}")
+                raise BadData(f"{day.called(security)} cannot be selected: {removal}")
         buckets = methodology.buckets.assign(day, chosen) if methodology.buckets else {}
     memory = referred.memory or (previous.memory if previous else {})
     return replace(

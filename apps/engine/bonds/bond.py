@@ -38,10 +38,21 @@ class Bond:
     `terms` are that day's. The running period may keep earlier ones: `legs` says which.
     """
 
-    __slots__ = ("_coupon", "_market", "flat", "flat_date", "legs", "security", "since", "terms", "until")
+    __slots__ = (
+        "_coupon",
+        "_known_date",
+        "_market",
+        "flat",
+        "flat_date",
+        "legs",
+        "security",
+        "since",
+        "terms",
+        "until",
+    )
 
     def __init__(self, market: Market, security: str, day: date) -> None:
-        self._market, self.security = market, security
+        self._market, self.security, self._known_date = market, security, day
         changes = sorted({each for name in TERM_FIELDS for each in change_dates(market, security, name)})
         rates = market.reference.get((security, "coupon"))
         self.since, self.until = date.min, date.max
@@ -92,7 +103,8 @@ class Bond:
         if not first or day >= first:
             return self._ordinary(terms, number + 1, start, max(start, opening or start), rate)
         if opening is None:
-            raise MissingData(f"issue_date of {self.security} is missing, and its first coupon accrues from it")
+            name = self._market.called(self.security, day)
+            raise MissingData(f"issue_date of {name} is missing, and its first coupon accrues from it")
         # Up to the first coupon there is one rate, and what the coupon dates on the way would have paid stays owed.
         parts = [
             accrual(terms.day_count, terms.frequency, dates.at(n), max(dates.at(n), opening), dates.at(n + 1))
@@ -129,7 +141,9 @@ class Bond:
     def _rate(self, day: date) -> Decimal:
         rate = self._coupon if self.since <= day < self.until else self._market.number(self.security, "coupon", day)
         if rate is None:
-            raise MissingData(f"coupon of {self.security} is missing for the period that began on {day}")
+            raise MissingData(
+                f"coupon of {self._market.called(self.security, self._known_date)} is missing for the period that began on {day}"
+            )
         return rate
 
 

@@ -42,7 +42,7 @@ def legs_known(market: Market, security: str, changes: Sequence[date], day: date
     """
     legs: list[Leg] = []
     unsound_since: date | None = None
-    versions = [date.min, *changes]
+    versions, called = [date.min, *changes], market.called(security, day)
     for changed in versions:
         is_current = changed == versions[-1]
         fields = _terms_on(market, security, changed)
@@ -50,7 +50,7 @@ def legs_known(market: Market, security: str, changes: Sequence[date], day: date
         dated = unsound_since or changed
         start = _takeover(legs, dated, fields) if legs else None
         try:
-            _check(security, fields, has_first_coupon_behind=_is_first_coupon_behind(legs, start, fields))
+            _check(called, fields, has_first_coupon_behind=_is_first_coupon_behind(legs, start, fields))
         except (BadData, MissingData):
             if is_current:
                 raise
@@ -77,12 +77,12 @@ def _coupon_on(market: Market, security: str, day: date) -> str | None:
     return market.text(security, "coupon", day)
 
 
-def _check(security: str, fields: Fields, *, has_first_coupon_behind: bool) -> None:
+def _check(called: str, fields: Fields, *, has_first_coupon_behind: bool) -> None:
     must_agree = {**fields, "first_coupon_date": None} if has_first_coupon_behind else fields
     for name, cause in contradictions(must_agree):
-        raise BadData(f"{name} of {security} {cause}")
+        raise BadData(f"{name} of {called} {cause}")
     for name, cause in omissions(fields):
-        raise MissingData(f"{name} of {security} {cause}")
+        raise MissingData(f"{name} of {called} {cause}")
 
 
 def _is_first_coupon_behind(legs: Sequence[Leg], start: date | None, fields: Fields) -> bool:

@@ -37,11 +37,12 @@ class BondPricer(Pricer):
 
     def quote(self, security: str, day: date) -> tuple[date, int]:
         """A bond's last clean price on or before a day, in half millionths, with its date."""
-        found = self.market.prices.last_clean(security, day)
+        market, name = self.market, self.market.called(security, day)
+        found = market.prices.last_clean(security, day, name)
         if found is None:
-            raise MissingData(f"{security} has no price on or before {day}")
-        if found[0] != day and self.market.currency(security, found[0]) != self.market.currency(security, day):
-            raise BadData(f"{security} has changed currency since its last price, on {found[0]}")
+            raise MissingData(f"{name} has no price on or before {day}")
+        if found[0] != day and market.currency(security, found[0]) != market.currency(security, day):
+            raise BadData(f"{name} has changed currency since its last price, on {found[0]}")
         return found
 
     def clean(self, security: str, day: date) -> Decimal:
@@ -100,9 +101,8 @@ class BondPricer(Pricer):
         ]
         if default := next((action for action in in_time if action.type in DEFAULTS), None):
             return default
-        if in_time:
-            return Action(maturity, security, "default", event=in_time[0].event)
-        return Action(maturity, security, "maturity")
+        kind, event = ("default", in_time[0].event) if in_time else ("maturity", None)
+        return self.market.identifiers.labelled(Action(maturity, security, kind, event=event))
 
     def _is_by_repayment(self, action: Action, maturity: date, day: date) -> bool:
         """Whether it is dated by the first calculation day on which the bond is known to have matured."""

@@ -101,7 +101,7 @@ class BondBucket:
                 break
             period = bond.after(period)
         for action in in_kind.values():
-            raise UnusableAction(f"{action}: no coupon of {security} is due on that date")
+            raise UnusableAction(f"{action}: no coupon of {action.as_known().security} is due on that date")
 
         if ending is None:
             self._book.hold(bond, period, face, day)
@@ -173,9 +173,8 @@ class BondBucket:
 
     def _warn_if_stale(self, security: str, day: date, action: Action) -> None:
         if not self._pricer.market.prices.has_clean(security, day):
-            self._problems.append(
-                Problem(day, "stale price", f"no price for {security}; its last is used for the {action}")
-            )
+            message = f"no price for {self._pricer.market.called(security, day)}; its last is used for the {action}"
+            self._problems.append(Problem(day, "stale price", message))
 
     def _successor(self, action: Action, day: date) -> str:
         """The bond that an exchange leads to, through any exchanges of that bond which take effect today too."""
@@ -183,11 +182,11 @@ class BondBucket:
         security, previous = action.other_security or "", pricer.calendar.before(day)
         while gone := pricer.departure(security, day, even_if_flat=False):
             if gone.type not in EXCHANGES or gone.ex_date <= previous or security in passed:
-                raise UnusableAction(f"{action}: {security} is gone: {gone}")
+                raise UnusableAction(f"{action}: {pricer.market.called(security, day)} is gone: {gone}")
             passed.add(security)
             security = gone.other_security or ""
         if not pricer.is_bond(security, day):
-            raise UnusableAction(f"{action}: {security} is not a bond")
+            raise UnusableAction(f"{action}: {pricer.market.called(security, day)} is not a bond")
         return security
 
 
@@ -195,6 +194,7 @@ def _check(bond: Bond, action: Action) -> None:
     for _, cause in action.faults():
         raise UnusableAction(f"{action}: {cause}")
     if action.type not in BOND_TREATED:
-        raise UnusableAction(f"{action}: {action.security} is held as a bond, and a bond has no treatment for it")
+        name = action.as_known().security
+        raise UnusableAction(f"{action}: {name} is held as a bond, and a bond has no treatment for it")
     if action.currency not in (None, bond.terms.currency):
         raise UnusableAction(f"{action}: the price must be in the bond's own currency, {bond.terms.currency}")

@@ -118,7 +118,8 @@ class BucketsFormula:
         """The name and formula of a selected security's bucket."""
         name = pending.buckets.get(security, "") if self.methodology.formula == "buckets" else ""
         if (formula := self.methodology.bucket_formulas().get(name)) is None:
-            raise BadData(f"{security} was selected on {pending.selection_date} for a bucket that it lacks: {name!r}")
+            called = self.market.called(security, pending.selection_date)
+            raise BadData(f"{called} was selected on {pending.selection_date} for a bucket that it lacks: {name!r}")
         return name, formula
 
     def _hand_over(self, day: date) -> None:
@@ -177,7 +178,8 @@ class BucketsFormula:
             name, formula = self._place(pending, security)
             if self._pricer.is_bond(security, pending.selection_date) != (formula == "bond"):
                 kind = self.market.text(security, "type", pending.selection_date) or "missing"
-                raise BadData(f"type of {security} is {kind}, so it cannot be held under the {formula} formula")
+                called = self.market.called(security, day)
+                raise BadData(f"type of {called} is {kind}, so it cannot be held under the {formula} formula")
             if formula == "bond" and (gone := self._pricer.departure(security, day)):
                 entry = JournalEntry(day, "after_close", gone.type, "pending shares", security, shares, ZERO, str(gone))
                 self.result.journal.append(entry._replace(event=gone.event))

@@ -99,7 +99,8 @@ class EquityFormula(ShareKeeper):
             return ZERO if action.type == "cash_dividend" else payout
         country = self.market.text(action.security, "country", action.ex_date)
         if country is None:
-            raise MissingData(f"{action}: {action.security} has no country, which its withholding rate depends on")
+            name = action.as_known().security
+            raise MissingData(f"{action}: {name} has no country, which its withholding rate depends on")
         dated = self.market.withholding[country].latest(action.ex_date) if country in self.market.withholding else None
         rate = dated[1] if dated else self.methodology.withholding.get(country)
         if rate is None:

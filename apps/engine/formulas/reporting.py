@@ -30,7 +30,7 @@ def stale_inputs(
     pricer: Pricer, day: date, stale: Sequence[str], currencies: Collection[str], lacking: str
 ) -> Iterator[Problem]:
     if stale:
-        names = ", ".join(pricer.market.identifiers.identifier(security, day) for security in stale)
+        names = ", ".join(pricer.market.called(security, day) for security in stale)
         yield Problem(day, "stale price", f"no {lacking} for {names}")
     home = whole(pricer.currency)
     for currency in sorted(set(map(whole, currencies)) - {home}):

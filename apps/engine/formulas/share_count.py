@@ -62,7 +62,8 @@ class ShareCountFormula(EquityFormula):
         for security, own in sorted(causes.items()):
             shares, cause = self.rounded(remaining[security] + bought[security]), "; ".join(str(r.action) for r in own)
             if shares < 0:
-                raise UnusableAction(f"{cause}: paying for the acquirer's shares takes those of {security} below zero")
+                name = self.market.called(security, opening.day)
+                raise UnusableAction(f"{cause}: paying for the acquirer's shares takes those of {name} below zero")
             opening.set_shares(security, shares, "reinvestment", cause, own[-1].action.event)
 
     def _bucket_sizes(self, opening: Opening, removal: Removal, remaining: dict[str, Decimal]) -> dict[str, Decimal]:
@@ -76,7 +77,8 @@ class ShareCountFormula(EquityFormula):
             if buckets.get(security) == bucket:
                 count = self.market.number(security, "shares_outstanding", opening.previous)
                 if count is None:
-                    raise MissingData(f"{removal.action}: {security} is in its bucket, but has no shares_outstanding")
+                    name = self.market.called(security, opening.day)
+                    raise MissingData(f"{removal.action}: {name} is in its bucket, but has no shares_outstanding")
                 if size := count * self.pricer.value(security, opening.previous):
                     sizes[security] = size
         return sizes
@@ -87,6 +89,6 @@ class ShareCountFormula(EquityFormula):
         shares = {security: self.rounded(count * scale) for security, count in pending.shares.items()}
         if not any(shares.values()):
             raise BadData("the level is so low that every holding rounds to no shares")
-        if vanished := [security for security, count in shares.items() if not count]:
+        if vanished := [self.market.called(security, day) for security, count in shares.items() if not count]:
             self.result.problems.append(Problem(day, "no shares", f"the shares of {', '.join(vanished)} round to zero"))
         self.holdings.replace(shares)

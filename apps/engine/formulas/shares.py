@@ -106,14 +106,14 @@ class ShareKeeper(ABC):
 
     def _buy(self, opening: Opening, security: str, removal: Removal, leaving: list[Action]) -> None:
         """Spend all that a removal frees on one security, held or not."""
-        actions = self.pricer.market.actions
+        actions, name = self.pricer.market.actions, self.pricer.market.called(security, opening.day)
         if actions.removal(security, opening.day) or any(each.security == security for each in leaving):
-            raise UnusableAction(f"{removal.action}: {security} is gone too")
+            raise UnusableAction(f"{removal.action}: {name} is gone too")
         if (own := opening.shares(security)) is None:
             own_actions = actions.of(security, opening.previous, opening.day)
             list(opening.adjustments(own_actions))  # for their effect on its price
         if not opening.value(security):
-            raise UnusableAction(f"{removal.action}: {security} is worth nothing, so nothing can be spent on it")
+            raise UnusableAction(f"{removal.action}: {name} is worth nothing, so nothing can be spent on it")
         opening.change(security, self.rounded((own or ZERO) + removal.freed / opening.value(security)), removal.action)
 
     def _refuse_unpriced_children(self, opening: Opening, leaving: list[Action]) -> None:

@@ -69,6 +69,10 @@ class Market:
             self._joint_calendars[key] = Calendar.all_open([self.calendars[name] for name in names])
         return self._joint_calendars[key]
 
+    def called(self, security: str, day: date) -> str:
+        """Its identifier of that day, which is what every message names it by."""
+        return self.identifiers.identifier(security, day)
+
     def successor(self, security: str, day: date) -> str:
         """Itself, unless its identifier has passed to another security and it has had no price since. Then that one."""
         lost_date = self.identifiers.lost_on(security, day)
@@ -92,7 +96,7 @@ class Market:
         except InvalidOperation:
             value = Decimal("NaN")
         if not value.is_finite():
-            raise BadData(f"{name} of {security} is {text!r}, which is not a number")
+            raise BadData(f"{name} of {self.called(security, day)} is {text!r}, which is not a number")
         if name in SHARE_COUNT_FIELDS:
             return value * self.actions.share_ratio(security, since, restated_to or day)
         if name in PER_SHARE_FIELDS:
@@ -105,12 +109,12 @@ class Market:
         try:
             return None if text is None else date.fromisoformat(text)
         except ValueError:
-            raise BadData(f"{name} of {security} is {text!r}, which is not a date") from None
+            raise BadData(f"{name} of {self.called(security, day)} is {text!r}, which is not a date") from None
 
     def currency(self, security: str, day: date) -> str:
         if currency := self.text(security, "currency", day):
             return currency
-        raise MissingData(f"{security} has no currency: give it one in the securities file")
+        raise MissingData(f"{self.called(security, day)} has no currency: give it one in the securities file")
 
     def _entry(self, security: str, name: str, day: date) -> tuple[date, str] | None:
         history = self.reference.get((security, name))

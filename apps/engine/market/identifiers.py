@@ -82,6 +82,16 @@ class Identifiers:
             return self.security(name, date.fromordinal(day.toordinal() - 1))
         return today
 
+    def labelled(self, action: Action) -> Action:
+        """An action that is on its securities already, with the identifiers that they have on its ex-date."""
+        day, security, other = action.ex_date, action.security, action.other_security
+        if action.type == RENAMING:
+            old = next((each.old for each in self.renamings if each[:2] == (day, security)), security)
+            known_as = old, other
+        else:
+            known_as = self.identifier(security, day), other and self.identifier(other, day)
+        return action._replace(known_as=None if known_as == (security, other) else known_as)
+
     def lost_on(self, security: str, day: date) -> date | None:
         """Since when its identifier of that day has meant another security, if it does."""
         name = self.identifier(security, day)

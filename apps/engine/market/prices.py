@@ -75,9 +75,8 @@ class Prices:
 
     def last_date(self, security: str, day: date) -> date | None:
         """Of its last close or quote on or before a day."""
-        return max(
-            (last[0] for last in (self.last_close(security, day), self.last_clean(security, day)) if last), default=None
-        )
+        lasts = self.last_close(security, day), self._last(self._cleans, self._clean_rows, security, day)
+        return max((last[0] for last in lasts if last), default=None)
 
     def columns(self, securities: Sequence[str]) -> NDArray[np.intp]:
         return np.array([self._columns.get(security, -1) for security in securities], dtype=np.intp)
@@ -105,14 +104,14 @@ class Prices:
     def has_clean(self, security: str, day: date) -> bool:
         return bool(self._cleans.item(self._rows.get(day, -1), self._columns.get(security, -1)) != MISSING)
 
-    def last_clean(self, security: str, day: date) -> tuple[date, int] | None:
-        """A bond's last price on or before a day, in half millionths, with its date."""
-        last = self._last(self._cleans, self._clean_rows, security, day)
+    def last_clean(self, security: str, day: date, called: str | None = None) -> tuple[date, int] | None:
+        """A bond's last price on or before a day, in half millionths, with its date. A refusal names it as `called`."""
+        last, called = self._last(self._cleans, self._clean_rows, security, day), called or security
         if last and last[1] == _CROSSED:
             bid, ask = (plain(MILLIONTH * self.grid(name, [security], last[:1]).item()) for name in ("bid", "ask"))
-            raise BadData(f"the bid of {security} on {last[0]}, {bid}, is above its ask, {ask}")
+            raise BadData(f"the bid of {called} on {last[0]}, {bid}, is above its ask, {ask}")
         if last and last[1] == _OUTSIZE:
-            raise BadData(f"the price of {security} on {last[0]} is above {_LARGEST_CLEAN:,} for 100 of face")
+            raise BadData(f"the price of {called} on {last[0]} is above {_LARGEST_CLEAN:,} for 100 of face")
         return last
 
     def first_dates(self) -> Mapping[str, date]:

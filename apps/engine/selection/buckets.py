@@ -48,8 +48,8 @@ class ByField(Rule):
         buckets = {}
         for security in chosen:
             if (group := self._group(day, security)) is None:
-                value = day.text(security, self.field) or "missing"
-                raise IncompleteSelection(f"{self.field} of {security} is {value}, for which there is no bucket")
+                name, value = day.called(security), day.text(security, self.field) or "missing"
+                raise IncompleteSelection(f"{self.field} of {name} is {value}, for which there is no bucket")
             buckets[security] = group.name
         return buckets
 

@@ -52,6 +52,9 @@ class SelectionDay:
             tuple(self.referrals),
         )
 
+    def called(self, security: str) -> str:
+        return self.pricer.market.called(security, self.selection_date)
+
     def text(self, security: str, name: str) -> str | None:
         return self.pricer.market.text(security, name, self.selection_date)
 
@@ -76,7 +79,8 @@ class SelectionDay:
         """A measure that the selection cannot do without."""
         value = self.measure(security, name)
         if value is None or value <= 0:
-            raise IncompleteSelection(f"{security} is selected, but has no {self._field(security, name)} above zero")
+            lacking = self._field(security, name)
+            raise IncompleteSelection(f"{self.called(security)} is selected, but has no {lacking} above zero")
         return value
 
     def value_traded(self, security: str, months: int) -> Decimal:
@@ -84,6 +88,8 @@ class SelectionDay:
         market, day = self.pricer.market, self.selection_date
         exchange = self.text(security, "exchange")
         if exchange is None:
-            raise MissingData(f"{security} has no exchange, whose sessions its value traded is averaged over")
+            raise MissingData(
+                f"{self.called(security)} has no exchange, whose sessions its value traded is averaged over"
+            )
         sessions = market.calendar([exchange]).between(add_months(day, -months), day)
         return market.prices.mean_value_traded(security, sessions) * self.pricer.rate(security, day)

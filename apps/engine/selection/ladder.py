@@ -33,7 +33,8 @@ class Ladder(Rule):
         dates, buckets = {}, {}
         for security in chosen:
             if (value := day.date_field(security, self.field)) is None:
-                raise IncompleteSelection(f"{security} is selected, but has no {self.field} to give it a bucket")
+                name = day.called(security)
+                raise IncompleteSelection(f"{name} is selected, but has no {self.field} to give it a bucket")
             years = value.year - day.selection_date.year
             dates[security], buckets[security] = value, str(years) if 1 <= years <= self.years else self.rest
         for years in range(1, self.years + 1):

@@ -148,7 +148,7 @@ class Rating(Rule):
             try:
                 place = notches_from_best(agency, rating)
             except ValueError as error:
-                raise BadData(f"rating_{agency} of {security}: {error}") from None
+                raise BadData(f"rating_{agency} of {day.called(security)}: {error}") from None
             if place is not None:
                 ratings.append(rating)
                 passed |= place <= (notches_from_best(agency, minimum) or 0)

@@ -1,6 +1,7 @@
 """Making a selection: by the methodology's rules, or from a supplied composition."""
 
 from collections import Counter
+from datetime import timedelta
 
 from apps.engine.arithmetic import ZERO, plain, unit
 from apps.engine.errors import BadData, IncompleteSelection
@@ -42,8 +43,8 @@ def as_supplied(composition: Composition, day: SelectionDay, buckets: Buckets | 
     for security in list(amounts):
         if removal := day.pricer.removal(security, day.selection_date) or by_committee.get(security):
             if not day.pricer.is_bond(security, day.selection_date):
-                raise BadData(f"the supplied composition holds {security}, which is gone: {removal}")
-            day.warnings.append(f"{security} is left out of the supplied composition: {removal}")
+                raise BadData(f"the supplied composition holds {day.called(security)}, which is gone: {removal}")
+            day.warnings.append(f"{day.called(security)} is left out of the supplied composition: {removal}")
             del amounts[security]
     if buckets:
         day.buckets = buckets.assign(day, list(amounts))
@@ -79,9 +80,18 @@ def _candidates(day: SelectionDay, *, may_return: bool) -> list[str]:
         del priced[security]
     for security in list(priced) if market.identifiers else ():
         if (successor := market.successor(security, today)) != security:
-            day.report(security, "still listed", f"its identifier has passed to {successor}", "its own", False)
+            day.report(security, "still listed", _passed_on(day, security, successor), "its own", False)
             del priced[security]
     return list(priced)
+
+
+def _passed_on(day: SelectionDay, security: str, successor: str) -> str:
+    """A successor that took the identifier by a change has that very name now, so its former one tells the two apart."""
+    market, name = day.pricer.market, day.called(successor)
+    if name == day.called(security):
+        lost_date = market.identifiers.lost_on(security, day.selection_date) or day.selection_date
+        name = f"the former {market.called(successor, lost_date - timedelta(1))}"
+    return f"its identifier has passed to {name}"
 
 
 def _out_by_committee(day: SelectionDay) -> dict[str, Action]:

@@ -28,7 +28,7 @@ class Cap(Rule):
             return security
         group = day.buckets.get(security) if self.by == "bucket" else day.text(security, self.by)
         if group is None:
-            raise IncompleteSelection(f"{security} is selected, but has no {self.by} to be capped by")
+            raise IncompleteSelection(f"{day.called(security)} is selected, but has no {self.by} to be capped by")
         return group
 
 
@@ -45,7 +45,8 @@ class CappedWeights(Rule):
             before, after = grouping.totals(starting), grouping.totals(weights)
             for security, group in grouping.groups.items():
                 if round_half_up(after[group] - grouping.limit, 15) == 0:
-                    value = f"{group}: {percent(before[group])} before the caps"
+                    name = day.called(group) if grouping.name == "security" else group
+                    value = f"{name}: {percent(before[group])} before the caps"
                     day.report(security, f"{grouping.name} cap", value, f"held at {percent(grouping.limit)}", True)
         return weights
 

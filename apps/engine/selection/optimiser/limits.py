@@ -1,6 +1,6 @@
 """What weights must obey, and the check that they do."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
@@ -37,14 +37,14 @@ class Limits:
         members = frozenset(security for security, weight in weights.items() if weight > self.large_above)
         return Group("the large weights", members, self.large_limit)
 
-    def breaches(self, weights: Weights) -> Iterator[str]:
+    def breaches(self, weights: Weights, called: Callable[[str], str] = str) -> Iterator[str]:
         if abs((total := sum(weights.values(), ZERO)) - 1) > SLACK:
             yield f"the weights sum to {plain(total, 12)}"
         for security, weight in weights.items():
             if weight < self.floor - SLACK:
-                yield f"{security} is below the floor"
+                yield f"{called(security)} is below the floor"
             if weight > self.ceilings[security] + SLACK:
-                yield f"{security} is above its ceiling"
+                yield f"{called(security)} is above its ceiling"
         for group in (*self.groups, self.large(weights)):
             if group.room(weights) < -SLACK:
                 yield f"the limit on {group.name} is exceeded"

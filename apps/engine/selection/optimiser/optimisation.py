@@ -46,7 +46,8 @@ class UniverseCap(Rule):
         shares: dict[str, Decimal] = {}
         for security, row in sorted(day.scores.items()):
             if (group := day.text(security, self.by)) is None:
-                raise IncompleteSelection(f"{security} is in the universe, but has no {self.by} to be capped by")
+                name = day.called(security)
+                raise IncompleteSelection(f"{name} is in the universe, but has no {self.by} to be capped by")
             shares[group] = shares.get(group, ZERO) + Decimal(row["universe_weight"])
             if security in chosen:
                 members.setdefault(group, set()).add(security)
@@ -88,7 +89,7 @@ class Optimisation(Rule):
         def attempt(number: int) -> _Answer:
             ease = 1 + number * step
             limits = self._limits(starting, caps, easing, ease)
-            return _Answer(ease, limits, nearest(limits))
+            return _Answer(ease, limits, nearest(limits, day.called))
 
         # Whatever is feasible stays so as the limits ease, so the first step that works can be found by halving.
         needed = 0
@@ -104,7 +105,7 @@ class Optimisation(Rule):
                 f"no weights meet the limits, which were relaxed: {self._giving_way()} multiplied by {plain(ease)}"
             )
         self._report(day, limits, weights, ease)
-        if dropped := [security for security, weight in weights.items() if weight <= 0]:
+        if dropped := [day.called(security) for security, weight in weights.items() if weight <= 0]:
             day.warnings.append(f"the limits leave no weight for {', '.join(dropped)}")
         return {security: weight for security, weight in weights.items() if weight > 0}
 

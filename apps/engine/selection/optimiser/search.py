@@ -6,7 +6,7 @@ leaves the rest free, so its convex optimum is a lower bound for every node belo
 """
 
 import heapq
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from itertools import count
@@ -30,7 +30,7 @@ class _Node(NamedTuple):
     counted: frozenset[int] = frozenset()
 
 
-def nearest(limits: Limits) -> dict[str, Decimal] | None:
+def nearest(limits: Limits, called: Callable[[str], str] = str) -> dict[str, Decimal] | None:
     """The weights with the least sum of squared moves, or None if no weights meet the limits.
 
     Of equal optima, it is the one with the larger weight for the first identifier that differs.
@@ -41,7 +41,7 @@ def nearest(limits: Limits) -> dict[str, Decimal] | None:
     while (weights := _Search(replace(limits, groups=groups)).best()) is not None:
         broken = [group for group in limits.groups if group not in groups and group.room(weights) < 0]
         if not broken:
-            if breaches := list(limits.breaches(weights)):
+            if breaches := list(limits.breaches(weights, called)):
                 raise IncompleteSelection(f"the solver's weights cannot be used: {'; '.join(breaches)}")
             return weights
         groups += broken

@@ -39,7 +39,7 @@ class Company:
     """
 
     def __init__(self, day: SelectionDay, security: str, past: Pricer) -> None:
-        self.security = security
+        self.security, self.called = security, day.called(security)
         self.sector, self.industry = day.text(security, "sector"), day.text(security, "industry")
         self._today, self._market, self._pricer, self._past = day.selection_date, day.pricer.market, day.pricer, past
         self._first_close = self._market.prices.first_dates().get(security, date.max)
@@ -80,9 +80,9 @@ class Company:
         except ValueError:
             value = MISSING
         if not math.isfinite(value):
-            raise BadData(f"{name} of {self.security} on {since} is {text!r}, which is not a number")
+            raise BadData(f"{name} of {self.called} on {since} is {text!r}, which is not a number")
         if value < 0 and name in _NEVER_NEGATIVE:
-            raise BadData(f"{name} of {self.security} on {since} is {text}, which is below zero")
+            raise BadData(f"{name} of {self.called} on {since} is {text}, which is below zero")
         return self._restated(value, since) if self._splits and name in PER_SHARE_FIELDS else value
 
     def _restated(self, value: float, since: date) -> float:
@@ -113,5 +113,5 @@ class Company:
 
     def _quarter_number(self, since: date, text: str) -> int:
         if not (match := re.fullmatch(r"(\d{4})Q([1-4])", text)):
-            raise BadData(f"fiscal_quarter of {self.security} on {since} is {text!r}, not a quarter such as 2024Q3")
+            raise BadData(f"fiscal_quarter of {self.called} on {since} is {text!r}, not a quarter such as 2024Q3")
         return int(match[1]) * QUARTERS + int(match[2])

@@ -1,7 +1,7 @@
 """Giving out the places among the eligible: members, then high scores, then the rest, and last the swaps."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
 
 from apps.engine.selection.scoring.numbers import above
@@ -51,7 +51,9 @@ def award(ranked: Sequence[Candidate], places: int) -> dict[str, Verdict]:
     return verdicts
 
 
-def swapped(ranked: Sequence[Candidate], verdicts: dict[str, Verdict], least: float) -> dict[str, Verdict]:
+def swapped(
+    ranked: Sequence[Candidate], verdicts: dict[str, Verdict], least: float, called: Callable[[str], str] = str
+) -> dict[str, Verdict]:
     """The best of the sectors with nothing replaces the worst of the full ones, for as long as it scores higher."""
     verdicts = dict(verdicts)
     while True:
@@ -61,5 +63,6 @@ def swapped(ranked: Sequence[Candidate], verdicts: dict[str, Verdict], least: fl
         worst = next((each for each in reversed(selected) if taken[each.sector] >= each.sector_max), None)
         if best is None or worst is None or not above(best.score, worst.score):
             return verdicts
-        verdicts[best.security] = Verdict(True, "swap", f"replaced {worst.security}, as {best.sector} had no place")
-        verdicts[worst.security] = Verdict(False, "swapped_out", f"gave way to {best.security} of {best.sector}")
+        joiner, leaver = called(best.security), called(worst.security)
+        verdicts[best.security] = Verdict(True, "swap", f"replaced {leaver}, as {best.sector} had no place")
+        verdicts[worst.security] = Verdict(False, "swapped_out", f"gave way to {joiner} of {best.sector}")

@@ -66,7 +66,7 @@ class Scores(FactorSettings):
         companies, sectors = [Company(day, security, past) for security in weights], {}
         for company in companies:
             if company.sector is None:
-                raise IncompleteSelection(f"{company.security} is in the universe, but has no sector")
+                raise IncompleteSelection(f"{company.called} is in the universe, but has no sector")
             sectors[company.security] = company.sector
         day.score_columns += [
             *("sector", "universe_weight", *counted, *(f"{factor}_pct" for factor in counted), "dps_max", "average"),
@@ -143,14 +143,14 @@ class Scores(FactorSettings):
         ]
         verdicts = passes.award(ranked, self.count)
         if day.remembered:
-            verdicts = passes.swapped(ranked, verdicts, float(self.swap_above))
+            verdicts = passes.swapped(ranked, verdicts, float(self.swap_above), day.called)
         for rank, (security, score) in enumerate(scores.items(), 1):
             selected, step, why = verdicts[security]
             day.scores[security] |= {"rank": str(rank), "selected" if selected else "passed_over": step}
             day.report(security, step, f"score {score:.2f}, rank {rank} of {len(scores)}", why, selected)
 
         chosen = sorted(security for security, verdict in verdicts.items() if verdict.selected)
-        if filled := [security for security in chosen if verdicts[security].step == "fill"]:
+        if filled := [day.called(security) for security in chosen if verdicts[security].step == "fill"]:
             day.warnings.append(f"filled with scores that are not above their thresholds: {', '.join(filled)}")
         if len(chosen) < self.count:
             day.referrals.append(f"only {len(chosen)} of the {self.count} places could be filled")

@@ -48,7 +48,7 @@ class Universe(Rule):
     def _weight(self, day: SelectionDay, security: str, on: date) -> Decimal | None:
         weight = day.pricer.market.number(security, self.field, on)
         if weight is not None and weight < 0:
-            raise BadData(f"{self.field} of {security} on {on} is {weight}, which is below zero")
+            raise BadData(f"{self.field} of {day.called(security)} on {on} is {weight}, which is below zero")
         return weight
 
     def _never_priced(self, day: SelectionDay) -> list[str]:
