@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from apps.engine.market import Action, History, Identifiers
 from apps.engine.market.actions import RENAMING
 from apps.engine.market.identifiers import Renaming
-from apps.marketdata.arrays import distinct, last_rows, mask, row_codes
+from apps.marketdata.arrays import distinct, last_rows, mask, row_codes, rows
 from apps.marketdata.kinds import ACTIONS, ALIASES, Amends, Kind
 
 Securities = Mapping[str, Mapping[str, str]]
@@ -58,8 +58,17 @@ def about(kind: Kind, table: pa.Table, securities: Collection[str], identifiers:
     table = table.filter(pc.is_in(table["security"], pa.array(identifiers.related(securities), pa.string())))
     if not identifiers or not table.num_rows:
         return table
-    dated = pa.table({"security": table["security"], "date": table[kind.date_column].fill_null(date.max)})
-    return table.filter(pc.is_in(named(dated, identifiers).securities, pa.array(securities, pa.string())))
+    subjects = _subjects(table, identifiers) if kind is ACTIONS else named(table, identifiers).securities
+    return table.filter(pc.is_in(subjects, pa.array(securities, pa.string())))
+
+
+def _subjects(actions: pa.Table, identifiers: Identifiers) -> pa.Array:
+    """The security that each action is on. A cancellation by its id alone has no ex-date, and counts as the latest."""
+    given = (
+        Action(ex_date or date.max, name, type_, other_security=other)
+        for ex_date, name, type_, other in rows(actions, ("ex_date", "security", "type", "other_security"))
+    )
+    return pa.array(map(identifiers.subject, given), pa.string())
 
 
 def relabelled(table: pa.Table, identifiers: Identifiers) -> pa.Table:
@@ -95,15 +104,10 @@ def merged(kind: Kind, table: pa.Table, identifiers: Identifiers) -> pa.Table:
 
 
 def on_its_security(action: Action, identifiers: Identifiers) -> Action:
-    day, security, other = action.ex_date, identifiers.subject(action), action.other_security
-    if action.type == RENAMING:
-        old = next((each.old for each in identifiers.renamings if each[:2] == (day, security)), action.security)
-        known_as = old, other
-    else:
-        other = other and identifiers.security(other, day)
-        known_as = identifiers.identifier(security, day), other and identifiers.identifier(other, day)
-    is_renamed = known_as != (security, other)
-    return action._replace(security=security, other_security=other, known_as=known_as if is_renamed else None)
+    security, other = identifiers.subject(action), action.other_security
+    if other and action.type != RENAMING:
+        other = identifiers.security(other, action.ex_date)
+    return identifiers.labelled(action._replace(security=security, other_security=other))
 
 
 def carried_on(securities: Securities, reference: Reference, identifiers: Identifiers) -> tuple[Securities, Reference]:

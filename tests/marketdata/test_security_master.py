@@ -11,7 +11,8 @@ from apps.engine.errors import CalculationStopped
 from apps.governance import intake
 from apps.governance.models import Proposal
 from apps.indices import queries as indices
-from apps.marketdata import batch
+from apps.marketdata import assembly, batch, master
+from apps.marketdata.kinds import ACTIONS
 from tests import markets
 from tests.days import MONTHLY, MONTHLY_START, held
 from tests.office import LENIENT
@@ -81,6 +82,13 @@ def test_two_securities_can_swap_identifiers():
     swap = "ex_date,security,type,other_security\n2024-03-05,A,identifier_change,B\n2024-03-05,B,identifier_change,A"
     market = tiny_market("date A B\n2024-03-04 300 100\n2024-03-05 100 330", actions=swap)
     assert levels(market) == ["1000.00", "1075.00"]
+
+
+def test_each_change_of_a_swap_is_about_the_security_that_had_the_name():
+    swap = "ex_date,security,type,other_security\n2024-03-05,A,identifier_change,B\n2024-03-05,B,identifier_change,A"
+    table = batch.apply(tiny_files(actions=swap)).tables["actions"]
+    own = master.about(ACTIONS, table, {"A"}, assembly.identifiers({"actions": table}))
+    assert own.select(["security", "other_security"]).to_pylist() == [{"security": "A", "other_security": "B"}]
 
 
 def test_an_acquirer_can_take_its_target_s_identifier_that_morning():
@@ -168,11 +176,11 @@ def test_names_change_no_level(seed):
         return csv_file(file.kind.name, "\n".join([",".join(file.rows.column_names), *lines]))
 
     changes = [f"{since[name]},{name},identifier_change,{name}2" for name in sorted(renamed)]
-    master = tiny_files(
+    names = tiny_files(
         actions="\n".join(["ex_date,security,type,other_security", *changes]),
         aliases=aliases(*(f"{day},{name}2,{name}" for name, day in since.items() if name not in renamed)),
     )
-    plain, named = (run(market_of(each), markets.RULES) for each in (files, [*map(disguised, files), *master]))
+    plain, named = (run(market_of(each), markets.RULES) for each in (files, [*map(disguised, files), *names]))
     assert named.levels == plain.levels
 
 
