@@ -66,11 +66,14 @@ class Pricer:
         """Why a security can no longer be selected on a day."""
         return self.market.actions.removal(security, day)
 
+    def is_kept_insolvent(self, security: str, day: date) -> bool:
+        """Whether it is insolvent, in an index that goes on holding such shares."""
+        removal = self.market.actions.removal(security, day)
+        return self._zero_if_insolvent and removal is not None and removal.type == "insolvency"
+
     def is_worthless(self, security: str, day: date) -> bool:
         """Whether it is insolvent, and counts for nothing for want of a close."""
-        removal = self.market.actions.removal(security, day)
-        is_insolvent = removal is not None and removal.type == "insolvency"
-        return self._zero_if_insolvent and is_insolvent and self.market.prices.close(security, day) is None
+        return self.is_kept_insolvent(security, day) and self.market.prices.close(security, day) is None
 
     def removals(self, securities: Collection[str], day: date) -> dict[str, Action]:
         """`removal`, of those that have one."""

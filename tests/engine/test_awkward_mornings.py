@@ -132,6 +132,17 @@ def test_what_is_freed_multiplies_a_child_of_no_price_but_not_a_worthless_share(
     assert found == {"P": Decimal("3.75"), "A": Decimal("3.75"), "KID": Decimal("3.75"), "BUST": Decimal("2.5")}
 
 
+def test_a_child_of_no_price_that_is_insolvent_as_it_joins_is_not_multiplied():
+    """Each starts with 5 shares. C's 500 doubles those of P alone, so the next day gives 10 × 100 + 5 × 20."""
+    market = tiny_market("""
+        date        P    C    KID  actions
+        2024-03-04  100  100  -
+        2024-03-05  100  -    -    C redemption; P spin_off 1 other_security=KID; KID insolvency
+        2024-03-06  100  -    20
+    """)
+    assert levels(market, formula="share_count", treatments={"insolvency": "keep"})[-1] == "1100.00"
+
+
 MONTHLY = """
     schedule.selection = { rule = "nth_weekday", nth = 1, weekday = "Tuesday" }
     schedule.rebalance = { rule = "days_after", days = 2 }

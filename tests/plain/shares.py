@@ -50,7 +50,7 @@ class Shares:
         """Only bonds change hands then."""
 
     def open(self, day):
-        self.eve = self.market.day_before(day)
+        self.eve, self.day = self.market.day_before(day), day
         self.previous_value = self.value(self.holdings, self.eve)  # M
         self.changes = ZERO  # ΣΔ
         self.adjusted = {security: self.prices.at_open(security, day) for security in self.holdings}  # p
@@ -242,7 +242,7 @@ class ShareCount(Shares):
             return
         factor = 1 + freed / self.remaining_value()
         for security, shares in self.holdings.items():
-            written_off = self.adjusted[security] == 0 and self.prices.is_kept_insolvent(security, self.eve)
+            written_off = self.adjusted[security] == 0 and self.prices.is_kept_insolvent(security, self.day)
             if not written_off:
                 self.hold(security, shares * factor)
 

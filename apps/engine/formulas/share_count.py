@@ -45,8 +45,7 @@ class ShareCountFormula(EquityFormula):
         removals = [removal for removal in removals if removal.freed]
         if not removals:
             return
-        # A child with no price yet is part of what its parent's price stands for. An insolvent share is part of nothing.
-        remaining = {s: n for s, n in opening.remaining().items() if not self.pricer.is_worthless(s, opening.previous)}
+        remaining = {s: n for s, n in opening.remaining().items() if not self._is_written_off(opening, s)}
         total = sum((shares * opening.value(security) for security, shares in remaining.items()), ZERO)
         bought = dict.fromkeys(remaining, ZERO)
         causes: dict[str, list[Removal]] = {}
@@ -65,6 +64,10 @@ class ShareCountFormula(EquityFormula):
                 name = self.market.called(security, opening.day)
                 raise UnusableAction(f"{cause}: paying for the acquirer's shares takes those of {name} below zero")
             opening.set_shares(security, shares, "reinvestment", cause, own[-1].action.event)
+
+    def _is_written_off(self, opening: Opening, security: str) -> bool:
+        """A child valued at 0 is part of what its parent's price stands for. An insolvent share is part of nothing."""
+        return self.pricer.is_kept_insolvent(security, opening.day) and not opening.value(security)
 
     def _bucket_sizes(self, opening: Opening, removal: Removal, remaining: dict[str, Decimal]) -> dict[str, Decimal]:
         """The capitalisations of the rest of a removed security's bucket, if its value is to stay there."""
