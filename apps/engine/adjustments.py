@@ -38,10 +38,11 @@ def adjust(action: Action, price: Decimal, quotes: Quotes, day: date, at_open: D
         raise UnusableAction(f"{action}: {cause}")
     market = quotes.market
     own = market.currency(action.security, day)
-    currency = action.currency or own
     child = child_price(action, quotes, day) if action.type == "spin_off" else None
     if action.type == "other_stock_dividend" or child:
-        currency = market.currency(action.other_security or "", action.ex_date)
+        currency = _currency_of_other(action, market, day)
+    else:
+        currency = currency_of(action, market, day)
     rate = market.spot.rate(currency, own, day)
     judged_by = price if at_open is None else at_open
     amount, ratio, offer = action.amount or ZERO, action.ratio or ZERO, action.price or ZERO
@@ -74,6 +75,25 @@ def adjust(action: Action, price: Decimal, quotes: Quotes, day: date, at_open: D
     if after <= 0 and after != price:
         raise UnusableAction(f"{action}: it pays out as much as the price of {plain(price, 6)} {own}, or more")
     return Adjustment(action, price, after, currency, rate, shares, payout, paid_in)
+
+
+def currency_of(action: Action, market: Market, previous: date) -> str:
+    """That of its amount and price. By default it is the security's, which must be the same before and on the ex-date."""
+    if action.currency:
+        return action.currency
+    old = market.currency(action.security, previous)
+    if action.amount or action.price:
+        new = market.currency(action.security, action.ex_date)
+        if new != old:
+            raise UnusableAction(f"{action}: give its currency, as the security's changes from {old} to {new} with it")
+    return old
+
+
+def _currency_of_other(action: Action, market: Market, previous: date) -> str:
+    """A spin-off's set price is in its child's currency of the ex-date, and a close in that of its own day."""
+    other = action.other_security or ""
+    is_valued_at_a_close = action.type == "other_stock_dividend" or action.price is None
+    return market.currency(other, previous if is_valued_at_a_close else action.ex_date)
 
 
 def child_price(spin_off: Action, quotes: Quotes, day: date) -> Decimal | None:

@@ -3,10 +3,10 @@ from decimal import Decimal
 
 import pytest
 
-from apps.engine.errors import MissingData
+from apps.engine.errors import CalculationStopped, MissingData
 from apps.engine.market import Rates
 from apps.marketdata.files.faults import BadFile
-from tests.tiny import run, tiny_market
+from tests.tiny import levels, run, tiny_market
 
 
 def rates(*rows):
@@ -95,3 +95,26 @@ def test_a_rate_can_be_given_in_pence(text):
 def test_pence_need_no_rate_against_pounds():
     with pytest.raises(BadFile, match="line 2, column quote: GBX is always a hundredth of GBP"):
         tiny_market(fx="date,base,quote,spot\n2024-03-04,GBP,GBp,1")
+
+
+def going_to_pounds(closes, action):
+    """A is worth 500 pence on Monday, and is quoted in pounds from Tuesday. B is worth £5."""
+    return tiny_market(
+        f"date A B actions\n2024-03-04 500 5\n2024-03-05 {closes} {action}",
+        securities="security,currency\nA,GBp\nB,GBP",
+        reference="date,security,field,value\n2024-03-05,A,currency,GBP",
+    )
+
+
+@pytest.mark.parametrize(("closes", "action"), [("4.9 5", "A cash_dividend 0.1"), ("- 5", "A delisting 5")])
+def test_an_action_must_give_its_currency_on_the_morning_that_its_security_s_changes(closes, action):
+    """Read as pence, these would give 990.10 and 505.00."""
+    with pytest.raises(CalculationStopped, match="give its currency, as the security's changes from GBX to GBP"):
+        levels(going_to_pounds(closes, action), currency="GBP")
+    assert levels(going_to_pounds(closes, f"{action} currency=GBP"), currency="GBP")[-1] == "1000.00"
+
+
+def test_a_share_that_is_paid_out_is_valued_in_the_currency_of_its_close():
+    """B pays out a tenth of an A, which is 50 pence."""
+    market = going_to_pounds("5 4.5", "B other_stock_dividend 0.1 other_security=A")
+    assert levels(market, currency="GBP")[-1] == "1000.00"

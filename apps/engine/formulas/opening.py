@@ -6,7 +6,7 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
-from apps.engine.adjustments import Adjustment, adjust, child_price
+from apps.engine.adjustments import Adjustment, adjust, child_price, currency_of
 from apps.engine.arithmetic import ZERO
 from apps.engine.errors import UnusableAction
 from apps.engine.formulas.reporting import changes_of_divisor
@@ -88,7 +88,7 @@ class Opening:
         shares = self.shares(action.security) or ZERO
         at_close = fetched = shares * self.value(action.security)
         if action.price is not None:
-            currency = action.currency or self.pricer.market.currency(action.security, self.previous)
+            currency = currency_of(action, self.pricer.market, self.previous)
             fetched = shares * self.converted(action.price, currency)
         self.change(action.security, None, action)
         return Removal(action, at_close - fetched, fetched)
