@@ -93,3 +93,10 @@ def test_a_maturity_that_is_made_known_late_is_not_met_by_a_bond_that_is_flat_by
 def test_a_default_after_the_maturity_is_checked_like_any_other():
     with pytest.raises(CalculationStopped, match="the bond's own currency"):
         bond_run(maturing(monday="A default 40 currency=USD"))
+
+
+def test_an_insolvency_before_the_repayment_is_refused_unless_a_default_says_what_it_fetches():
+    """The default leaves 40 of A and 100 of Z, against 96.44 + 177 × 0.02 and 100: 140 / 199.98."""
+    with pytest.raises(CalculationStopped, match="enter it as a default"):
+        bond_run(maturing(monday="A insolvency"))
+    assert bond_levels(maturing(monday="A insolvency; A default 40"))[-1] == "700.07"

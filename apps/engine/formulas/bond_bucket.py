@@ -134,7 +134,15 @@ class BondBucket:
             _check(bond, ending)
             why = bond.flat if bond.flat and ending.ex_date == maturity else ending
             self._note(day, "maturity", bond.security, f"the principal due on {maturity} is not repaid: {why}", why)
+        else:
+            self._refuse_if_insolvent(bond, maturity, day)
         return ending
+
+    def _refuse_if_insolvent(self, bond: Bond, maturity: date, day: date) -> None:
+        """An insolvency says that the bond is not repaid, but not what it fetches instead."""
+        for action in self._pricer.market.actions.of(bond.security, maturity, day):
+            if action.type == "insolvency":
+                raise UnusableAction(f"{action}: it comes before the bond is repaid, so enter it as a default")
 
     def _coupon(self, bond: Bond, period: Period, face: Decimal, day: date) -> Decimal:
         cause = f"coupon of {period.end}, at {period.rate}% a year"
