@@ -104,9 +104,11 @@ def merged(kind: Kind, table: pa.Table, identifiers: Identifiers) -> pa.Table:
 
 
 def on_its_security(action: Action, identifiers: Identifiers) -> Action:
-    security, other = identifiers.subject(action), action.other_security
-    if other and action.type != RENAMING:
-        other = identifiers.security(other, action.ex_date)
+    day, security, other = action.ex_date, identifiers.subject(action), action.other_security
+    if action.type == RENAMING:
+        other = identifiers.identifier(security, day)
+    elif other:
+        other = identifiers.security(other, day)
     return identifiers.labelled(action._replace(security=security, other_security=other))
 
 

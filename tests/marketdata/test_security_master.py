@@ -111,6 +111,48 @@ def test_the_identifier_of_a_delisted_share_can_be_taken_over():
     assert (levels(market)[-1], market.text("A", "name", date(2024, 3, 6))) == ("1100.00", "Living")
 
 
+@pytest.mark.parametrize(
+    "kinds",
+    [
+        {"actions": "ex_date,security,type,other_security\n2024-02-01,Q,identifier_change,X\n2024-02-15,X,delisting,"},
+        {"aliases": aliases("2024-02-01,X,Q"), "actions": "ex_date,security,type\n2024-02-15,X,delisting"},
+    ],
+)
+def test_an_identifier_that_passes_on_again_brings_no_terms_of_its_last_holder(kinds):
+    """X was Q's, in dollars. A gains 10% under it; read as dollars, it would give 1187.50."""
+    files = tiny_files(
+        MONDAY,
+        securities="security,currency\nQ,USD\nX,USD",
+        fx="date,base,quote,spot\n2024-03-04,USD,CAD,1.25",
+        actions=RENAMED,
+        prices=prices("05,X,110", "05,B,100"),
+    )
+    assert levels(market_of([*files, *tiny_files(**kinds)]))[-1] == "1050.00"
+
+
+def test_a_change_may_give_both_identifiers_by_a_vendor_s_names():
+    """A gains 10% as X.TO, and 10 more as X."""
+    market = tiny_market(
+        MONDAY,
+        aliases=aliases("2024-01-01,A.TO,A", "2024-01-01,X.TO,X"),
+        actions="ex_date,security,type,other_security\n2024-03-05,A.TO,identifier_change,X.TO",
+        prices=prices("05,X.TO,110", "05,B,100", "06,X,120", "06,B,100"),
+    )
+    assert levels(market) == ["1000.00", "1050.00", "1100.00"]
+    assert run(market).journal[-1].cause == "identifier_change of A, ex 2024-03-05 (other_security X)"
+
+
+def test_tickers_that_are_aliases_of_lasting_identifiers_can_swap():
+    """The first is three quarters of the index, and gains 10%."""
+    market = tiny_market(
+        "date ID1 ID2\n2024-03-04 300 100",
+        aliases=aliases("2024-01-01,A,ID1", "2024-01-01,B,ID2"),
+        actions=f"{RENAMED.replace(',X', ',B')}\n2024-03-05,B,identifier_change,A",
+        prices=prices("05,A,100", "05,B,330"),
+    )
+    assert (levels(market)[-1], market.called("ID1", date(2024, 3, 5))) == ("1075.00", "B")
+
+
 @pytest.mark.parametrize("target", ["A", "X"])
 def test_an_alias_follows_its_security_through_a_change(target):
     market = tiny_market(

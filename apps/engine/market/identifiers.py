@@ -6,7 +6,7 @@ means on a day depends only on the aliases and changes of identifier that are da
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
-from datetime import date
+from datetime import date, timedelta
 from typing import NamedTuple
 
 from apps.engine.market.actions import RENAMING, Action
@@ -36,15 +36,13 @@ class Identifiers:
     def __init__(self, aliases: Iterable[Alias] = (), actions: Iterable[Action] = ()) -> None:
         """`actions` name their securities as their files did. Only changes of identifier and removals matter."""
         actions = list(actions)
-        timeline = _Timeline(aliases, (action for action in actions if action.type == RENAMING))
+        timeline = _Timeline(aliases, actions)
         self.meanings: Mapping[str, History[Meaning]] = {name: History(own) for name, own in timeline.meanings.items()}
         self._identifiers = {security: History(own) for security, own in timeline.identifiers.items()}
+        self._takers = timeline.takers
         removed = [(action.ex_date, self.subject(action)) for action in actions if action.removes]
-        renamed = [(each.date, each.security) for each in timeline.renamings]
-        self.renamings = tuple(
-            each._replace(is_reused=any(day <= each.date and who == each.new for day, who in (*removed, *renamed)))
-            for each in timeline.renamings
-        )
+        given_up = [*removed, *((each.date, each.security) for each in timeline.renamings)]
+        self.renamings = tuple(each._replace(is_reused=self._is_reused(each, given_up)) for each in timeline.renamings)
         self._content = (frozenset((name, *own) for name, own in timeline.meanings.items()), self.renamings)
 
     def __bool__(self) -> bool:
@@ -75,11 +73,10 @@ class Identifiers:
         name, day = action.security, action.ex_date
         today = self.security(name, day)
         if action.type == RENAMING:
-            own = (each for each in self._renamed_on(day) if self.identifier(each, day) == action.other_security)
-            return next(own, today)
+            return self._takers.get((day, action.other_security or ""), today)
         merges_into_itself = action.type == "merger" and self.security(action.other_security or "", day) == today
         if merges_into_itself and today in self._renamed_on(day):
-            return self.security(name, date.fromordinal(day.toordinal() - 1))
+            return self.security(name, day - timedelta(1))
         return today
 
     def labelled(self, action: Action) -> Action:
@@ -87,7 +84,7 @@ class Identifiers:
         day, security, other = action.ex_date, action.security, action.other_security
         if action.type == RENAMING:
             old = next((each.old for each in self.renamings if each[:2] == (day, security)), security)
-            known_as = old, other
+            known_as: tuple[str, str | None] = old, other
         else:
             known_as = self.identifier(security, day), other and self.identifier(other, day)
         return action._replace(known_as=None if known_as == (security, other) else known_as)
@@ -104,6 +101,12 @@ class Identifiers:
         others = (name for name, own in self.meanings.items() if any(e.security in securities for e in own.values))
         return frozenset(securities.union(others))
 
+    def _is_reused(self, renaming: Renaming, given_up: Iterable[tuple[date, str]]) -> bool:
+        """`given_up` has the days on which securities were removed or renamed."""
+        name = renaming.new
+        has_passed_on_before = self.security(name, renaming.date - timedelta(1)) not in (name, renaming.security)
+        return has_passed_on_before or any(day <= renaming.date and security == name for day, security in given_up)
+
     def _renamed_on(self, day: date) -> list[str]:
         return [security for security, own in self._identifiers.items() if own.on(day)]
 
@@ -111,28 +114,34 @@ class Identifiers:
 class _Timeline:
     """Goes through the days in order. A day's aliases come first; its changes are all at once, so two can swap."""
 
-    def __init__(self, aliases: Iterable[Alias], changes: Iterable[Action]) -> None:
+    def __init__(self, aliases: Iterable[Alias], actions: Iterable[Action]) -> None:
         self.meanings: dict[str, list[tuple[date, Meaning]]] = defaultdict(list)
         self.identifiers: dict[str, list[tuple[date, str]]] = defaultdict(list)
         self.renamings: list[Renaming] = []
+        self.takers: dict[tuple[date, str], str] = {}  # the security that each change is on, by its day and new name
+        self._given_up: set[str] = set()  # the securities that have been removed or renamed
         self._owners: dict[str, str] = {}  # of each identifier that a change has given to a security
         days: dict[date, tuple[list[Alias], list[Action]]] = defaultdict(lambda: ([], []))
         for alias in aliases:
             days[alias.date][0].append(alias)
-        for change in changes:
-            days[change.ex_date][1].append(change)
-        for day, (own_aliases, own_changes) in sorted(days.items()):
+        for action in actions:
+            if action.type == RENAMING or action.removes:
+                days[action.ex_date][1].append(action)
+        for day, (own_aliases, own_actions) in sorted(days.items()):
             for alias in own_aliases:
                 self._mean(day, alias.alias, Meaning(self._owners.get(alias.security, alias.security)))
-            self._rename(day, {self._security(each.security): each.other_security or "" for each in own_changes})
+            self._given_up.update(self._security(each.security) for each in own_actions)
+            changes = (each for each in own_actions if each.type == RENAMING)
+            self._rename(day, {self._security(each.security): each.other_security or "" for each in changes})
             for alias in own_aliases:  # one may name a security by the identifier that it takes today
                 if alias.alias != alias.security and alias.security in self._owners:
                     self._mean(day, alias.alias, Meaning(self._owners[alias.security]))
 
     def _rename(self, day: date, new_names: Mapping[str, str]) -> None:
-        renamings = [
-            Renaming(day, security, self._called(security), new) for security, new in sorted(new_names.items())
-        ]
+        renamings = []
+        for security, name in sorted(new_names.items()):
+            renamings.append(Renaming(day, security, self._called(security), self._identifier_meant(name)))
+            self.takers.setdefault((day, name), security)
         for each in renamings:
             self.identifiers[each.security].append((day, each.new))
             is_still_its_name = self._security(each.old) == each.security
@@ -146,6 +155,11 @@ class _Timeline:
             for name in (each.new, *(() if is_anothers else followers)):
                 self._mean(day, name, Meaning(each.security))
         self.renamings += renamings
+
+    def _identifier_meant(self, name: str) -> str:
+        """A change may give a vendor's name for the new identifier. One for a security that gave its own up is reused."""
+        aliased = self._security(name)
+        return name if aliased in self._given_up else aliased
 
     def _mean(self, day: date, name: str, meaning: Meaning) -> None:
         self.meanings[name].append((day, meaning))
