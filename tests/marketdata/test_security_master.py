@@ -186,6 +186,37 @@ def test_an_alias_that_cuts_a_security_off_is_warned_of():
 
 
 @pytest.mark.parametrize(
+    ("kinds", "what"),
+    [
+        ({"actions": "ex_date,security,type,amount\n2024-03-05,X,cash_dividend,2"}, "the cash_dividend of X"),
+        ({"actions": "ex_date,security,type,ratio,other_security\n2024-03-05,B,merger,1,X"}, "the merger of B"),
+        ({"reference": "date,security,field,value\n2024-03-05,X,shares_outstanding,9"}, "its shares_outstanding"),
+    ],
+)
+@pytest.mark.parametrize(
+    "meaning", [{"actions": RENAMED.replace("03-05", "03-07")}, {"aliases": aliases("2024-03-07,X,A")}]
+)
+def test_a_row_from_before_its_name_stood_for_the_security_is_warned_of(kinds, what, meaning):
+    files = [*tiny_files(MONDAY, **meaning), *tiny_files(**kinds)]
+    (warning,) = batch.apply(files).warnings
+    assert warning.startswith(f"X stands for A only from 2024-03-07, so {what}")
+    assert batch.apply([*files, *tiny_files(aliases=aliases("2024-01-01,X,A"))]).warnings == []
+
+
+def test_a_change_onto_an_identifier_that_nothing_has_freed_warns_of_its_terms():
+    assert "or the terms listed for X are taken for A's" in warnings("date A X\n2024-03-04 100 7", actions=RENAMED)
+
+
+def test_a_newcomer_can_take_an_identifier_on_the_day_that_it_is_given_up():
+    """A goes on as X, and gains 10%."""
+    kinds = {"securities": "security,currency\nA-2,CAD", "prices": prices("05,X,110", "05,A,7", "05,B,100")}
+    newcomer = "2024-03-05,A,A-2"
+    assert "give that an alias such as A-OLD" in warnings(**kinds, actions=RENAMED, aliases=aliases(newcomer))
+    kinds |= {"actions": RENAMED.replace(",A,", ",A-OLD,"), "aliases": aliases(newcomer, "2024-03-05,A-OLD,A")}
+    assert (levels(tiny_market(MONDAY, **kinds))[-1], warnings(**kinds)) == ("1050.00", "")
+
+
+@pytest.mark.parametrize(
     ("action", "again", "is_warned"),
     [
         ("delisting", "2024-03-06", True),
