@@ -66,11 +66,14 @@ class Pricer:
         """Why a security can no longer be selected on a day."""
         return self.market.actions.removal(security, day)
 
+    def is_kept_insolvent(self, security: str, day: date) -> bool:
+        """Whether it is insolvent, in an index that goes on holding such shares."""
+        removal = self.market.actions.removal(security, day)
+        return self._zero_if_insolvent and removal is not None and removal.type == "insolvency"
+
     def is_worthless(self, security: str, day: date) -> bool:
         """Whether it is insolvent, and counts for nothing for want of a close."""
-        removal = self.market.actions.removal(security, day)
-        is_insolvent = removal is not None and removal.type == "insolvency"
-        return self._zero_if_insolvent and is_insolvent and self.market.prices.close(security, day) is None
+        return self.is_kept_insolvent(security, day) and self.market.prices.close(security, day) is None
 
     def removals(self, securities: Collection[str], day: date) -> dict[str, Action]:
         """`removal`, of those that have one."""
@@ -149,7 +152,7 @@ class Pricer:
             return ZERO
         priced_date, since, price = self._last_known(security, day)
         if market.currency(security, priced_date) != market.currency(security, day):
-            raise BadData(f"{security} has changed currency since its last close, on {priced_date}")
+            raise BadData(f"{market.called(security, day)} has changed currency since its last close, on {priced_date}")
         for action in market.actions.of(security, since, day):
             if not action.removes:
                 previous = self.calendar.before(action.ex_date)
@@ -171,7 +174,7 @@ class Pricer:
         if spin_off := self.market.actions.spin_off(security, day):
             previous = self.calendar.before(spin_off.ex_date)
             return spin_off.ex_date, previous, child_price(spin_off, self, previous) or ZERO
-        raise MissingData(f"{security} has no close on or before {day}")
+        raise MissingData(f"{self.market.called(security, day)} has no close on or before {day}")
 
     def _at_open(self, offer: Action, previous: date) -> Decimal | None:
         """The price that an offer met at its open: the previous calculation day's, after that morning's earlier actions."""

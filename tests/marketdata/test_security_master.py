@@ -11,7 +11,8 @@ from apps.engine.errors import CalculationStopped
 from apps.governance import intake
 from apps.governance.models import Proposal
 from apps.indices import queries as indices
-from apps.marketdata import batch
+from apps.marketdata import assembly, batch, master
+from apps.marketdata.kinds import ACTIONS
 from tests import markets
 from tests.days import MONTHLY, MONTHLY_START, held
 from tests.office import LENIENT
@@ -83,6 +84,13 @@ def test_two_securities_can_swap_identifiers():
     assert levels(market) == ["1000.00", "1075.00"]
 
 
+def test_each_change_of_a_swap_is_about_the_security_that_had_the_name():
+    swap = "ex_date,security,type,other_security\n2024-03-05,A,identifier_change,B\n2024-03-05,B,identifier_change,A"
+    table = batch.apply(tiny_files(actions=swap)).tables["actions"]
+    own = master.about(ACTIONS, table, {"A"}, assembly.identifiers({"actions": table}))
+    assert own.select(["security", "other_security"]).to_pylist() == [{"security": "A", "other_security": "B"}]
+
+
 def test_an_acquirer_can_take_its_target_s_identifier_that_morning():
     actions = "ex_date,security,type,other_security,ratio\n2024-03-05,A,identifier_change,B,\n2024-03-05,B,merger,A,1"
     result = run(tiny_market(MONDAY, actions=actions, prices=prices("05,B,110")))
@@ -101,6 +109,48 @@ def test_the_identifier_of_a_delisted_share_can_be_taken_over():
         MONDAY, actions=actions, securities="security,name\nA,Living\nB,Gone", prices=prices("05,A,100", "06,B,110")
     )
     assert (levels(market)[-1], market.text("A", "name", date(2024, 3, 6))) == ("1100.00", "Living")
+
+
+@pytest.mark.parametrize(
+    "kinds",
+    [
+        {"actions": "ex_date,security,type,other_security\n2024-02-01,Q,identifier_change,X\n2024-02-15,X,delisting,"},
+        {"aliases": aliases("2024-02-01,X,Q"), "actions": "ex_date,security,type\n2024-02-15,X,delisting"},
+    ],
+)
+def test_an_identifier_that_passes_on_again_brings_no_terms_of_its_last_holder(kinds):
+    """X was Q's, in dollars. A gains 10% under it; read as dollars, it would give 1187.50."""
+    files = tiny_files(
+        MONDAY,
+        securities="security,currency\nQ,USD\nX,USD",
+        fx="date,base,quote,spot\n2024-03-04,USD,CAD,1.25",
+        actions=RENAMED,
+        prices=prices("05,X,110", "05,B,100"),
+    )
+    assert levels(market_of([*files, *tiny_files(**kinds)]))[-1] == "1050.00"
+
+
+def test_a_change_may_give_both_identifiers_by_a_vendor_s_names():
+    """A gains 10% as X.TO, and 10 more as X."""
+    market = tiny_market(
+        MONDAY,
+        aliases=aliases("2024-01-01,A.TO,A", "2024-01-01,X.TO,X"),
+        actions="ex_date,security,type,other_security\n2024-03-05,A.TO,identifier_change,X.TO",
+        prices=prices("05,X.TO,110", "05,B,100", "06,X,120", "06,B,100"),
+    )
+    assert levels(market) == ["1000.00", "1050.00", "1100.00"]
+    assert run(market).journal[-1].cause == "identifier_change of A, ex 2024-03-05 (other_security X)"
+
+
+def test_tickers_that_are_aliases_of_lasting_identifiers_can_swap():
+    """The first is three quarters of the index, and gains 10%."""
+    market = tiny_market(
+        "date ID1 ID2\n2024-03-04 300 100",
+        aliases=aliases("2024-01-01,A,ID1", "2024-01-01,B,ID2"),
+        actions=f"{RENAMED.replace(',X', ',B')}\n2024-03-05,B,identifier_change,A",
+        prices=prices("05,A,100", "05,B,330"),
+    )
+    assert (levels(market)[-1], market.called("ID1", date(2024, 3, 5))) == ("1075.00", "B")
 
 
 @pytest.mark.parametrize("target", ["A", "X"])
@@ -136,6 +186,37 @@ def test_an_alias_that_cuts_a_security_off_is_warned_of():
 
 
 @pytest.mark.parametrize(
+    ("kinds", "what"),
+    [
+        ({"actions": "ex_date,security,type,amount\n2024-03-05,X,cash_dividend,2"}, "the cash_dividend of X"),
+        ({"actions": "ex_date,security,type,ratio,other_security\n2024-03-05,B,merger,1,X"}, "the merger of B"),
+        ({"reference": "date,security,field,value\n2024-03-05,X,shares_outstanding,9"}, "its shares_outstanding"),
+    ],
+)
+@pytest.mark.parametrize(
+    "meaning", [{"actions": RENAMED.replace("03-05", "03-07")}, {"aliases": aliases("2024-03-07,X,A")}]
+)
+def test_a_row_from_before_its_name_stood_for_the_security_is_warned_of(kinds, what, meaning):
+    files = [*tiny_files(MONDAY, **meaning), *tiny_files(**kinds)]
+    (warning,) = batch.apply(files).warnings
+    assert warning.startswith(f"X stands for A only from 2024-03-07, so {what}")
+    assert batch.apply([*files, *tiny_files(aliases=aliases("2024-01-01,X,A"))]).warnings == []
+
+
+def test_a_change_onto_an_identifier_that_nothing_has_freed_warns_of_its_terms():
+    assert "or the terms listed for X are taken for A's" in warnings("date A X\n2024-03-04 100 7", actions=RENAMED)
+
+
+def test_a_newcomer_can_take_an_identifier_on_the_day_that_it_is_given_up():
+    """A goes on as X, and gains 10%."""
+    kinds = {"securities": "security,currency\nA-2,CAD", "prices": prices("05,X,110", "05,A,7", "05,B,100")}
+    newcomer = "2024-03-05,A,A-2"
+    assert "give that an alias such as A-OLD" in warnings(**kinds, actions=RENAMED, aliases=aliases(newcomer))
+    kinds |= {"actions": RENAMED.replace(",A,", ",A-OLD,"), "aliases": aliases(newcomer, "2024-03-05,A-OLD,A")}
+    assert (levels(tiny_market(MONDAY, **kinds))[-1], warnings(**kinds)) == ("1050.00", "")
+
+
+@pytest.mark.parametrize(
     ("action", "again", "is_warned"),
     [
         ("delisting", "2024-03-06", True),
@@ -168,11 +249,11 @@ def test_names_change_no_level(seed):
         return csv_file(file.kind.name, "\n".join([",".join(file.rows.column_names), *lines]))
 
     changes = [f"{since[name]},{name},identifier_change,{name}2" for name in sorted(renamed)]
-    master = tiny_files(
+    names = tiny_files(
         actions="\n".join(["ex_date,security,type,other_security", *changes]),
         aliases=aliases(*(f"{day},{name}2,{name}" for name, day in since.items() if name not in renamed)),
     )
-    plain, named = (run(market_of(each), markets.RULES) for each in (files, [*map(disguised, files), *master]))
+    plain, named = (run(market_of(each), markets.RULES) for each in (files, [*map(disguised, files), *names]))
     assert named.levels == plain.levels
 
 
