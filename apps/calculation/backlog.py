@@ -37,7 +37,9 @@ def next_close(code: str) -> Assessment:
     with database.snapshot():
         view, last = View.of(code, ledger.head().position), inputs.last_run(code)
         assert last
-        steps = publication.look_ahead(view, (), _last_date(view, (), view.calendar.after(last.through_date)), early=True)
+        steps = publication.look_ahead(
+            view, (), _last_date(view, (), view.calendar.after(last.through_date)), early=True
+        )
         _add(assessment := Assessment(), view, list(steps))
     return assessment
 

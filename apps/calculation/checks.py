@@ -98,7 +98,7 @@ class _Provenance:
             for each in view.recorded.actions.between(previous, day)
             if each.security in securities and launched < (each.event or 0) <= view.position
         ]
-        arrivals = _arrivals({each.event for each in actions}) if actions else {}
+        arrivals = _arrivals({each.event or 0 for each in actions}) if actions else {}
         for action in actions:
             if action.event in arrivals:
                 arrived = policy.local(arrivals[action.event]).date()
@@ -106,7 +106,7 @@ class _Provenance:
                     yield f"{action} arrived on {arrived}, with less than {policy.action_notice_days} trading days' notice"
 
 
-def _arrivals(positions: Collection[int | None]) -> dict[int | None, datetime]:
+def _arrivals(positions: Collection[int]) -> dict[int | None, datetime]:
     """Of those imports that came from a feed. A file has arrived once it is in the watched folder, read or not."""
     imports = [(event, event.body_as(DataImported)) for event in Event.objects.filter(position__in=positions)]
     return {event.position: imported.arrived_at or event.recorded_at for event, imported in imports if imported.feed}

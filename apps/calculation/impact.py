@@ -9,10 +9,10 @@ from typing import NamedTuple
 from apps.calculation import checks, inputs, revisions, selecting
 from apps.calculation.inputs import View
 from apps.engine import comparison, results
-from apps.engine.checks.table import ABOUT_TIMING
-from apps.engine.state import State
 from apps.engine.arithmetic import ONE, ZERO, exact, round_half_up
+from apps.engine.checks.table import ABOUT_TIMING
 from apps.engine.errors import Refusal
+from apps.engine.state import State
 from apps.indices import queries as indices
 from apps.indices.decisions import Decision
 from apps.indices.models import Index
@@ -179,7 +179,9 @@ def _compare(
         for day in sorted(old.keys() | new.keys())
         if old.get(day) != new.get(day)
     )
-    impact = IndexImpact(code, len(new), after.levels[-1].level if after.levels else None, days, _weights(before, after))
+    impact = IndexImpact(
+        code, len(new), after.levels[-1].level if after.levels else None, days, _weights(before, after)
+    )
     assessment.append(impact)
     sides = _Side(view, before), _Side(other, after)
     if supposed.is_checked:
@@ -216,7 +218,12 @@ def _new_findings(
 
 
 def _effects(
-    before: _Side, after: _Side, checkpoint: State | None, supposed: Supposition, last_date: date, open_date: date | None
+    before: _Side,
+    after: _Side,
+    checkpoint: State | None,
+    supposed: Supposition,
+    last_date: date,
+    open_date: date | None,
 ) -> Iterator[Effect]:
     view, names = before.view, after.view.recorded.identifiers
     states = before.result.states[-1:] + after.result.states[-1:]
@@ -224,7 +231,10 @@ def _effects(
         for what, size, changes_members in comparison.of_holdings(states[0], states[1], names):
             yield Effect(view.code, what, size, changes_members=changes_members)
     if through := selecting.has_selected_since(view, supposed.since):
-        old, new = (_rerun(replace(side.view, deferred_date=open_date), checkpoint, supposed.since, through) for side in (before, after))
+        old, new = (
+            _rerun(replace(side.view, deferred_date=open_date), checkpoint, supposed.since, through)
+            for side in (before, after)
+        )
         if isinstance(new, str) or isinstance(old, str):
             yield from [Effect(view.code, new if isinstance(new, str) else "It could select again", ONE)] * (old != new)
             return

@@ -13,6 +13,7 @@ from apps.engine.errors import Refusal
 from apps.ledger.errors import StreamMoved
 
 MAY_PASS = "may pass"  # the basis of a scheduled job whose failure was not the data's fault, so it is tried again
+HELD, WAITS = " is held: ", "and it waits: "  # in the description of a run that stopped at the gate
 logger = logging.getLogger(__name__)
 
 
@@ -53,7 +54,7 @@ def described(outcome: Outcome) -> str:
         parts.append("on the published path while a correction is open")
     if outcome.held:
         what = f"{'the selection of ' * outcome.held.of_selection}{outcome.held.date}"
-        parts.append(f"{what} is held: {'; '.join(each.message for each in outcome.held.findings)}")
+        parts.append(f"{what}{HELD}{'; '.join(each.message for each in outcome.held.findings)}")
     if outcome.waiting:
-        parts.append(f"and it waits: {outcome.waiting}")
+        parts.append(WAITS + outcome.waiting)
     return ", ".join(parts)

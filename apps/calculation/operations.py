@@ -133,7 +133,7 @@ def _work(
     if view.standing.is_launched and late and (withheld := withholding.decide(view, last, late)):
         return withheld
     plan = replace(plan, reasons=revisions.since(view, last, late))
-    has_days_to_add = not last.terminated_date and view.calendar.between(last.through_date, through)
+    has_days_to_add = not last.terminated_date and bool(view.calendar.between(last.through_date, through))
     if not (plan.reasons or last.deferred_date or has_days_to_add):
         return plan
     if not view.standing.is_launched:

@@ -79,7 +79,12 @@ def advance(plan: Plan, selections: Sequence[Selection], through: date, *, wait_
 
 
 def _passing(
-    view: View, selections: Sequence[Selection], state: State, last_level: Decimal | None, day: date, waiting: str | None
+    view: View,
+    selections: Sequence[Selection],
+    state: State,
+    last_level: Decimal | None,
+    day: date,
+    waiting: str | None,
 ) -> tuple[Step, LevelHeld | None]:
     """A selection that still lacks candidates at the deadline is held by itself, so that it does not delay the level."""
     step = take_step(view, selections, state, last_level, day, waiting)

@@ -13,10 +13,13 @@ from apps.engine.errors import Refusal
 from apps.engine.market import Identifiers
 from apps.engine.state import State
 from apps.indices import queries as indices
+from apps.indices.decisions import DataWithheld, EngineUpgraded
+from apps.indices.events import index_stream
 from apps.indices.models import Index
 from apps.ledger import database
 from apps.ledger import queries as ledger
 from apps.ledger.fields import Versions
+from apps.ledger.models import Event
 from apps.marketdata.kinds import ACTIONS, ALIASES
 from apps.marketdata.models import DataImport
 
@@ -131,21 +134,26 @@ def with_last_run(among: QuerySet[Index]) -> QuerySet[Any]:
     )
 
 
-def with_open_correction() -> set[str]:
+def with_open_correction(position: int | None = None) -> set[str]:
     """The indices that are leaving newer data aside until it is decided, and those built on them."""
-    if not (withholding := set(Index.objects.filter(has_withheld_data=True).values_list("code", flat=True))):
+    if position is None:
+        withholding = set(Index.objects.filter(has_withheld_data=True).values_list("code", flat=True))
+    else:
+        causes = Event.objects.filter(
+            type__in=(DataWithheld.event_type, EngineUpgraded.event_type), position__lte=position
+        )
+        ever = {stream.removeprefix(index_stream("")) for stream in causes.values_list("stream", flat=True).distinct()}
+        withholding = {code for code in ever if indices.standing(code, position).withheld}
+    if not withholding:
         return set()
     runs = models.Run.objects.filter(code=OuterRef("code")).order_by("-position")
-    on_a_series = Subquery(runs.values("underlying_is_series")[:1])
-    running = Index.objects.exclude(status=Index.Status.TERMINATED).annotate(on_a_series=on_a_series)
-    among = [each for each in running if not each.on_a_series or each.code in withholding]
+    stored = Index.objects.annotate(on_a_series=Subquery(runs.values("underlying_is_series")[:1]))
+    among = [each for each in stored.defer("document", "policy") if not each.on_a_series or each.code in withholding]
     return {each.code for each in indices.with_dependents(withholding, among)}
 
 
 def is_correction_open(code: str, position: int | None = None) -> bool:
-    if position is None:
-        return code in with_open_correction()
-    return inputs.View.of(code, position).correction_pending
+    return code in with_open_correction(position)
 
 
 def next_open(view: inputs.View) -> results.Replay | None:

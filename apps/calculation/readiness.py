@@ -51,7 +51,9 @@ def missing(view: View, day: date) -> list[str]:
         below = inputs.last_run(base)
         if below is None or (below.through_date < day and View.of(base, view.position).calendar.is_open(day)):
             lacking.append(f"the close of {base}")
-    return lacking + _data_missing(view, None if view.underlying else inputs.checkpoint_before(view.code, date.max), day)
+    return lacking + _data_missing(
+        view, None if view.underlying else inputs.checkpoint_before(view.code, date.max), day
+    )
 
 
 def _data_missing(view: View, state: State | None, day: date) -> list[str]:

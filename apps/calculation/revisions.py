@@ -1,7 +1,6 @@
 """What has changed, since an index's last run, for the days that it has calculated."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 
@@ -11,16 +10,13 @@ from apps.calculation import inputs, selecting
 from apps.calculation.inputs import View
 from apps.calculation.models import Level, Run
 from apps.calculation.selecting import standing_selections as standing_selections
-from apps.engine.errors import Refusal
 from apps.engine.results import Replay
-from apps.engine.results import Selection as Selected
 from apps.engine.state import State
 from apps.indices.models import Index, Involvement, Selection
 from apps.indices.standing import Revision
 from apps.marketdata import queries as marketdata
 from apps.marketdata.markets import markets
 from apps.marketdata.models import DataImport
-from apps.marketdata.versions import Exclusion
 
 Levels = dict[date, Decimal]
 _FEW = 100  # securities, to be named in a query
@@ -147,7 +143,7 @@ def path(view: View, last: Run, checkpoint: State | None) -> Levels:
 
 def to_withhold(view: View, last: Run, late: Sequence[DataImport], *, upstream_changed: bool = False) -> list[int]:
     """Those of the late imports of which something is to be withheld."""
-    from apps.calculation import withholding  # noqa: PLC0415  (it imports this module)
+    from apps.calculation import withholding
 
     withheld = withholding.decide(view, last, late)
     return list(withheld.imports) if withheld else []

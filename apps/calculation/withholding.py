@@ -119,7 +119,9 @@ class _Trial:
             spans = footprints.spans(changes)
             if len(spans) > _MOST_PARTS and imported.kind == "prices":
                 held = revisions.ever_held(view)
-                spans = [each for each in spans if not held.isdisjoint(view.recorded.identifiers.related([each.subject]))]
+                spans = [
+                    each for each in spans if not held.isdisjoint(view.recorded.identifiers.related([each.subject]))
+                ]
             subjects = {each.subject for each in spans}
             by_subject += [Exclusion(imported.position, first, last, subject) for subject, first, last in spans]
             cells = sorted({cell for cell in rows(changes, ("subject", "day")) if cell[0] in subjects})

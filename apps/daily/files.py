@@ -146,7 +146,8 @@ def write(index: Index, folder: Path) -> Path:
 def outdated(now: datetime) -> dict[str, str]:
     """The launched indices whose files may have changed since they were written, each with a mark of where it stands.
 
-    Besides a run, an announcement or an open correction can change them; so can an action, an alias or a decision, by the next open.
+    Besides a run, an announcement or an open correction can change them. So can an action, an alias or a decision, by
+    the next open.
     """
     recent = Announcement.objects.filter(published_at__gte=now - _HISTORY).exclude(kind="action")
     published = dict(recent.values_list("position", "published_position"))

@@ -27,9 +27,9 @@ def sample(through: date) -> Sample:
     return market.generate(through)
 
 
-def last_close_date(now: datetime) -> date:
+def last_close_date(now: datetime, closed_by: time = CLOSE) -> date:
     local = now.astimezone(TORONTO)
-    return last_session(local.date() - timedelta(local.time() < CLOSE))
+    return last_session(local.date() - timedelta(local.time() < closed_by))
 
 
 def as_files(contents: Mapping[str, bytes]) -> list[DataFile]:

@@ -22,7 +22,7 @@ def load(now: datetime) -> None:
         raise NotADemo("this ledger has events of its own; give the demo another INDEXADMIN_HOME")
     if first is None:
         with transaction.atomic():  # an interrupted first run leaves nothing behind
-            story.Story(feed.last_close_date(now)).tell()
+            story.Story(feed.last_close_date(now, story.EVENING)).tell()
     elif feed.send_closes(feed.last_close_date(now)):
         for index in indices.running():
             calculation.calculate_alone(index.code)

@@ -34,6 +34,7 @@ from apps.ledger.events import Actor
 from apps.marketdata.markets import markets
 
 DEMO = Actor("demo", "Demo")
+EVENING = time(17, 30)  # in Toronto; by then every shipped index has closed, whatever the season
 _US_BANKS = str(Path(__file__).with_name("USBANKS.toml"))
 _PRICE_RETURN = [
     "code=BANKSPR",
@@ -173,9 +174,9 @@ class Story:
 
     @contextmanager
     def evening(self, days_ago: int, *, closes: bool = True) -> Iterator[date]:
-        """Go to a day's bell, by default with the closes up to it sent and calculated. Gives the day that was left."""
+        """Go to a day's evening, by default with the closes up to it sent and calculated. Gives the day that was left."""
         since, self.today = self.today, last_session(self.last_date - timedelta(days_ago))
-        with time_machine.travel(datetime.combine(self.today, feed.CLOSE, feed.TORONTO)):
+        with time_machine.travel(datetime.combine(self.today, EVENING, feed.TORONTO)):
             if closes:
                 self.send_closes(since)
                 self.calculate()
@@ -218,7 +219,7 @@ class Story:
     def decide(self, change: Change, reasoning: str) -> None:
         self.approve(proposals.submit(change, self.operator, reasoning))
 
-    def approve(self, proposal: Proposal, reason: str = "") -> None:
+    def approve(self, proposal: Proposal, reason: str = "I have read its impact and its findings.") -> None:
         while proposal.status == Proposal.Status.OPEN:
             voter = self.second if proposal.may_vote is None else next(iter(voting.awaited(proposal)))
             proposal = proposals.vote(proposal.number, proposal.revision, voter, True, reason)

@@ -35,6 +35,7 @@ from apps.indices.models import Index
 _COMPLAINTS_AN_HOUR = 5  # from one address
 _LARGEST_DOCUMENTS = 10 * 2**20  # bytes
 _MOST_COMPARED = 4
+_CORRECTION_OPEN = "A correction is being considered. Until it is decided, these levels stand as published."
 
 
 def _public(code: str) -> Index:
@@ -63,12 +64,14 @@ def _page(
         "blocks": list(blocks),
         "last": last,
         "is_back_tested": is_back_tested,
+        "notices": [Cell(_CORRECTION_OPEN, tone="warn")] if index and queries.is_correction_open(index.code) else [],
     }
     return render(request, "public/page.html", context | {"last_level": last and figure(last.level)}, status=status)
 
 
 @require_safe
 def home(request: HttpRequest) -> HttpResponse:
+    corrected = queries.with_open_correction()
     rows = [
         (
             *(
@@ -78,6 +81,7 @@ def home(request: HttpRequest) -> HttpResponse:
                 figure(index.last_level),
             ),
             *(index.last_date, badge("back-tested" if index.last_date < index.live_date else index.status)),
+            badge("correction open") if index.code in corrected else "",
         )
         for index in queries.indices_with_last_level().filter(is_public=True).order_by("name")
     ]
@@ -85,7 +89,14 @@ def home(request: HttpRequest) -> HttpResponse:
         request,
         None,
         "",
-        [Panel("Indices", ("Name", "Code", "Currency", ">Level", "Of", "Status"), rows, empty="No index is public.")],
+        [
+            Panel(
+                "Indices",
+                ("Name", "Code", "Currency", ">Level", "Of", "Status", "Note"),
+                rows,
+                empty="No index is public.",
+            )
+        ],
     )
 
 

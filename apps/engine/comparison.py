@@ -47,7 +47,9 @@ def of_selections(old: Sequence[Selection], new: Sequence[Selection], names: Ide
     def bought(selections: Sequence[Selection]) -> Iterator[tuple[str, Decimal]]:
         for selection in selections:
             day, values = selection.selection_date, selection.values
-            shares = {security: weight / (values.get(security) or ONE) for security, weight in selection.weights.items()}
+            shares = {
+                security: weight / (values.get(security) or ONE) for security, weight in selection.weights.items()
+            }
             for security, part in _parts(shares):
                 yield f"{names.identifier(security, day)}, in percent of the shares selected on {day}", part
 
@@ -56,7 +58,7 @@ def of_selections(old: Sequence[Selection], new: Sequence[Selection], names: Ide
 
 
 def _divergences(before: Mapping[str, Decimal], after: Mapping[str, Decimal]) -> Iterator[Divergence]:
-    for what in before | after:
+    for what in {**before, **after}:
         was, becomes = before.get(what, ZERO), after.get(what, ZERO)
         if was != becomes and (size := abs(was - becomes) / max(abs(was), abs(becomes))) > SMALLEST_THAT_COUNTS:
             change = " → ".join(plain(each, _PLACES_SHOWN) if each else "none" for each in (was, becomes))

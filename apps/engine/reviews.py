@@ -182,7 +182,8 @@ class Reviewer:
         weights, day = selection.weights, selection.selection_date
         values = selection.values or self._values([s for s in weights if not self._pricer.removal(s, day)], day)
         if not all(values.values()):
-            raise BadData(f"{self._run.market.called(min(s for s in values if not values[s]), day)} is selected, but its price is zero")
+            worthless = min(security for security in values if not values[security])
+            raise BadData(f"{self._run.market.called(worthless, day)} is selected, but its price is zero")
         ordered = (
             list(weights.values()) if list(weights) == list(values) else [weights[security] for security in values]
         )

@@ -158,7 +158,9 @@ def _apply_from_now(case: Case, change: Correction, codes: list[str], impacts: A
             )
             entry = writer.append("register/judgement", record, caused_by=case.imports[-1])
             for (decided,) in change.decisions(dict.fromkeys(codes, "apply_from_now")).values():
-                writer.append(index_stream(decided.code), SmallRevisionApplied(**dict(decided)), caused_by=entry.position)
+                writer.append(
+                    index_stream(decided.code), SmallRevisionApplied(**dict(decided)), caused_by=entry.position
+                )
             for code in affected:
                 calculation.calculate_alone(code, calculation.NO_NEW_DAYS)
             return True
@@ -190,7 +192,9 @@ def _recommended(
         policy, upgrade = standings[code].policy, standings[code].set_aside_upgrade
         largest = max((by_code[member].largest for member in family if member in by_code), default=Decimal(0))
         must = any(indices.standing(member).policy.always_restate for member in family)
-        is_an_upgrade = upgrade is not None and any(each.position == upgrade.position for each in standings[code].withheld)
+        is_an_upgrade = upgrade is not None and any(
+            each.position == upgrade.position for each in standings[code].withheld
+        )
         is_in_doubt = any(each.casts_doubt and each.code in family for each in impacts.findings) and not is_an_upgrade
         if by_code[code].refusal or is_in_doubt:
             yield code, "disregard"
@@ -213,7 +217,9 @@ def _reasoning(change: Correction, impacts: Assessment) -> str:
     effect = effect if count else "what is held or announced, but no level so far"
     advice = "The outcome proposed is what the policy recommends."
     if "disregard" in change.outcomes.values():
-        advice = "It trips a check, so restating is not recommended. If it is right all the same, propose another outcome."
+        advice = (
+            "It trips a check, so restating is not recommended. If it is right all the same, propose another outcome."
+        )
     elif change.reruns_selections:
         advice = "An announced selection would have been another, so it is proposed to rerun that."
     elif change.is_recent:

@@ -20,7 +20,7 @@ from apps.engine.market import Identifiers
 from apps.governance.events import VoteCast, proposal_stream
 from apps.governance.models import Proposal
 from apps.indices import queries as indices
-from apps.indices.decisions import Decision
+from apps.indices.decisions import Decision, FindingsAccepted
 from apps.indices.events import index_stream
 from apps.indices.models import Index, Rebalance, Selection
 from apps.ledger import database
@@ -198,8 +198,9 @@ def _decisions(index: Index, run: Run, day: date, causes: set[int | None]) -> It
     stream = index_stream(index.code)
     events = [
         event
-        for event, _ in ledger.read(Decision, stream, run.known_position)
+        for event, decision in ledger.read(Decision, stream, run.known_position)
         if event.effective_date <= max(day, event.recorded_at.date())
+        and (not isinstance(decision, FindingsAccepted) or any(each.day == day for each in decision.findings))
     ]
     events += [
         event for event, released in ledger.read(LevelReleased, stream, run.known_position) if released.date == day

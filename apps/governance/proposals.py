@@ -11,15 +11,15 @@ from apps.accounts import roles
 from apps.accounts.roles import NotAllowed
 from apps.calculation.impact import Assessment, IndexImpact
 from apps.console.output import counted
-from apps.governance.changes.correction import Correction
-from apps.indices.decisions import FindingsAccepted
-from apps.indices.standing import Accepted
 from apps.engine.errors import Refusal
 from apps.governance import events, mail, voting
 from apps.governance.changes import Change, Enactment, NotPossible, change_of, check_notice
+from apps.governance.changes.correction import Correction
 from apps.governance.events import proposal_stream
 from apps.governance.models import Committee, Proposal
 from apps.governance.people import accounts_of, actor_of
+from apps.indices.decisions import FindingsAccepted
+from apps.indices.standing import Accepted
 from apps.ledger import database
 from apps.ledger import queries as ledger
 from apps.ledger.dispatch import after_commit
@@ -94,7 +94,9 @@ def _replayed(proposal: Proposal) -> Sequence[IndexImpact]:
         return [IndexImpact(code, refusal=str(refusal)) for code in proposal.submission.codes]
 
 
-def vote(number: int, revision: int, user: User, in_favour: bool, reason: str = "", *, seen: int | None = None) -> Proposal:
+def vote(
+    number: int, revision: int, user: User, in_favour: bool, reason: str = "", *, seen: int | None = None
+) -> Proposal:
     """The vote that settles a proposal also gives it effect. If that fails, the vote is not cast.
 
     `seen` is the position of the impact that the voter had before them. One that the latest data overtakes comes back

@@ -9,17 +9,16 @@ from apps.calculation.events import HoldLifted, LevelHeld, LevelReleased, Levels
 from apps.calculation.inputs import View
 from apps.calculation.models import Hold, Level, Problem
 from apps.console.output import counted
-from apps.governance import announcements, intake, proposals
 from apps.engine.errors import Refusal
+from apps.governance import announcements, intake, proposals
 from apps.governance.changes import change_of
 from apps.governance.changes.composition import CompleteSelection, Disruption, Treatment, worded_weights
 from apps.governance.changes.gate import EarlyClose, Release, Releases
-from apps.indices.events import index_stream
 from apps.governance.events import CommitteeSet, RecordMade
 from apps.governance.models import Announcement, Concern, Proposal
 from apps.indices import queries as indices
 from apps.indices.decisions import DataWithheld, Decision, EngineUpgraded, Launched, Suspended, Terminated
-from apps.indices.events import SelectionDecided, SelectionMade
+from apps.indices.events import SelectionDecided, SelectionMade, index_stream
 from apps.indices.models import Index, Selection
 from apps.ledger.dispatch import after_commit
 from apps.ledger.events import Payload
@@ -39,7 +38,9 @@ def guard(writer: Writer, event: Event, body: Payload) -> None:
     elif isinstance(body, Decision):
         needs_approval = body.needs_approval
     else:
-        needs_approval = isinstance(body, SelectionDecided | LevelReleased | ExchangeClosed | ExchangeReopened | CommitteeSet)
+        needs_approval = isinstance(
+            body, SelectionDecided | LevelReleased | ExchangeClosed | ExchangeReopened | CommitteeSet
+        )
     if needs_approval:
         approved = Proposal.objects.filter(
             decided_position=event.caused_by or 0, status=Proposal.Status.APPROVED
@@ -95,8 +96,6 @@ def close_other_releases(writer: Writer, event: Event, released: LevelReleased) 
     _lapse(writer, released.code, Release.kind, "another decision has released it")
 
 
-@reacts_to(ExchangeClosed)
-@reacts_to(Suspended)
 def lift_holds_on_days_with_no_level(writer: Writer, event: Event, body: Payload) -> None:
     for hold in Hold.objects.current():
         view = View.of(hold.code, event.position)
@@ -105,6 +104,10 @@ def lift_holds_on_days_with_no_level(writer: Writer, event: Event, body: Payload
             writer.append(index_stream(hold.code), lifted, effective_date=hold.date, caused_by=event.position)
             _lapse(writer, hold.code, Release.kind, f"{hold.date} is to have no level")
     _lapse_overtaken(writer)
+
+
+reacts_to(ExchangeClosed)(lift_holds_on_days_with_no_level)
+reacts_to(Suspended)(lift_holds_on_days_with_no_level)
 
 
 def _lapse_overtaken(writer: Writer) -> None:
@@ -170,7 +173,9 @@ def announce_or_refer(writer: Writer, event: Event, made: SelectionMade) -> None
 
 def _retract_notices_of_selections(writer: Writer, code: str, position: int) -> None:
     """Of those that an event has superseded. If one was referred to the committee, that lapses."""
-    for superseded in Selection.objects.filter(code=code, superseded_position=position).values_list("position", flat=True):
+    for superseded in Selection.objects.filter(code=code, superseded_position=position).values_list(
+        "position", flat=True
+    ):
         for number in Announcement.objects.filter(caused_by=superseded).values_list("position", flat=True):
             announcements.retract(writer, number)
         for referral in Proposal.objects.filter(key=f"selection/{superseded}", status=Proposal.Status.OPEN):

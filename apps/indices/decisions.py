@@ -316,7 +316,6 @@ class SmallRevisionApplied(CorrectionDecided):
 
     event_type = "index.small_revision_applied"
     needs_approval = False
-    upgrades = ()
 
     outcome: Literal["apply_from_now"] = "apply_from_now"
 

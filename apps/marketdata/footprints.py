@@ -33,7 +33,9 @@ def changed(imported: DataImport, part: Exclusion, *, volumes: bool = True) -> p
             own = own & _changes_a_price(kind, segment, imported.position)
         dated = kind.date_column is not None
         days = versions.first_days(kind, segment, imported.position)[own] if dated else [date.min] * int(own.sum())
-        found.append(pa.table({"subject": versions.subjects(kind, segment).filter(own), "day": pa.array(days, pa.date32())}))
+        found.append(
+            pa.table({"subject": versions.subjects(kind, segment).filter(own), "day": pa.array(days, pa.date32())})
+        )
     return pa.concat_tables(found).drop_null()
 
 

@@ -12,7 +12,7 @@ from apps.engine.arithmetic import exact
 from apps.engine.calendars import Calendar
 from apps.engine.market import Market
 from apps.engine.pricing import Pricer
-from apps.marketdata import assembly, footprints, master, versions, queries
+from apps.marketdata import assembly, footprints, master, queries, versions
 from apps.marketdata.arrays import rows
 from apps.marketdata.files.reader import DataFile
 from apps.marketdata.kinds import ACTIONS, KINDS, Kind
@@ -51,17 +51,19 @@ def changes_of(imported: DataImport, through: date, most: int, parts: Sequence[E
     """In words, the first so many things that a recorded import changed for the days up to one, or in some parts."""
     kind, whole = KINDS[imported.kind], Exclusion(imported.position, last_date=through)
     for segment in footprints.segments(imported, whole):
-        own = segment.filter(np.logical_or.reduce([part.rows(kind, segment) for part in parts or [whole]])).slice(0, most)
+        own = segment.filter(np.logical_or.reduce([part.rows(kind, segment) for part in parts or [whole]])).slice(
+            0, most
+        )
         before = versions.latest(kind, segment, imported.position - 1)
         earlier = versions.matching(versions.key_columns(kind, before), versions.key_columns(kind, own))
         for row, match in zip(own.select(kind.columns).to_pylist(), earlier.tolist(), strict=True):
             was = before.slice(match, 1).to_pylist()[0] if match >= 0 else row
-            parts = (
+            cells = (
                 f"{name} {value}" if was[name] == value else f"{name} {was[name] or 'none'} → {value or 'none'}"
                 for name, value in row.items()
                 if value is not None or was[name] is not None
             )
-            yield ", ".join(parts) + " (new)" * (match < 0)
+            yield ", ".join(cells) + " (new)" * (match < 0)
         if (most := most - own.num_rows) <= 0:
             return
 

@@ -66,7 +66,9 @@ def without(kind: Kind, segment: pa.Table, exclusions: Collection[Exclusion]) ->
 
 def _entered_by_hand(positions: Collection[int]) -> dict[int, pa.Table]:
     entries = DataImport.objects.filter(position__in=positions, feed=None).values("position")
-    return {event.position: from_parquet(event.attachment("rows")) for event in Event.objects.filter(position__in=entries)}
+    return {
+        event.position: from_parquet(event.attachment("rows")) for event in Event.objects.filter(position__in=entries)
+    }
 
 
 def every_version(kind: Kind, rows: pa.Table) -> pa.Table:
@@ -104,10 +106,9 @@ def calendar(name: str, position: int | None = None) -> Calendar | None:
     planned = Calendar(
         name, first, last, [day for day in every_day(first, last) if (day.weekday() < 5) != (day in exceptions)]
     )
-    closed, reopened = (
-        Counter(each.closed_date for _, each in ledger.read(happening, calendar_stream(name), position))
-        for happening in (ExchangeClosed, ExchangeReopened)
-    )
+    stream = calendar_stream(name)
+    closed = Counter(each.closed_date for _, each in ledger.read(ExchangeClosed, stream, position))
+    reopened = Counter(each.closed_date for _, each in ledger.read(ExchangeReopened, stream, position))
     return planned.closed_on(closed - reopened)
 
 

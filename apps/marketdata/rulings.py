@@ -91,7 +91,9 @@ def less_overruled(
     for key, (*history, last) in _histories(kind, pa.concat_tables([stored, change.rows])).items():
         if last.position == _UNRECORDED and history:
             standing = history[-1].cells
-            again = {name for name, value in _overruled(history, decided) if last.cells[name] == value != standing[name]}
+            again = {
+                name for name, value in _overruled(history, decided) if last.cells[name] == value != standing[name]
+            }
             if again:
                 repeats[key] = {name: standing[name] for name in again}
                 notes.append(_worded(kind, last.rows[0], again))
@@ -109,7 +111,9 @@ def _overruled(history: list[Version], decided: Collection[int]) -> set[tuple[st
     return overruled
 
 
-def _without(kind: Kind, incoming: pa.Table, concerned: NDArray[np.bool_], repeats: Mapping[Hashable, Cells]) -> pa.Table:
+def _without(
+    kind: Kind, incoming: pa.Table, concerned: NDArray[np.bool_], repeats: Mapping[Hashable, Cells]
+) -> pa.Table:
     kept = []
     for row in incoming.filter(concerned).to_pylist():
         standing = repeats.get(_key(kind, row), {})

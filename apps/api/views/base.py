@@ -37,7 +37,9 @@ _LAST_OF_STREAM = (
 )
 _ENTRY = f"""
 SELECT i.code, i.position, i.launch_position, i.live_date, e.position, e.hash,
-    i.decided_position, {_LAST_OF_STREAM}, {_LAST_OF_STREAM}
+    i.decided_position, {_LAST_OF_STREAM}, {_LAST_OF_STREAM},
+    CASE WHEN i.underlying = '' AND i.selections_from = '' THEN i.has_withheld_data
+        ELSE EXISTS (SELECT 1 FROM indices_index WHERE has_withheld_data) END
 FROM indices_index i
 LEFT JOIN ledger_event e ON e.position = (SELECT MAX(position) FROM calculation_run WHERE code = %s)
 WHERE i.code = %s
@@ -56,6 +58,7 @@ class Entry(NamedTuple):
     decided_position: int = 0
     actions_position: int = 0
     aliases_position: int = 0
+    may_be_corrected: bool = False  # false if no correction can be open on it now
 
     @property
     def master_position(self) -> int:
@@ -78,6 +81,8 @@ class View(generics.GenericAPIView[Any]):
     def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
         with database.snapshot() if self.needs_snapshot and request.method != "POST" else nullcontext():
             response = super().dispatch(request, *args, **kwargs)
+            if "entry" in vars(self) and response.status_code == 200 and self.correction_pending:
+                _mark_as_pending(response)
         response["Cache-Control"] = "private, no-cache"
         return response
 
@@ -127,6 +132,16 @@ class View(generics.GenericAPIView[Any]):
         raise UnknownIndex("There is no such index, or none that this token may see.")
 
     @cached_property
+    def correction_pending(self) -> bool:
+        """Whether a correction is open on the index in the URL, or on what it is built on."""
+        entry, position = self.entry, self.position
+        if position is not None and not self.was_known(entry.launch_position):
+            return False
+        return bool(
+            (entry.may_be_corrected or position is not None) and queries.is_correction_open(entry.code, position)
+        )
+
+    @cached_property
     def index(self) -> Index:
         return Index.objects.get(code=self.entry.code)
 
@@ -158,6 +173,16 @@ class View(generics.GenericAPIView[Any]):
             found = response.content, dict(response.headers)
             bodies.set(key, found)
         return HttpResponse(found[0], headers=found[1])
+
+
+def _mark_as_pending(response: Any) -> None:
+    """The ETag changes too, or a caller who has the same body already would never hear of it."""
+    if isinstance(response, Response):
+        response.render()
+    set_response_etag(response)
+    response["Correction-Pending"] = "true"
+    if response.has_header("ETag"):
+        response["ETag"] = response["ETag"].removesuffix('"') + '-pending"'
 
 
 class Rows(View):

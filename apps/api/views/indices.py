@@ -1,5 +1,6 @@
 """Indices, and their rules."""
 
+from functools import cached_property
 from typing import Any
 
 from django.db.models import QuerySet
@@ -25,6 +26,10 @@ class _Indices(View):
         identifiers = {name: KT(f"document__{name}") for name in IDENTIFIERS}
         return visible.annotate(**identifiers).defer("document", "policy", "calendar")
 
+    @cached_property
+    def corrected(self) -> set[str]:
+        return queries.with_open_correction(self.position)
+
     def described(self, row: Any) -> dict[str, Any]:
         """From its projection, unless it has changed since the moment asked about."""
         standing = methodology = row
@@ -35,6 +40,7 @@ class _Indices(View):
         found |= {name: getattr(methodology, name, None) for name in _OF_THE_METHODOLOGY}
         found |= {name: value for name in IDENTIFIERS if (value := getattr(methodology, name))}
         found |= {name: getattr(standing, name) for name in _OF_THE_STANDING}
+        found["correction_pending"] = row.code in self.corrected
         return found | {name: found[name] or None for name in ("return_type", "underlying")}
 
 

@@ -50,7 +50,7 @@ def context(request: HttpRequest, given: dict[str, Any]) -> dict[str, Any]:
             )
         ]
         * bool(is_stopped),
-        "blocks": [_to_do(user, waiting), _closes(states)],
+        "blocks": [_to_do(user, waiting), _closes(states, may_propose=user.has_perm(roles.OPERATE))],
         "side_blocks": [_actions(now.date()), _rebalances(now.date(), running), _reviews(now.date(), running)],
     }
 
@@ -63,32 +63,29 @@ def _states() -> list[tuple[Any, str, str]]:
     due = {each.index.code: each for each in closes.due(timezone.now())}
     held = {each.code: each for each in Hold.objects.current().filter(released_position=None)}
     jobs = Job.objects.in_bulk([each.index.job_id for each in due.values()])
-    found = []
+    found, corrected = [], queries.with_open_correction()
     for index in queries.indices_with_last_level().filter(status__in=Index.RUNNING).order_by("code"):
         job = jobs.get(due[index.code].index.job_id) if index.code in due else None
+        state, why = "suspended" if index.status == "suspended" else "published", ""
         if hold := held.get(index.code):
-            found.append((index, "held", f"{hold.date}: {hold.findings[0][1]}"))
+            state, why = "held", f"{hold.date}: {hold.findings[0][1]}"
         elif index.code in due:
             why = job.message if job and job.state != Job.State.DONE else f"the close of {due[index.code].day} is due"
-            found.append((index, "late" if due[index.code].is_late else "waiting", why))
-        else:
-            found.append(
-                (
-                    index,
-                    "suspended" if index.status == "suspended" else "published",
-                    "a correction is open" * index.has_withheld_data,
-                )
-            )
+            state = "late" if due[index.code].is_late else "waiting"
+        notes = filter(None, (why, "a correction is open" * (index.code in corrected)))
+        found.append((index, state, "; ".join(notes)))
     order = ("held", "late", "waiting", "suspended", "published")
     return sorted(found, key=lambda each: (order.index(each[1]), not each[2]))
 
 
-def _closes(states: list[tuple[Any, str, str]]) -> Panel:
+def _closes(states: list[tuple[Any, str, str]], *, may_propose: bool) -> Panel:
     rows = [
         (links.index(index.code), badge(state), figure(index.last_level), index.last_date, why)
         for index, state, why in states[:40]
     ]
     more = Cell("All indices", links.url("admin:indices_index_changelist"))
+    if may_propose and any(state == "held" for _, state, _ in states):
+        more = Cell("Release all that is held", links.url("desk:propose", "releases"))
     return Panel(
         "Closes", ("Index", "State", ">Last level", "Of", "Note"), rows, empty="No index is live yet.", more=more
     )

@@ -5,14 +5,17 @@ from datetime import date
 from typing import Any
 
 from django import forms
+from django.contrib import messages
 from django.contrib.auth.models import User
 from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
 
 from apps.accounts import roles
+from apps.calculation.impact import Assessment
 from apps.desk import links
 from apps.desk.pages import base
-from apps.desk.pages.impact import impact_panels
+from apps.desk.pages.impact import findings_panels, impact_panels
 from apps.desk.panels import Block, Cell, Facts, FormCard, Panel, badge, event, moment
 from apps.governance import proposals, voting
 from apps.governance.changes import KINDS
@@ -31,7 +34,9 @@ def show(request: HttpRequest, proposal: Proposal) -> HttpResponse:
     def act(data: dict[str, Any]) -> HttpResponse:
         match request.POST["do"]:
             case "for" | "against" as way:
-                after = proposals.vote(number, data["revision"], user, way == "for", data["reason"])
+                after = proposals.vote(number, data["revision"], user, way == "for", data["reason"], seen=data["seen"])
+                if after.status == Proposal.Status.WITHDRAWN:
+                    raise proposals.OutOfDate(after)
             case "recuse":
                 after = proposals.recuse(number, user, data["reason"])
             case "close":
@@ -40,12 +45,20 @@ def show(request: HttpRequest, proposal: Proposal) -> HttpResponse:
                 after = proposals.withdraw(number, user, data["reason"])
         return base.done(request, f"That is recorded. {after} is {after.status}.", request.path)
 
+    def act_or_look_again(data: dict[str, Any]) -> HttpResponse:
+        try:
+            return act(data)
+        except proposals.OutOfDate as refusal:
+            messages.error(request, f"{str(refusal).capitalize()}.")
+            return redirect(request.path)
+
     fields = {
         "reason": base.prose("Your reason", required=False),
+        "seen": forms.IntegerField(initial=proposal.impact_position, required=False, widget=forms.HiddenInput),
         "revision": forms.IntegerField(initial=proposal.revision, widget=forms.HiddenInput),
     }
     form = base.form_of(fields, base.pressed(request, "for", "against", "recuse", "close", "withdraw"))
-    if response := base.attempt(form, act):
+    if response := base.attempt(form, act_or_look_again):
         return response
 
     committee = submission.committee
@@ -73,12 +86,13 @@ def show(request: HttpRequest, proposal: Proposal) -> HttpResponse:
     if impact := proposal.impact:
         position, given_date = impact.known_position, submission.content.get("effective_date")
         effective_date = date.fromisoformat(given_date) if given_date else None
-        note = f"As of event {position}."
-        blocks += impact_panels(request, proposal.kind, impact.impacts, note, position, effective_date)
+        note, assessment = f"As of event {position}.", Assessment(impact.impacts, impact.findings, impact.effects)
+        blocks[:0] = findings_panels(assessment)
+        blocks += impact_panels(request, proposal.kind, assessment, note, position, effective_date)
     else:
         blocks.append(Panel("Impact", (), [], empty="It is being worked out. Nobody can vote until it is shown here."))
     blocks += [*_ballot(user, proposal, form), *_votes(proposal), _history(proposal)]
-    may_amend = proposals.may_amend(user, proposal) and proposal.kind not in ("data", "release")
+    may_amend = proposals.may_amend(user, proposal) and proposal.kind not in ("data", "release", "releases")
     label = "Propose another outcome" if proposal.kind == "correction" else "Amend"
     buttons = [Cell(label, links.url("desk:propose", proposal.kind, amends=number))] * may_amend
     return base.page(request, proposal.title, blocks, state=badge(proposal.status), buttons=buttons)
@@ -99,9 +113,11 @@ def _ballot(user: User, proposal: Proposal, form: forms.Form) -> Iterator[Block]
         buttons["recuse"] = "Declare a conflict"
     if is_open and me == proposal.proposer_id and not proposal.key:
         buttons["withdraw"] = "Withdraw"
-    note = (
-        f"You cannot vote: {why_not}." if why_not else "A vote against, a conflict, and a release each need a reason."
-    )
+    note = "A vote against, a conflict, and a release each need a reason."
+    if why_not:
+        note = f"You cannot vote: {why_not}."
+    elif proposal.impact and proposal.impact.findings:
+        note = "It has findings, so any decision needs your reason."
     if buttons or form.errors:
         yield FormCard("Your decision", form, buttons, note)
     elif is_open:

@@ -14,11 +14,12 @@ from django.http import HttpRequest, HttpResponse
 from django.utils import timezone
 
 from apps.accounts import roles
+from apps.calculation.impact import Assessment
 from apps.console.output import counted
 from apps.desk import links
 from apps.desk.models import Upload
 from apps.desk.pages import base
-from apps.desk.pages.impact import impact_panels
+from apps.desk.pages.impact import findings_panels, impact_panels
 from apps.desk.panels import Block, Cell, Facts, FormCard, Panel
 from apps.desk.panels import price as shown_price
 from apps.engine.errors import Refusal
@@ -152,6 +153,8 @@ def _read(uploads: Sequence[tuple[str, bytes, dict[str, Any]]]) -> list[DataFile
 
 def _preview(request: HttpRequest, files: Sequence[DataFile]) -> Iterator[Block]:
     applied = batch.apply(files, queries.table)
+    impacts = DataEntry.of(files).impact() if intake.needs_second_operator() else None
+    yield from findings_panels(impacts or ())
     repeated = [
         f"{file.name} has been recorded before, as event {first.position}"
         for file, first in operations.sort_out(files, again=False)[1]
@@ -171,8 +174,9 @@ def _preview(request: HttpRequest, files: Sequence[DataFile]) -> Iterator[Block]
                 ("Row", "Column", ">Was", ">Becomes"),
                 list(previews.changed_cells(file.kind, change, 50)),
             )
-    if intake.needs_second_operator():
-        yield from impact_panels(request, "data", DataEntry.of(files).impact())
+    if isinstance(impacts, Assessment):
+        of_indices = [each for each in impacts.effects if each.code]  # the tables above have the rest
+        yield from impact_panels(request, "data", Assessment(impacts, effects=of_indices))
 
 
 def _reason() -> forms.Field:

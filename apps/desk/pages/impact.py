@@ -1,5 +1,6 @@
 """A proposal's impact, as tables."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import date
 from typing import Any
@@ -7,19 +8,45 @@ from typing import Any
 from django.http import HttpRequest
 
 from apps.calculation import inputs, queries, shown
-from apps.calculation.impact import IndexImpact
+from apps.calculation.impact import Assessment, IndexImpact
+from apps.console.output import counted
 from apps.desk import links
-from apps.desk.panels import Panel, figure, paged, percent
+from apps.desk.panels import Cell, Panel, figure, paged, percent
 
 _NOTES = {
     "correction": "Published against corrected, whichever outcome is chosen.",
     "methodology": "As if the new version had been in force for the last year. No published level will change.",
     "release": "The held level, beside the last one published.",
+    "releases": "Each level that waits, beside that of the day before.",
+    "early": "The level on the data so far, beside the last one published.",
+    "data": "From a replay with the data and without it. A published level changes only through the case that follows.",
     "launch": "The whole back-test, replayed from the start and compared with what is stored.",
 }
-_HEADINGS = {"correction": (">Published", ">Corrected"), "release": (">Last published", ">Held")}
+_HEADINGS = {
+    "correction": (">Published", ">Corrected"),
+    "release": (">Last published", ">Held"),
+    "releases": (">The day before", ">To be published"),
+    "early": (">Last published", ">To be published"),
+}
 _REPLAYED_AHEAD = ("treatment", "extraordinary", "selection")  # as far as the day on which they take effect
 _MOST_WEIGHTS = 200
+_MOST_FINDINGS = 200
+
+
+def findings_panels(impacts: Sequence[IndexImpact]) -> Iterator[Panel]:
+    """What the checks have against a change, those that cast doubt on its data first and the latest among them."""
+    findings = sorted(Assessment.of(impacts).findings, key=lambda each: (each.casts_doubt, each.day), reverse=True)
+    if not findings:
+        return
+    rows = [
+        (Cell(each.check, tone="bad" if each.casts_doubt else "warn"), links.index(each.code), each.day, each.message)
+        for each in findings[:_MOST_FINDINGS]
+    ]
+    note = "Whoever approves must give a reason."
+    if len(findings) > _MOST_FINDINGS:
+        counts = Counter(each.check for each in findings).most_common()
+        note += f" These are {_MOST_FINDINGS} of them. In all: {', '.join(f'{n:,} of {check}' for check, n in counts)}."
+    yield Panel(counted(len(findings), "finding"), ("Check", "Index", "Date", "What was found"), rows, note)
 
 
 def impact_panels(
@@ -61,6 +88,13 @@ def impact_panels(
             yield paged(request, days, lambda rows: Panel("Levels", headings, rows))
         else:
             yield Panel("Levels", headings, days[:40], f"The first 40 of {len(days):,}." * (len(days) > 40))
+    if effects := Assessment.of(impacts).effects:
+        rows = [
+            (each.code, each.what, "only if selections are rerun" * each.needs_rerun)
+            for each in effects[:_MOST_WEIGHTS]
+        ]
+        note = f"The first {_MOST_WEIGHTS} of {len(effects):,}." * (len(effects) > _MOST_WEIGHTS)
+        yield Panel("What else changes" if days else "What it does", ("Index", "Change", "When"), rows, note)
     if kind != "correction" and (reweighted := [each for each in impacts if each.weights]):
         yield _weights(reweighted, position, effective_date if kind in _REPLAYED_AHEAD else None)
 

@@ -12,7 +12,7 @@ from django.shortcuts import redirect
 from django.views.decorators.http import require_POST
 
 from apps.accounts import roles
-from apps.calculation import queries, tasks
+from apps.calculation import inputs, jobs, queries, tasks
 from apps.calculation.models import Hold
 from apps.daily import files
 from apps.desk import links
@@ -58,7 +58,7 @@ def show(request: HttpRequest, index: Index) -> HttpResponse:
             last=last,
             last_level=last and figure(last.level),
             is_back_tested=last and standing.is_back_tested(last.date),
-            notices=[] if known_at else _notices(index),
+            notices=_notices_then(index, visit.position) if known_at else _notices(index),
             tabs=[(name, tab.label, visit.url(name)) for name, tab in tabs.items()],
             tab=chosen,
             known=request.GET.get("known") if known_at else "",
@@ -94,19 +94,23 @@ def _buttons(request: HttpRequest, index: Index) -> list[Cell]:
     return buttons
 
 
+def _notices_then(index: Index, position: int | None) -> list[Cell]:
+    return [Cell("A correction was open at that time.", tone="warn")] * queries.is_correction_open(index.code, position)
+
+
 def _notices(index: Index) -> list[Cell]:
     notices = []
+    last = inputs.last_run(index.code)
     if hold := Hold.objects.filter(code=index.code, released_position=None).current().first():
-        notices.append(
-            Cell(f"The level of {hold.date} is held: {'; '.join(message for _, message in hold.findings)}.", tone="bad")
-        )
-    if index.has_withheld_data:
-        notices.append(
-            Cell(
-                "Late data would alter published levels. Until that is decided, the index continues as published.",
-                tone="warn",
-            )
-        )
+        what = "selection" if last and last.deferred_date else "level"
+        findings = "; ".join(message for _, message in hold.findings)
+        notices.append(Cell(f"The {what} of {hold.date} is held: {findings}.", tone="bad"))
+    elif last and last.deferred_date:
+        notices.append(Cell(f"The selection of {last.deferred_date} waits for its candidates' closes.", tone="warn"))
+    if queries.is_correction_open(index.code):
+        where = "" if index.has_withheld_data else f" on {index.built_on}, which this index is built on"
+        text = f"A correction is open{where}. Until it is decided, the index continues as published."
+        notices.append(Cell(text, tone="warn"))
     if index.final_date and index.status != "terminated":
         notices.append(Cell(f"Its final level will be that of {index.final_date}.", tone="warn"))
     waiting = Proposal.objects.filter(status=Proposal.Status.OPEN, number__in=Concern.numbers(Proposal, index.code))
@@ -126,7 +130,8 @@ def report_on(request: HttpRequest, report: tasks.Report) -> None:
     if report["refusal"]:
         messages.error(request, report["refusal"])
     for line in report["done"]:
-        messages.success(request, line)
+        is_stopped = jobs.HELD in line or jobs.WAITS in line
+        messages.add_message(request, messages.WARNING if is_stopped else messages.SUCCESS, line)
     for line in report["warnings"][:3]:
         messages.warning(request, line[:300])
 

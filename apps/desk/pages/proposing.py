@@ -16,7 +16,7 @@ from apps.calculation.models import Hold
 from apps.desk import links
 from apps.desk.pages import base
 from apps.desk.pages import documents as editing
-from apps.desk.pages.impact import impact_panels
+from apps.desk.pages.impact import findings_panels, impact_panels
 from apps.desk.panels import Block, Cell, Facts, FormCard, Panel
 from apps.engine.arithmetic import plain
 from apps.engine.errors import Refusal
@@ -24,6 +24,7 @@ from apps.governance import proposals
 from apps.governance.changes import KINDS, Change, check_notice
 from apps.governance.changes.base import IndexChange
 from apps.governance.changes.composition import ExtraordinaryRebalance
+from apps.governance.changes.gate import EarlyClose, Releases
 from apps.governance.changes.rules import FIXED_KEYS
 from apps.governance.models import Committee, Consultation, Proposal
 from apps.governance.people import accounts_of, actor_of, asker
@@ -125,8 +126,9 @@ def propose(request: HttpRequest, kind: str) -> HttpResponse:
             change.prepare()
             change.check()
             check_notice(change, short_notice_reason)
-            preview.append(Facts(change.title(), change.details()))
-            preview.extend(impact_panels(request, kind, change.impact(), effective_date=given.get("effective_date")))
+            impacts = change.impact()
+            preview.extend([*findings_panels(impacts), Facts(change.title(), change.details())])
+            preview.extend(impact_panels(request, kind, impacts, effective_date=given.get("effective_date")))
             return None
         amends = (earlier.number, data["revision"] or 0) if earlier else None
         proposal = proposals.submit(
@@ -204,6 +206,25 @@ def _launch(request: HttpRequest, known: dict[str, Any]) -> Part:
 def _release(request: HttpRequest, known: dict[str, Any]) -> Part:
     hold = Hold.objects.filter(code=known["code"]).current().first()
     return Part(_seen(hold.position if hold else 0), lambda data: {"hold_position": data["seen"]})
+
+
+def _releases(request: HttpRequest, known: dict[str, Any]) -> Part:
+    held = Hold.objects.filter(released_position=None).current().order_by("code")
+    choices = [(each.code, f"{each.code}, held on {each.date}") for each in held]
+    if choices:
+        known.setdefault("through_date", Releases.of_all_held().through_date)
+    help_text = "With the indices that are built on them." if choices else "Nothing is held."
+    field = forms.MultipleChoiceField(
+        choices=choices, label="Indices", widget=forms.CheckboxSelectMultiple, help_text=help_text
+    )
+    field.initial = [code for code, _ in choices]
+    return Part({"held": field}, lambda data: {"held": data["held"]})
+
+
+def _early(request: HttpRequest, known: dict[str, Any]) -> Part:
+    with suppress(Refusal):  # it has not been calculated
+        known.setdefault("closing_date", EarlyClose.of(known["code"]).closing_date)
+    return _nothing(request, known)
 
 
 def _methodology(request: HttpRequest, known: dict[str, Any]) -> Part:
@@ -285,7 +306,7 @@ def _correction(request: HttpRequest, known: dict[str, Any]) -> Part:
     choices = [
         ("restate", "Restate: publish the corrected levels as new versions"),
         ("apply_from_now", "Apply from now: history stays, and the next level is on the corrected path"),
-        ("disregard", "Disregard: set the data aside for this index"),
+        ("disregard", "Disregard: the index stays on its published path, without it"),
     ]
     fields: dict[str, forms.Field] = {
         f"outcome:{code}": forms.ChoiceField(label=code, choices=choices, initial=outcome)
@@ -297,6 +318,8 @@ def _correction(request: HttpRequest, known: dict[str, Any]) -> Part:
 _PARTS = {
     "launch": _launch,
     "release": _release,
+    "releases": _releases,
+    "early": _early,
     "methodology": _methodology,
     "policy": _policy,
     "extraordinary": _weights,

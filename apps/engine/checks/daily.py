@@ -38,7 +38,7 @@ class Day(NamedTuple):
     provenance: Provenance | None
 
     def called(self, security: str) -> str:
-        return self.market.identifiers.identifier(security, self.level.date)
+        return self.market.called(security, self.level.date)
 
 
 def inputs_of_an_overlay(day: Day) -> Iterator[Finding]:

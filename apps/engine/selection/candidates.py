@@ -24,7 +24,7 @@ def awaited(methodology: Basket, pricer: Pricer, day: date) -> list[str]:
         has_no_row = volume == MISSING and not pricer.is_priced(security, day)
         is_news = has_no_row or (currency != whole(methodology.currency) and currency not in currencies)
         if is_news and pricer.is_priced(security, eve) and _is_expected(methodology, selecting, security):
-            silent += [market.identifiers.identifier(security, day)] * has_no_row
+            silent += [market.called(security, day)] * has_no_row
             currencies.add(currency)
     foreign = sorted(currencies - {whole(methodology.currency)})
     return sorted(silent) + [

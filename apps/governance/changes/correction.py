@@ -8,18 +8,17 @@ from datetime import date
 from pydantic import Field
 
 from apps.calculation import impact, inputs
-from apps.calculation import operations as calculation
 from apps.calculation.impact import IndexImpact, Supposition
 from apps.engine import revision
 from apps.engine.errors import Refusal
 from apps.governance import cases
-from apps.marketdata.versions import Exclusion
 from apps.governance.changes.base import Change, Date, Enactment, IndexChange, NotPossible, take_in_late_data
 from apps.indices import queries as indices
 from apps.indices.decisions import CorrectionDecided, Decision, EngineUpgraded, Outcome
 from apps.ledger.models import Event
 from apps.marketdata import previews
 from apps.marketdata.models import DataImport
+from apps.marketdata.versions import Exclusion
 
 _ROWS_SHOWN = 20
 _RERUN = "Otherwise the rebalances that have been announced stand."
@@ -204,7 +203,9 @@ class Correction(Change):
         if disregarding := [code for code, outcome in self.outcomes.items() if outcome == "disregard"]:
             imports = ", ".join(str(each.position) for each in self._imported())
             subjects = sorted({each.security for each in self.parts if each.security})
-            causes = [f"The late rows{' on ' * bool(subjects)}{', '.join(subjects)} of import {imports}"] * bool(imports)
+            causes = [f"The late rows{' on ' * bool(subjects)}{', '.join(subjects)} of import {imports}"] * bool(
+                imports
+            )
             causes += ["What the engine's upgrade changes"] * bool(self.upgrades())
             enactment.register("disregarded", f"{'; '.join(causes)}, for {', '.join(disregarding)}")
         if enactment.proposal.committee:

@@ -9,21 +9,17 @@ import pyarrow.compute as pc
 from django.utils import timezone
 from pydantic import Field, PrivateAttr
 
-from apps.calculation import impact, inputs, queries, revisions
-from apps.calculation.events import LevelReleased
+from apps.calculation import impact, revisions
 from apps.calculation.impact import Assessment, Effect, IndexImpact, Supposition
 from apps.calculation.inputs import View
-from apps.indices.models import Selection
-from apps.calculation.models import Hold
 from apps.console.output import counted
 from apps.engine.rules import Text
 from apps.governance.changes.base import Change, Date, Enactment, IndexChange, NotPossible
 from apps.governance.changes.gate import Release as Release
 from apps.indices import queries as indices
 from apps.indices.decisions import DataDisregarded, Decision
-from apps.indices.events import index_stream
+from apps.indices.models import Selection
 from apps.ledger import queries as ledger
-from apps.ledger.dispatch import after_commit
 from apps.ledger.models import Event
 from apps.marketdata import master, previews
 from apps.marketdata import operations as marketdata
@@ -97,7 +93,9 @@ class DataEntry(Change):
         codes, (since, _) = revisions.concerned(running, securities, position), self._days()
         selecting = Selection.objects.filter(selection_date__gte=since).current().values_list("code", flat=True)
         others = set(selecting).intersection(each.code for each in running).difference(codes)
-        return codes + [each for each in sorted(others) if revisions.were_candidates(View.of(each, position), securities, since)]
+        return codes + [
+            each for each in sorted(others) if revisions.were_candidates(View.of(each, position), securities, since)
+        ]
 
     def committee(self) -> None:
         return None
@@ -124,7 +122,14 @@ class DataEntry(Change):
 
     def enact(self, enactment: Enactment) -> None:
         writer = enactment.writer
-        marketdata.import_files(self._files, writer.actor, writer.reason, again=True, caused_by=enactment.approval, set_aside=indices.imports_set_aside())
+        marketdata.import_files(
+            self._files,
+            writer.actor,
+            writer.reason,
+            again=True,
+            caused_by=enactment.approval,
+            set_aside=indices.imports_set_aside(),
+        )
 
 
 class Disregard(IndexChange):
@@ -164,7 +169,8 @@ class Disregard(IndexChange):
         parts = [Exclusion(self.imported, self.first_date, self.through_date, self.security)]
         lines = list(previews.changes_of(imported, self.through_date, _ROWS_SHOWN, parts))
         if not lines:
-            raise NotPossible(f"import {self.imported} changed nothing on those days{f' for {self.security}' * bool(self.security)}")
+            about = f" for {self.security}" if self.security else ""
+            raise NotPossible(f"import {self.imported} changed nothing on those days{about}")
         assessment.effects += [Effect(self.code, f"Set aside: {line}") for line in lines]
         return assessment
 

@@ -157,7 +157,9 @@ class EarlyClose(IndexChange):
     kind, label, statuses = "early", "Publish a close without waiting", ("live", "terminating")
     needs_voters_reason = is_replayed_on_approval = True
 
-    closing_date: Date = Field(title="Day", description="The next that has no level. It is calculated on the data so far.")
+    closing_date: Date = Field(
+        title="Day", description="The next that has no level. It is calculated on the data so far."
+    )
 
     @classmethod
     def of(cls, code: str) -> Self:

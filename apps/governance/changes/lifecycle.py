@@ -14,14 +14,12 @@ from apps.calculation.publication import EARLY
 from apps.engine.replay import last_data_date
 from apps.engine.rules import Text
 from apps.governance import consultations
-from apps.governance.changes.base import Change, Date, Enactment, IndexChange, Notice, NotPossible
+from apps.governance.changes.base import Date, Enactment, IndexChange, Notice, NotPossible
 from apps.governance.changes.exchanges import Closure as Closure
 from apps.indices import decisions
 from apps.indices import queries as indices
 from apps.indices.decisions import Decision
 from apps.indices.models import Index
-from apps.marketdata import queries as marketdata
-from apps.marketdata.events import ExchangeClosed, calendar_stream
 
 _MOST_DAYS_BEHIND = 5  # calculation days
 
@@ -68,7 +66,9 @@ class Launch(IndexChange):
         view, now = self.view(), timezone.now()
         standing, policy = view.standing, view.standing.policy
         if now < (policy.deadline(last.date) if last.stale else policy.at(last.date, policy.close_time)):
-            yield Found(self.code, last.date, EARLY, "the last level was calculated before that day's close was complete")
+            yield Found(
+                self.code, last.date, EARLY, "the last level was calculated before that day's close was complete"
+            )
         data_date = max(last.date, last_data_date(standing.methodology, view.market()))
         for day in view.calendar.between(data_date, max(data_date, standing.today())):
             if now >= policy.deadline(day):

@@ -24,5 +24,9 @@ class Command(LedgerCommand):
             )
         else:
             self.print(queries.export_table(options["code"], options["show"], options["on"], position))
+        if queries.is_correction_open(options["code"], position):
+            self.warn(
+                f"a correction {'is' if position is None else 'was'} open on {options['code']}, or on what it is built on"
+            )
         if inputs.last_run(options["code"], position) is None:
             self.warn(f"{options['code']} {'has not' if position is None else 'had not yet'} been calculated")
