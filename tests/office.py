@@ -59,10 +59,15 @@ class Office:
         return taken.imported
 
     def close(self, table, **kinds):
-        """On the evening of a table's last day, feed it and calculate every running index."""
-        self.at(table.strip().splitlines()[-1].split()[0])
+        """On the evening of a table's last day, feed it and calculate every running index, at the deadline if need be."""
+        day = table.strip().splitlines()[-1].split()[0]
+        self.at(day)
         self.feed(table, **kinds)
-        return self.calculate()
+        outcomes = self.calculate()
+        if any(each.waiting for each in outcomes.values()):
+            self.at(day, "19:00")
+            outcomes = self.calculate()
+        return outcomes
 
     def calculate(self, through=None):
         """Gives the outcomes by code."""

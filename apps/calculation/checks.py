@@ -108,7 +108,8 @@ class _Provenance:
 
 def _arrivals(positions: Collection[int]) -> dict[int | None, datetime]:
     """Of those imports that came from a feed. A file has arrived once it is in the watched folder, read or not."""
-    imports = [(event, event.body_as(DataImported)) for event in Event.objects.filter(position__in=positions)]
+    events = Event.objects.filter(position__in=positions, type=DataImported.event_type)
+    imports = [(event, event.body_as(DataImported)) for event in events]
     return {event.position: imported.arrived_at or event.recorded_at for event, imported in imports if imported.feed}
 
 

@@ -1,6 +1,7 @@
 """The watched folder. Each folder in it is a feed, whose files are imported together, then moved to done or rejected."""
 
 import logging
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -54,8 +55,8 @@ def _take_in(folder: Path, now: datetime) -> None:
     paths = sorted(_files(taking), key=lambda path: (path.stat().st_mtime, path.name))
     try:
         files, _ = read_paths(paths, Source.options_of(folder.name))
-        arrivals = {_shown(str(path)): _arrival(path, now) for path in paths}
-        outcome, report = "done", "\n".join(intake.from_folder(files, folder.name, arrivals).imported.warnings)
+        files = [replace(file, arrived_at=_arrival(path, now)) for file, path in zip(files, paths, strict=True)]
+        outcome, report = "done", "\n".join(intake.from_folder(files, folder.name).imported.warnings)
     except Refusal as refusal:
         outcome, report = "rejected", str(refusal)
     target = folder / outcome / f"{now:%Y-%m-%dT%H%M%S.%f}"

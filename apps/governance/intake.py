@@ -1,8 +1,7 @@
 """Data coming in. A feed's is recorded at once; once an index is live, anyone else's needs a second operator."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime
 
 from django.contrib.auth.models import User
 
@@ -22,8 +21,6 @@ from apps.marketdata.files.reader import DataFile
 from apps.marketdata.kinds import ALIASES
 from apps.marketdata.operations import Imported
 
-Arrivals = Mapping[str, datetime] | None  # when each file came, by its name
-
 
 @dataclass(frozen=True)
 class Intake:
@@ -42,16 +39,16 @@ def from_feed(files: Sequence[DataFile], account: User, *, again: bool = False) 
     return _sent(files, actor_of(account), account.get_username(), again=again)
 
 
-def from_folder(files: Sequence[DataFile], feed: str, arrivals: Arrivals = None) -> Intake:
-    return _sent(files, Actor(f"folder:{feed}", f"{feed} (watched folder)"), feed, again=False, arrivals=arrivals)
+def from_folder(files: Sequence[DataFile], feed: str) -> Intake:
+    return _sent(files, Actor(f"folder:{feed}", f"{feed} (watched folder)"), feed, again=False)
 
 
-def _sent(files: Sequence[DataFile], sender: Actor, feed: str, *, again: bool, arrivals: Arrivals = None) -> Intake:
+def _sent(files: Sequence[DataFile], sender: Actor, feed: str, *, again: bool) -> Intake:
     """Aliases decide how every feed's rows are read, so once an index is live no feed changes them alone."""
     with writing(sender) as writer:
         aliases = [file for file in files if file.kind is ALIASES and needs_second_operator()]
         others = [file for file in files if not any(file is each for each in aliases)]
-        imported = operations.import_files(others, sender, again=again, feed=feed, arrivals=arrivals)
+        imported = operations.import_files(others, sender, again=again, feed=feed)
         fresh, repeated = operations.sort_out(aliases, again=again)
         proposal = None
         if fresh:

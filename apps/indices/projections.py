@@ -14,7 +14,7 @@ def set_standing(event: Event, decision: Decision) -> None:
     fields = {key: document.get(key, "") for key in shown} | {
         "document": document,
         "calendar": document["calendar"],
-        "policy": standing.policy.model_dump(mode="json"),
+        "policy": standing.policy.model_dump(mode="json", exclude_unset=True),  # as recorded, whatever keys came later
         "status": standing.status,
         "live_date": standing.live_date,
         "final_date": standing.final_date,

@@ -1,8 +1,8 @@
 """Recording market data and calendars."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 
 import pyarrow.compute as pc
 
@@ -34,13 +34,12 @@ def import_files(
     again: bool = False,
     feed: str | None = None,
     caused_by: int | None = None,
-    arrivals: Mapping[str, datetime] | None = None,
     set_aside: Collection[int] = (),
 ) -> Imported:
     """Record files, all or none. One that has been recorded before is left out, unless `again` is set.
 
     That holds even if its values have been corrected since: sending last week's folder again must not undo a correction.
-    `arrivals` has the files' own times, by name. An approved entry is given the imports that any index has `set_aside`.
+    An approved entry is given the imports that any index has `set_aside`.
     """
     with writing(actor, reason) as writer:
         fresh, repeated = sort_out(files, again=again)
@@ -54,7 +53,7 @@ def import_files(
                 rows=file.rows.num_rows,
                 options=file.options.given(),
                 feed=feed,
-                arrived_at=(arrivals or {}).get(file.name),
+                arrived_at=file.arrived_at,
                 reaffirms=tuple(_contested(file, set_aside) if caused_by else ()),
                 overruled=tuple(overruled),
             )

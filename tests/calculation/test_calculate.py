@@ -124,9 +124,8 @@ def test_an_underlying_is_calculated_first_and_its_revisions_carry_through():
 
 
 def test_an_imported_series_comes_before_a_stored_index_of_the_same_name():
-    calculated(), create(code="LESS", **DECREMENT), calculate("LESS")
-    record(series="date,series,value\n2024-03-04,TINY,5\n2024-03-06,TINY,10")
-    calculate("LESS")
+    calculated(), record(series="date,series,value\n2024-03-04,TINY,5\n2024-03-06,TINY,10")
+    create(code="LESS", **DECREMENT), calculate("LESS")
     assert stored_levels("LESS") == ["1000.00", "1998.00"]
     assert verification.verify().faults == []
 

@@ -121,7 +121,7 @@ def test_an_overlay_ticks_outside_its_underlying_s_hours_and_after_its_close(off
     office.live(), office.live("", policy=TICKING | {"intraday_to": "18:30"}, **DECREMENT)
     assert levels(office, A="110") == {"LESS": "1049.00"}
     office.feed("date A B\n2024-03-05 112 100")
-    calculate()
+    office.at("2024-03-05", "16:30"), calculate()
     assert levels(office, "17:00") == {"LESS": "1059.00"}
 
 

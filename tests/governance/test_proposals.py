@@ -79,6 +79,8 @@ def test_every_kind_of_change_is_refused_to_its_own_proposer_superuser_or_not(of
     ending = consultations.open_consultation("ALONE", "termination", "Text", boss).position
     office.close("date A B\n2024-03-05 90 90"), office.close("date A B\n2024-03-06 900 90")
     late = office.feed(prices="date,security,close\n2024-03-05,B,91").recorded[0].position
+    office.decide(KINDS["closure"](calendar="XTSE", closed_date="2024-03-11"))
+    office.live("", rules, code="WAITING"), office.at("2024-03-07", "12:00")
     standing, case = indices.standing("TINY"), office.open("correction")
     policy = standing.policy.model_dump(mode="json")
     contents = {
@@ -104,11 +106,14 @@ def test_every_kind_of_change_is_refused_to_its_own_proposer_superuser_or_not(of
         "recalculation": {"first_date": "2024-03-04"},
         "review": {"findings": "None"},
         "disregard": {"imported": late, "first_date": "2024-03-06", "through_date": "2024-03-06"},
+        "early": {"code": "WAITING", "closing_date": "2024-03-07"},
         "release": {"hold_position": Hold.objects.current().get(code="TINY").position},
     }
     changes = [KINDS[kind].model_validate({"code": "TINY"} | content) for kind, content in contents.items()]
     changes += [
         KINDS["closure"](calendar="XTSE", closed_date="2024-03-08"),
+        KINDS["reopening"](calendar="XTSE", closed_date="2024-03-11"),
+        KINDS["releases"].of_all_held(),
         DataEntry.of(tiny_files(prices=PRICE)),
         change_of(case),
     ]

@@ -1,6 +1,7 @@
 """A ledger that has a shipped index from an earlier release."""
 
 import json
+from decimal import Decimal
 
 import pytest
 from django.core.management import CommandError
@@ -52,9 +53,15 @@ def again(command):
     return run
 
 
+def as_released(document):
+    """Without the key that policies have gained since, which each has at its default."""
+    assert Decimal(document["policy"].pop("ignore_below_basis_points", 0)) == 0
+    return document
+
+
 def test_every_released_definition_is_kept():
     kept = [
-        (code, sha256(json.dumps(edition.document(), sort_keys=True).encode())[:12])
+        (code, sha256(json.dumps(as_released(edition.document()), sort_keys=True).encode())[:12])
         for code in documents.shipped_codes()
         for edition in (*documents.earlier_editions(code), documents.read(code))
     ]

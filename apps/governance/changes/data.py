@@ -168,10 +168,8 @@ class Disregard(IndexChange):
         imported = DataImport.objects.get(position=self.imported)
         parts = [Exclusion(self.imported, self.first_date, self.through_date, self.security)]
         lines = list(previews.changes_of(imported, self.through_date, _ROWS_SHOWN, parts))
-        if not lines:
-            about = f" for {self.security}" if self.security else ""
-            raise NotPossible(f"import {self.imported} changed nothing on those days{about}")
-        assessment.effects += [Effect(self.code, f"Set aside: {line}") for line in lines]
+        lines = [f"Set aside: {line}" for line in lines] or ["Nothing: the import changed no such row on those days"]
+        assessment.effects += [Effect(self.code, line) for line in lines]
         return assessment
 
     def enact(self, enactment: Enactment) -> None:

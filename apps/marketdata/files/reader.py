@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ class DataFile:
     rows: pa.Table  # only the columns that the file has; no two rows have one key
     warnings: tuple[str, ...] = ()
     folder: str | None = None  # if it was found in one, not named by itself
+    arrived_at: datetime | None = None  # if it lay in a watched folder before it was read
 
 
 class _Part(NamedTuple):
