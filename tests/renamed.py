@@ -1,6 +1,7 @@
 """A market in which ALD becomes ZED, and B and C swap their tickers, all on Wednesday 6 March 2024."""
 
 from apps.desk.panels import Cell, Panel
+from apps.governance.models import Proposal
 
 # The index holds 100 of each. By its price, one can tell each security under any name.
 START = "date ALD B C\n2024-03-04 10 20 30"
@@ -29,6 +30,8 @@ def go_live(office, *closes, start=START, data=None, **options):
     index = office.live(start, data={"securities": LISTED, "actions": CHANGES, **(data or {})}, **options)
     for table in closes:
         office.close(table)
+        for release in Proposal.objects.filter(kind="release", status="open"):  # a selection that lacks Alder
+            office.approve(release)
     return index
 
 

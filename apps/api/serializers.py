@@ -115,7 +115,9 @@ class IndexSerializer(Shape):
     final_date = s.DateField(allow_null=True)
     last_date = s.DateField(allow_null=True)
     last_level = Exact(allow_null=True)
-    correction_pending = s.BooleanField(help_text="A correction is open on it, or on what it is built on.")
+    correction_pending = s.BooleanField(
+        required=False, help_text="Given only while a correction is open on it, or on what it is built on."
+    )
     isin = s.CharField(required=False, help_text="Like each identifier, it is left out if the index has none.")
     wkn = s.CharField(required=False)
     ric = s.CharField(required=False)

@@ -1,6 +1,7 @@
 """Whether a day's close, or its selection, may be calculated yet."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from datetime import date, timedelta
 
 from django.utils import timezone
@@ -57,6 +58,10 @@ def missing(view: View, day: date) -> list[str]:
 
 
 def _data_missing(view: View, state: State | None, day: date) -> list[str]:
+    """What two operators have disregarded has come all the same, and is not waited for."""
+    earlier = tuple(each for each in view.standing.disregarded if each.last_date < day)
+    if earlier != view.standing.disregarded:
+        view = replace(view, standing=replace(view.standing, disregarded=earlier))
     market, methodology = view.recorded, view.standing.version_on(day).methodology
     lacking = []
     if view.underlying and view.underlying_is_series:

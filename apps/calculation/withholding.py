@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 
-from apps.calculation import inputs, revisions, selecting
+from apps.calculation import checks, inputs, revisions, selecting
 from apps.calculation.inputs import View
 from apps.calculation.models import Run
 from apps.engine import comparison
+from apps.engine.checks.table import ABOUT_TIMING
 from apps.engine.errors import Refusal
 from apps.engine.results import Replay, Selection
 from apps.engine.state import State
@@ -48,6 +49,7 @@ def decide(view: View, last: Run, late: Sequence[DataImport]) -> DataWithheld | 
 class _Course:
     """Where a replay takes an index. None stands for one that the data stops."""
 
+    view: View
     result: Replay | None
     reruns: Sequence[Selection] | None = ()  # the announced selections, as the rules would now make them
 
@@ -73,7 +75,7 @@ class _Trial:
         before = self._without(everything)
         if self._are_alike(before, self._corrected):
             return []
-        for parts in (*self._finer_parts(), everything):
+        for parts in (*([] if self._only_fills_gaps(before) else self._finer_parts()), everything):
             found = self._search(parts)
             is_all = found == everything
             if found and len(found) <= _MOST_TOLD_APART and (is_all or self._are_alike(before, self._without(found))):
@@ -89,6 +91,16 @@ class _Trial:
         published = revisions.published(view.code, inputs.after(self._checkpoint))
         holdings = comparison.of_holdings(stored, result.states[-1], view.recorded.identifiers, self._open_date)
         return revisions.levels_of(result) == published and not holdings
+
+    def _only_fills_gaps(self, before: _Course) -> bool:
+        """Closes that were missing and have come at last are one error, a late file, unless one of them trips a check."""
+        if any(each.changed_rows or each.kind not in ("prices", "fx") for each in self._late):
+            return False
+        if before.result is None or self._corrected.result is None:
+            return False
+        known = set(checks.over(before.view, self._checkpoint, before.result))
+        found = checks.over(self._view, self._checkpoint, self._corrected.result)
+        return all(each in known or each.kind in ABOUT_TIMING for each in found)
 
     @cached_property
     def _corrected(self) -> _Course:
@@ -134,12 +146,12 @@ class _Trial:
         try:
             result = view.replay(self._kept, checkpoint, self._last.through_date)
         except Refusal:  # data that stops the index is data to be decided on
-            return _Course(None)
+            return _Course(view, None)
         try:
             through = self._selected_date
-            return _Course(result, selecting.rerun(view, checkpoint, self._since, through) if through else ())
+            return _Course(view, result, selecting.rerun(view, checkpoint, self._since, through) if through else ())
         except Refusal:
-            return _Course(result, None)
+            return _Course(view, result, None)
 
     def _are_alike(self, one: _Course, other: _Course) -> bool:
         if one.result is None or other.result is None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from datetime import date
+from functools import lru_cache
 
 from apps.engine import results
 from apps.engine.errors import Refusal
@@ -10,9 +11,11 @@ from apps.indices.events import Rebalanced, SelectionMade, index_stream
 from apps.indices.models import Index, Rebalance, Selection
 from apps.indices.standing import Standing
 from apps.ledger import queries as ledger
+from apps.ledger.events import TYPES
 from apps.ledger.models import Event
 
 UNRECORDED = 2**62  # stands for the position of a decision that is only proposed
+_STANDINGS_KEPT = 256
 
 
 class UnknownIndex(Refusal):
@@ -30,12 +33,28 @@ def index(code: str, position: int | None = None) -> Index:
 
 def standing(code: str, position: int | None = None, also: Sequence[Decision] = ()) -> Standing:
     """`also` has decisions that are only proposed."""
-    decided = [(event.position, decision) for event, decision in ledger.read(Decision, index_stream(code), position)]
-    if not decided or not isinstance(decided[0][1], IndexCreated):
+    decisions = [name for name, each in TYPES.items() if issubclass(each, Decision)]
+    events = Event.objects.filter(
+        stream=index_stream(code), type__in=decisions, position__lte=UNRECORDED if position is None else position
+    )
+    last = events.order_by("-position").values_list("position", "hash").first()
+    if last is None:
         raise UnknownIndex(f"there is no stored index {code}")
-    found = decided[0][1].start(decided[0][0])
-    for at, decision in (*decided[1:], *((UNRECORDED, decision) for decision in also)):
-        found = decision.apply(found, at)
+    found = _standing_after(code, *last)
+    for decision in also:
+        found = decision.apply(found, UNRECORDED)
+    return found
+
+
+@lru_cache(maxsize=_STANDINGS_KEPT)
+def _standing_after(code: str, position: int, event_hash: str) -> Standing:
+    """An event's hash stands for the whole history up to it, so what is kept cannot go out of date."""
+    (created, first), *later = ledger.read(Decision, index_stream(code), position)
+    if not isinstance(first, IndexCreated):
+        raise UnknownIndex(f"there is no stored index {code}")
+    found = first.start(created.position)
+    for event, decision in later:
+        found = decision.apply(found, event.position)
     return found
 
 

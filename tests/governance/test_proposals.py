@@ -80,7 +80,7 @@ def test_every_kind_of_change_is_refused_to_its_own_proposer_superuser_or_not(of
     office.close("date A B\n2024-03-05 90 90"), office.close("date A B\n2024-03-06 900 90")
     late = office.feed(prices="date,security,close\n2024-03-05,B,91").recorded[0].position
     office.decide(KINDS["closure"](calendar="XTSE", closed_date="2024-03-11"))
-    office.live("", rules, code="WAITING"), office.at("2024-03-07", "12:00")
+    office.live("", rules.replace("95", "5"), code="WAITING"), office.at("2024-03-07", "12:00")
     standing, case = indices.standing("TINY"), office.open("correction")
     policy = standing.policy.model_dump(mode="json")
     contents = {

@@ -40,7 +40,7 @@ class _Indices(View):
         found |= {name: getattr(methodology, name, None) for name in _OF_THE_METHODOLOGY}
         found |= {name: value for name in IDENTIFIERS if (value := getattr(methodology, name))}
         found |= {name: getattr(standing, name) for name in _OF_THE_STANDING}
-        found["correction_pending"] = row.code in self.corrected
+        found |= {"correction_pending": True} if row.code in self.corrected else {}
         return found | {name: found[name] or None for name in ("return_type", "underlying")}
 
 

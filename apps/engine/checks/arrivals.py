@@ -23,7 +23,7 @@ class Closes:
     new_actions: frozenset[Action]
 
     def is_news(self, action: Action, *days: date) -> bool:
-        return action in self.new_actions or any(self.new_prices.close(action.security, day) for day in days)
+        return action in self.new_actions or any(self.new_prices.has_clean(action.security, day) for day in days)
 
     def around(self, action: Action) -> tuple[tuple[date, Decimal], tuple[date, Decimal]] | None:
         """The last before an ex-date and the first in the week from it, if that is news."""

@@ -92,9 +92,9 @@ class Prices:
         return last and (last[0], MILLIONTH * last[1])
 
     def close_dates(self, security: str, after: date) -> list[date]:
-        """The days after one on which it has a close."""
+        """The days after one on which it has a close, or a bid with an ask."""
         first = bisect_right(self.dates, after)
-        closes = self._closes[first : len(self.dates), self._columns.get(security, -1)]
+        closes = self._cleans[first : len(self.dates), self._columns.get(security, -1)]
         return [self.dates[first + row] for row in np.flatnonzero(closes != MISSING).tolist()]
 
     def clean_row(self, columns: NDArray[np.intp], day: date) -> NDArray[np.int64]:

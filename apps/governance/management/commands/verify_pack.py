@@ -28,5 +28,7 @@ class Command(LedgerCommand):
         if verdict.is_reproduced:
             self.say(f"The pack is whole, and replay reproduces {levels}.")
         else:
-            self.say(f"The pack is whole, but today's engine does not reproduce all {levels}: see the notes.")
+            self.say(
+                f"The pack is whole, but today's engine does not reproduce all {levels}, or what those rest on: see the notes."
+            )
         self.print(Table(("code", "levels", "head_hash"), [(verdict.code, verdict.levels, verdict.head_hash)]))
