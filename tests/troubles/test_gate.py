@@ -35,7 +35,7 @@ def test_a_mistyped_past_close_shows_its_finding_at_every_step(office, people):
 
     entry = enter(office, prices=closes("05 A 8642"))
     assert "hundredfold jump" in people.second.open(page_of(entry)).text
-    assert "give your reason" in errors(people.second.press("for", page_of(entry), reason=""))
+    assert "Give your reason" in errors(people.second.press("for", page_of(entry), reason=""))
     office.approve(entry)
 
     (case,) = cases()

@@ -28,7 +28,6 @@ class Command(LedgerCommand):
         if verdict.is_reproduced:
             self.say(f"The pack is whole, and replay reproduces {levels}.")
         else:
-            self.say(
-                f"The pack is whole, but today's engine does not reproduce all {levels}, or what those rest on: see the notes."
-            )
+            what = f"all {levels}, or what those rest on"
+            self.say(f"The pack is whole, but today's engine does not reproduce {what}: see the notes.")
         self.print(Table(("code", "levels", "head_hash"), [(verdict.code, verdict.levels, verdict.head_hash)]))
