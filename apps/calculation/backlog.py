@@ -10,6 +10,7 @@ from apps.calculation.impact import Assessment, DayImpact, Effect, Found, IndexI
 from apps.calculation.inputs import View
 from apps.calculation.publication import Step
 from apps.engine.errors import Refusal
+from apps.engine.selection.caps import percent
 from apps.indices import queries as indices
 from apps.ledger import database
 from apps.ledger import queries as ledger
@@ -44,6 +45,22 @@ def next_close(code: str) -> Assessment:
     return assessment
 
 
+def held_selection(code: str) -> Assessment:
+    """The weights that a held selection would have."""
+    with database.snapshot():
+        view, last = View.of(code, ledger.head().position), inputs.last_run(code)
+        assert last
+        steps = publication.look_ahead(view, (), last.through_date)
+        return Assessment([IndexImpact(code)], effects=[each for step in steps for each in _selected(view, step)])
+
+
+def _selected(view: View, step: Step) -> Iterator[Effect]:
+    for selection in step.result.selections:
+        for security, weight in selection.weights.items():
+            name = view.recorded.called(security, step.day)
+            yield Effect(view.code, f"{name} is selected on {selection.selection_date}, with {percent(weight)}")
+
+
 def _last_date(view: View, below: Collection[Step], through: date) -> date:
     """An index goes no further than its own end, or than the one that it is built on."""
     standing = view.standing
@@ -71,5 +88,5 @@ def _add(assessment: Assessment, view: View, steps: list[Step]) -> None:
             before = step.level
             if found := step.unaccepted(view):
                 assessment.findings += [Found(code, step.day, *each, step.level) for each in found]
-                assessment.effects.append(Effect(code, f"The level of {step.day} is published as {step.level}"))
+                assessment.effects += _selected(view, step)
     assessment.append(IndexImpact(code, len(days), before, tuple(days)))

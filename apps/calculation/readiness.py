@@ -21,11 +21,14 @@ from apps.engine.state import BasketState, BucketsState, State
 def why_wait(view: View, state: State, day: date) -> str | None:
     """A close waits for its time, and then for its data until the deadline. `state` is that of the day before."""
     policy, now = view.standing.policy, timezone.now()
+    if now >= policy.deadline(day):
+        return None
+    reasons = []
     if now < policy.at(day, policy.close_time):
-        return f"{view.code} closes for {day} at {policy.close_time:%H:%M} ({policy.time_zone})"
-    if now < policy.deadline(day) and view.standing.publishes_on(day) and (lacking := _data_missing(view, state, day)):
-        return f"{view.code} lacks {signs.first_few(lacking)} for {day}"
-    return None
+        reasons.append(f"closes for {day} at {policy.close_time:%H:%M} ({policy.time_zone})")
+    if view.standing.publishes_on(day) and (lacking := _data_missing(view, state, day)):
+        reasons.append(f"lacks {signs.first_few(lacking)} for {day}")
+    return f"{view.code} {', and '.join(reasons)}" if reasons else None
 
 
 def why_selection_waits(view: View, day: date, decided: Collection[date] = ()) -> str | None:

@@ -42,19 +42,25 @@ def of_holdings(old: State, new: State, names: Identifiers, ignoring: date | Non
 
 
 def of_selections(old: Sequence[Selection], new: Sequence[Selection], names: Identifiers) -> list[Divergence]:
-    """The same, for the baskets that two sets of selections would buy."""
+    """The same, for two sets of selections: their weights, and the prices that turn those into shares."""
 
-    def bought(selections: Sequence[Selection]) -> Iterator[tuple[str, Decimal]]:
+    def fixed(selections: Sequence[Selection]) -> Iterator[tuple[str, Decimal]]:
         for selection in selections:
-            day, values = selection.selection_date, selection.values
-            shares = {
-                security: weight / (values.get(security) or ONE) for security, weight in selection.weights.items()
-            }
-            for security, part in _parts(shares):
-                yield f"{names.identifier(security, day)}, in percent of the shares selected on {day}", part
+            day = selection.selection_date
+            for security, weight in selection.weights.items():
+                yield f"Weight of {names.identifier(security, day)} selected on {day}, in percent", 100 * weight
+
+    def priced(selections: Sequence[Selection]) -> dict[str, Decimal]:
+        return {
+            f"Price that fixed the shares of {names.identifier(security, each.selection_date)} on {each.selection_date}": value
+            for each in selections
+            for security, value in each.values.items()
+        }
 
     with exact():
-        return list(_divergences(dict(bought(old)), dict(bought(new))))
+        before, after = priced(old), priced(new)
+        in_both = [{what: prices[what] for what in before if what in after} for prices in (before, after)]
+        return [*_divergences(dict(fixed(old)), dict(fixed(new))), *_divergences(*in_both)]
 
 
 def _divergences(before: Mapping[str, Decimal], after: Mapping[str, Decimal]) -> Iterator[Divergence]:

@@ -87,7 +87,8 @@ def ask_for_release(writer: Writer, event: Event, held: LevelHeld) -> None:
     change = Release(code=held.code, hold_position=event.position)
     what = "selection" if held.of_selection else "level"
     reasoning = f"A check has held this {what}. Correct or disregard the data, or release the {what} if it is right."
-    if proposal := proposals.open_for(writer, f"hold/{event.position}", change, reasoning, caused_by=event.position):
+    proposal = proposals.open_for(writer, f"hold/{event.position}", change, reasoning, caused_by=event.position)
+    if proposal and not held.of_selection:  # whose impact takes a replay, so a task works it out
         proposals.record_impact(writer, proposal, event.position, change.impact())
 
 

@@ -70,6 +70,7 @@ def test_what_is_missing_at_the_deadline_holds_the_selection_and_the_next_close(
         {},
         "Release the selection of TINY for 2024-03-05",
     )
+    assert [each.what for each in release.impact.effects] == [f"{s} is selected on 2024-03-05, with 50%" for s in "AC"]
     office.feed("date A B C\n2024-03-06 100 100 100"), tick(office, "2024-03-06")
     assert (queries.level_on("TINY").date, office.open("release")) == (date(2024, 3, 5), release)
     office.approve(release), tick(office)

@@ -16,7 +16,7 @@ from apps.desk.panels import Cell, Panel, figure, paged, percent
 _NOTES = {
     "correction": "Published against corrected, whichever outcome is chosen.",
     "methodology": "As if the new version had been in force for the last year. No published level will change.",
-    "release": "The held level, beside the last one published.",
+    "release": "What is held, beside the last level published.",
     "releases": "Each level that waits, beside that of the day before.",
     "early": "The level on the data so far, beside the last one published.",
     "data": "From a replay with the data and without it. A published level changes only through the case that follows.",

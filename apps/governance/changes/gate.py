@@ -51,15 +51,18 @@ def _publish_through(code: str, day: date) -> None:
 
 class Release(IndexChange):
     kind, label = "release", "Release a held level"
-    needs_voters_reason = True
+    needs_voters_reason = is_replayed_on_approval = True
 
     hold_position: int
 
     def hold(self) -> Hold:
         return Hold.objects.get(code=self.code, position=self.hold_position)
 
+    def is_of_a_selection(self) -> bool:
+        return ledger.body(self.hold_position, LevelHeld).of_selection
+
     def title(self) -> str:
-        what = "selection" if ledger.body(self.hold_position, LevelHeld).of_selection else "level"
+        what = "selection" if self.is_of_a_selection() else "level"
         return f"Release the {what} of {self.code} for {self.hold().date}"
 
     def committee(self) -> None:
@@ -69,7 +72,7 @@ class Release(IndexChange):
         return _senders(self.code, self.hold().date, self.hold_position)
 
     def details(self) -> Iterator[tuple[str, str]]:
-        yield "Level", str(self.hold().level)
+        yield "Level, already published" if self.is_of_a_selection() else "Level", str(self.hold().level)
         yield from ((check.capitalize(), message) for check, message in self.hold().findings)
 
     def prepare(self) -> None:
@@ -86,6 +89,8 @@ class Release(IndexChange):
 
     def impact(self) -> Sequence[IndexImpact]:
         """The replay that tripped the check gave the level; it is set beside the last one published."""
+        if self.is_of_a_selection():
+            return backlog.held_selection(self.code)
         hold = self.hold()
         last = queries.levels(self.code).filter(date__lt=hold.date).last()
         return [
