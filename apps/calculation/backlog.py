@@ -64,7 +64,12 @@ def _selected(view: View, step: Step) -> Iterator[Effect]:
 def _last_date(view: View, below: Collection[Step], through: date) -> date:
     """An index goes no further than its own end, or than the one that it is built on."""
     standing = view.standing
-    limits = [through, standing.final_date or date.max, (standing.suspended_from or date.max) - timedelta(1)]
+    limits = [
+        through,
+        standing.today(),
+        standing.final_date or date.max,
+        (standing.suspended_from or date.max) - timedelta(1),
+    ]
     if view.base and (run := inputs.last_run(view.base)):
         limits.append(max([run.through_date, *(step.day for step in below)]))
     return min(limits)
@@ -83,10 +88,10 @@ def _add(assessment: Assessment, view: View, steps: list[Step]) -> None:
     last = queries.levels(code).filter(date__lt=steps[0].day).last() if steps else None
     before: Decimal | None = last.level if last else None
     for step in steps:
-        if step.level is not None:
+        if step.result.levels:
             days.append(DayImpact(step.day, before, step.level, False))
             before = step.level
-            if found := step.unaccepted(view):
-                assessment.findings += [Found(code, step.day, *each, step.level) for each in found]
-                assessment.effects += _selected(view, step)
+        if found := step.unaccepted(view):
+            assessment.findings += [Found(code, step.day, *each, step.level) for each in found]
+            assessment.effects += _selected(view, step)
     assessment.append(IndexImpact(code, len(days), before, tuple(days)))

@@ -1,18 +1,18 @@
 """The table of checks, run on a stored index with what the ledger knows of where its data came from."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 from functools import cache, partial
 
 import pyarrow.compute as pc
 
-from apps.calculation import inputs
 from apps.calculation.inputs import View
 from apps.engine import screening
+from apps.engine.checks import signs
 from apps.engine.checks.signs import Finding
-from apps.engine.checks.table import CHECKS, OF_A_SELECTION, Check
+from apps.engine.checks.table import ABOUT_TIMING, CHECKS, OF_A_SELECTION, Check
 from apps.engine.market import Identifiers
 from apps.engine.results import Problem, Replay
 from apps.engine.state import State
@@ -44,12 +44,17 @@ def over(
     last_level: Decimal | None = None,
     checks: Sequence[Check] = CHECKS,
 ) -> list[Problem]:
-    """On all the days of a replay, or on those since one."""
+    """On all the days of a replay, or on those since one.
+
+    What happens during a suspension is carried into the next level, so those days count too, but for late or absent data.
+    """
+    suspended = {level.date for level in result.unpublished}
+    result = replace(result, levels=sorted(result.levels + result.unpublished)) if suspended else result
     if not result.levels:
         return []
-    return screening.findings(
+    found = screening.findings(
         view.standing.version_on(result.levels[-1].date).methodology,
-        view.market(inputs.after(checkpoint) - _LOOKED_BACK if checkpoint else date.min),
+        view.market(signs.last_level_date(checkpoint, view.calendar) - _LOOKED_BACK if checkpoint else date.min),
         checkpoint,
         result,
         view.standing.policy.limits(),
@@ -58,6 +63,7 @@ def over(
         provenance=_Provenance(view),
         checks=checks,
     )
+    return [each for each in found if not (each.date in suspended and each.kind in ABOUT_TIMING)]
 
 
 @dataclass

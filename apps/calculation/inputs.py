@@ -181,7 +181,9 @@ class View:
             limits = indices.standing(self.code, standing.versions[0].position).policy.limits()
             live_date = standing.live_date or date.max
             screening.add_warnings(standing.methodology, self.market(), checkpoint, result, limits, live_date)
-        result.levels = [level for level in result.levels if standing.publishes_on(level.date)]
+        if standing.suspensions:
+            result.unpublished = [level for level in result.levels if not standing.publishes_on(level.date)]
+            result.levels = [level for level in result.levels if standing.publishes_on(level.date)]
         return result
 
 

@@ -40,7 +40,8 @@ class Step:
 
     @property
     def level(self) -> Decimal | None:
-        return self.result.levels[0].level if self.result.levels else None
+        """During a suspension, the one that it would have."""
+        return next((each.level for each in self.result.levels + self.result.unpublished), None)
 
     def unaccepted(self, view: View) -> list[Finding]:
         return unaccepted(view, self.day, self.level, self.findings)
@@ -107,7 +108,7 @@ def take_step(
     """`waiting` says why it is too soon, if it is."""
     deferred = deferred or readiness.why_selection_waits(view, day, [each.selection_date for each in selections])
     result = (replace(view, deferred_date=day) if deferred else view).replay(selections, state, day)
-    findings = checks.findings(view, state, last_level, result) if result.levels else []
+    findings = checks.findings(view, state, last_level, result)
     early = [Finding(EARLY, waiting)] if waiting else []
     return Step(day, result, (*early, *findings), deferred)
 
@@ -166,9 +167,9 @@ def _refuse_unaccepted_findings(plan: Plan, result: Replay) -> None:
     accepted = {each[:3] for each in view.standing.accepted}
     found = [each for each in checks.over(view, plan.checkpoint, result) if each not in accepted]
     before = findings_of_run(plan) if found else set()
-    levels = revisions.levels_of(result)
+    levels = {each.date: each.level for each in result.levels + result.unpublished}
     for day, check, message in found:
-        if (day, check, message) not in before and unaccepted(view, day, levels[day], [Finding(check, message)]):
+        if (day, check, message) not in before and unaccepted(view, day, levels.get(day), [Finding(check, message)]):
             raise FindingNotAccepted(f"{view.code} on {day}: {check}: {message}; nobody has accepted that")
 
 

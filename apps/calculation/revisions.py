@@ -40,8 +40,12 @@ def _could_matter(view: View, imported: DataImport, through: date) -> bool:
         )
     if imported.kind in ("fx", "withholding"):
         return not view.underlying or imported.kind == "fx"
-    if view.underlying or imported.kind == "series":
+    if view.underlying:
         return imported.kind == "series" and view.underlying_is_series
+    if imported.kind == "series":  # scores read factor returns
+        rankings = (getattr(version.methodology, "ranking", None) for version in view.standing.versions)
+        is_scored = any(ranking and ranking.rule == "scores" for ranking in rankings)
+        return is_scored and bool(selecting.has_selected_since(view, imported.earliest_date or date.min))
     securities = view.reader.securities_changed(imported, through, view.position)
     return concerns(view, securities) or were_candidates(view, securities, imported.earliest_date or date.min)
 

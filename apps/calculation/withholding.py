@@ -86,7 +86,10 @@ class _Trial:
         """Most late data is, and what is stored shows that with one replay."""
         view, result = self._view, self._corrected.result
         stored = inputs.checkpoint_before(view.code, date.max)
-        if self._selected_date or result is None or stored is None or not result.states:
+        is_off_its_levels = (view.standing.kept_through or date.min) > inputs.after(self._checkpoint)
+        if self._selected_date or is_off_its_levels:
+            return False
+        if result is None or stored is None or not result.states:
             return False
         published = revisions.published(view.code, inputs.after(self._checkpoint))
         holdings = comparison.of_holdings(stored, result.states[-1], view.recorded.identifiers, self._open_date)

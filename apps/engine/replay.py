@@ -81,7 +81,7 @@ def joined(earlier: Replay | None, later: Replay) -> Replay:
         return later
     if later.states and same_quarter(earlier.states[-1].date, later.states[0].date):
         earlier.states.pop()
-    for name in ("levels", "states", "journal", "problems", "selections", "rebalances"):
+    for name in ("levels", "states", "journal", "problems", "selections", "rebalances", "unpublished"):
         getattr(earlier, name).extend(getattr(later, name))
     earlier.borne |= later.borne
     if later.states:

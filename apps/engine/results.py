@@ -92,3 +92,4 @@ class Replay:
     constituents: list[Constituent] = field(default_factory=list)  # at the last close, before any rebalance after it
     borne: dict[datetime.date, Decimal] = field(default_factory=dict)  # points that the rules let each open lose
     terminated_date: datetime.date | None = None
+    unpublished: list[Level] = field(default_factory=list)  # taken out of `levels` by whoever knows of a suspension

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
-from itertools import pairwise
 
 from apps.engine.arithmetic import exact
+from apps.engine.checks import signs
 from apps.engine.checks.daily import Day, Provenance
 from apps.engine.checks.signs import Limits
 from apps.engine.checks.table import CHECKS, Check
@@ -30,23 +30,26 @@ def findings(
     checks: Sequence[Check] = CHECKS,
 ) -> list[Problem]:
     """On the days of a replay from a checkpoint, whose level may have been published as `last_level`."""
-    levels = {level.date: level for level in result.levels if since <= level.date < before}
-    if not levels:
+    levels = {level.date: level for level in result.levels if level.date < before}
+    if not levels or max(levels) < since:
         return []
-    first = checkpoint.date if checkpoint else methodology.start_date
-    days = [first, *market.calendar(methodology.calendar).between(first, max(levels))]
+    calendar, first = market.calendar(methodology.calendar), checkpoint.date if checkpoint else methodology.start_date
+    days = [first, *calendar.between(first, max(levels))]
+    previous = signs.last_level_date(checkpoint, calendar) if checkpoint else first
     of_day = [check.of_day for check in checks if check.of_day]
     found = []
     with exact():
         is_overlay = isinstance(methodology, Overlay)
         trail = None if is_overlay else Trail(methodology, market, checkpoint, result, limits, days)
-        for previous, today in pairwise(days):
+        for today in days[1:]:
             if trail:
                 trail.move_on()
-            if today in levels:
+            if today in levels and today >= since:
                 published = last_level if previous == first else None
                 day = Day(methodology, market, limits, previous, levels[today], trail, published, provenance)
                 found += [Problem(today, *finding) for check in of_day for finding in check(day)]
+            if trail or today in levels:
+                previous = today
     return found
 
 

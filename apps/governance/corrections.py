@@ -71,9 +71,29 @@ def _see_to(case: Case) -> bool:
         return True
     if (codes := _too_small_for_a_vote(case, impacts)) and _apply_from_now(case, restating, codes, impacts):
         return True
+    if existing and (why := _why_advice_is_overtaken(existing, impacts)):
+        with writing(SYSTEM) as writer:
+            if Proposal.objects.filter(number=existing.number, revision=1, status=Proposal.Status.OPEN).exists():
+                proposals.lapse(writer, existing, why)
+        existing = None
     if not existing and not _is_moot(case, impacts):
         _open(case, restating, impacts, position)
     return False
+
+
+def _why_advice_is_overtaken(proposal: Proposal, impacts: Assessment) -> str | None:
+    """The rules withdraw a proposal that they would no longer make. One that has been amended is its author's."""
+    change = Correction.model_validate(proposal.submission.content)
+    if proposal.revision > 1 or "disregard" in change.outcomes.values():
+        return None
+    standings = {code: indices.standing(code) for code in change.outcomes}
+    is_in_doubt = any(each.casts_doubt for each in impacts.findings)
+    if is_in_doubt and "disregard" in dict(_recommended(standings, impacts, is_recent=change.is_recent)).values():
+        return "it now trips a check"
+    # While a selection was unannounced, restating would have made it again.
+    if not change.reruns_selections and _calls_for_a_rerun(standings, impacts):
+        return "the selection that it changes has been announced since"
+    return None
 
 
 def _restating(case: Case) -> Correction:
@@ -106,7 +126,8 @@ def _open(case: Case, restating: Correction, impacts: Assessment, position: int)
 
 
 def _is_moot(case: Case, impacts: Assessment) -> bool:
-    return not (case.upgraded or impacts.effects or any(each.days or each.refusal for each in impacts))
+    alters_holdings = any(each.code for each in impacts.effects)
+    return not (case.upgraded or alters_holdings or any(each.days or each.refusal for each in impacts))
 
 
 def _clear(case: Case, change: Correction) -> bool:
@@ -129,7 +150,7 @@ def _families(codes: Collection[str]) -> dict[str, set[str]]:
 
 
 def _too_small_for_a_vote(case: Case, impacts: Assessment) -> list[str]:
-    limits = {code: indices.index(code).settings.ignore_below_basis_points for code in case.codes}
+    limits = {code: _smallest_for_a_vote(code) for code in case.codes}
     if case.upgraded or not any(limits.values()):
         return []
 
@@ -143,6 +164,11 @@ def _too_small_for_a_vote(case: Case, impacts: Assessment) -> list[str]:
         return not (is_in_doubt or loses_a_day or any(each.refusal for each in own)) and max(sizes) < limit
 
     return sorted(code for code, family in _families(case.codes).items() if is_small(family))
+
+
+def _smallest_for_a_vote(code: str) -> Decimal:
+    policy = indices.index(code).settings
+    return Decimal(0) if policy.always_restate else policy.ignore_below_basis_points
 
 
 def _apply_from_now(case: Case, change: Correction, codes: list[str], impacts: Assessment) -> bool:

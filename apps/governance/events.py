@@ -78,6 +78,11 @@ class ImpactAssessed(Payload):
     effects: tuple[Effect, ...] = ()
     restarts_vote: bool = False  # those who have voted were not shown one of its findings
 
+    def is_news(self, earlier: "ImpactAssessed") -> bool:
+        """Whether it has another finding, or other data. An effect on no one index describes the data itself."""
+        now, then = ([effect for effect in each.effects if not effect.code] for each in (self, earlier))
+        return now != then or not {each[:3] for each in self.findings} <= {each[:3] for each in earlier.findings}
+
     def upshot(self) -> Any:
         """What an approval is bound to. Levels still to come are only estimates, at the last prices."""
         restated = [(each.code, day) for each in self.impacts for day in each.days if day.is_published]

@@ -18,6 +18,7 @@ from apps.governance.changes.correction import Correction
 from apps.governance.events import proposal_stream
 from apps.governance.models import Committee, Proposal
 from apps.governance.people import accounts_of, actor_of
+from apps.indices import queries as indices
 from apps.indices.decisions import FindingsAccepted
 from apps.indices.standing import Accepted
 from apps.ledger import database
@@ -208,7 +209,7 @@ def _submit(
 ) -> Proposal:
     barred = {writer.actor.id, *barred, *change.barred(), *(earlier.barred if earlier else ())}
     electorate = None
-    if name := change.committee():
+    if name := change.committee() or _in_place_of_an_operator(change, barred):
         committee = Committee.objects.filter(name=name).first()
         electorate = committee.electorate() if committee else events.Electorate(name, (), 2, "simple")
         able = accounts_of(member.id for member in electorate.members if member.id not in barred).count()
@@ -238,17 +239,24 @@ def _submit(
     return proposal
 
 
+def _in_place_of_an_operator(change: Change, barred: Collection[str]) -> str | None:
+    """The index's committee decides what every operator has had a hand in."""
+    operators = {actor_of(each).id for each in roles.holders(roles.OPERATOR)}
+    if not change.bars_its_senders or operators.difference(barred):
+        return None
+    return next((indices.standing(code).policy.committee for code in change.codes()), None)
+
+
 def record_impact(writer: Writer, proposal: Proposal, position: int, impacts: Sequence[IndexImpact]) -> None:
-    """Votes stand while its figures move, but not past a finding that the voters have not seen."""
+    """Votes stand while its figures move, but not past a finding or a value that the voters have not seen."""
     shown, assessed = proposal.impact, _assessed(proposal, position, impacts)
     if shown and (shown.impacts, shown.upshot()) == (assessed.impacts, assessed.upshot()):
         return
-    unseen = {each[:3] for each in assessed.findings} - {each[:3] for each in shown.findings} if shown else ()
-    assessed = assessed.model_copy(update={"restarts_vote": bool(unseen and proposal.votes)})
+    assessed = assessed.model_copy(update={"restarts_vote": bool(shown and proposal.votes and assessed.is_news(shown))})
     stream = proposal_stream(proposal.number)
     event = Writer(SYSTEM, "", writer.recorded_at).append(stream, assessed, caused_by=proposal.position)
     if assessed.restarts_vote:
-        subject, body = f"Your vote is needed again: {proposal.title}", "It has a new finding."
+        subject, body = f"Your vote is needed again: {proposal.title}", "It has a new finding, or its data has changed."
         mail.notify(f"event/{event.position}", accounts_of(proposal.votes), subject, body, _page(proposal))
 
 

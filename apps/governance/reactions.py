@@ -14,12 +14,13 @@ from apps.governance import announcements, intake, proposals
 from apps.governance.changes import change_of
 from apps.governance.changes.composition import CompleteSelection, Disruption, Treatment, worded_weights
 from apps.governance.changes.gate import EarlyClose, Release, Releases
-from apps.governance.events import CommitteeSet, RecordMade
+from apps.governance.events import CommitteeSet, ProposalDecided, RecordMade
 from apps.governance.models import Announcement, Concern, Proposal
 from apps.indices import queries as indices
 from apps.indices.decisions import DataWithheld, Decision, EngineUpgraded, Launched, Suspended, Terminated
 from apps.indices.events import SelectionDecided, SelectionMade, index_stream
 from apps.indices.models import Index, Selection
+from apps.ledger import queries as ledger
 from apps.ledger.dispatch import after_commit
 from apps.ledger.events import Payload
 from apps.ledger.models import Event
@@ -84,12 +85,28 @@ def open_a_case_on_an_upgrade(writer: Writer, event: Event, upgraded: EngineUpgr
 @reacts_to(LevelHeld)
 def ask_for_release(writer: Writer, event: Event, held: LevelHeld) -> None:
     _lapse(writer, held.code, Release.kind, "the level or its findings have changed")
-    change = Release(code=held.code, hold_position=event.position)
+    _ask_for_release(writer, f"hold/{event.position}", event.position, held)
+
+
+@reacts_to(ProposalDecided)
+def ask_again(writer: Writer, event: Event, decided: ProposalDecided) -> None:
+    """A hold lasts until it is released or its data is mended, and stays on the operators' desk until then."""
+    proposal = Proposal.objects.get(number=decided.number)
+    if proposal.kind == Release.kind and decided.outcome == "rejected":
+        release = Release.model_validate(proposal.submission.content)
+        is_held = Hold.objects.filter(position=release.hold_position, released_position=None).current().exists()
+        if is_held and not any(each.kind == Release.kind for each in _open(release.code)):
+            held = ledger.body(release.hold_position, LevelHeld)
+            _ask_for_release(writer, f"hold/{event.position}", release.hold_position, held)
+
+
+def _ask_for_release(writer: Writer, key: str, position: int, held: LevelHeld) -> None:
+    change = Release(code=held.code, hold_position=position)
     what = "selection" if held.of_selection else "level"
     reasoning = f"A check has held this {what}. Correct or disregard the data, or release the {what} if it is right."
-    proposal = proposals.open_for(writer, f"hold/{event.position}", change, reasoning, caused_by=event.position)
+    proposal = proposals.open_for(writer, key, change, reasoning, caused_by=position)
     if proposal and not held.of_selection:  # whose impact takes a replay, so a task works it out
-        proposals.record_impact(writer, proposal, event.position, change.impact())
+        proposals.record_impact(writer, proposal, position, change.impact())
 
 
 @reacts_to(LevelReleased)
@@ -100,7 +117,8 @@ def close_other_releases(writer: Writer, event: Event, released: LevelReleased) 
 def lift_holds_on_days_with_no_level(writer: Writer, event: Event, body: Payload) -> None:
     for hold in Hold.objects.current():
         view = View.of(hold.code, event.position)
-        if not (view.calendar.is_open(hold.date) and view.standing.publishes_on(hold.date)):
+        is_suspended = isinstance(body, Suspended) and body.code == hold.code and body.first_date <= hold.date
+        if is_suspended or not view.calendar.is_open(hold.date):
             lifted = HoldLifted(code=hold.code, date=hold.date)
             writer.append(index_stream(hold.code), lifted, effective_date=hold.date, caused_by=event.position)
             _lapse(writer, hold.code, Release.kind, f"{hold.date} is to have no level")

@@ -304,6 +304,7 @@ class CorrectionDecided(Decision):
             withheld=tuple(each for each in standing.withheld if each not in decided),
             disregarded=standing.disregarded + (() if accepts else decided),
             kept_through=self.through_date if keeps else standing.kept_through,
+            voted_kept_through=self.through_date if keeps and self.needs_approval else standing.voted_kept_through,
             revisions=(*standing.revisions, revision),
         )
 

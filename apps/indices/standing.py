@@ -73,6 +73,7 @@ class Standing:
     revisions: tuple[Revision, ...] = ()
     upgrades: tuple[Upgrade, ...] = ()
     accepted: frozenset[Accepted] = frozenset()
+    voted_kept_through: date | None = None  # `kept_through`, as far as a committee has set it
 
     @property
     def status(self) -> str:

@@ -1,6 +1,6 @@
 """Putting each row under the security that it is about, whatever name its file gave it."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from datetime import date
 from typing import NamedTuple
 
@@ -13,7 +13,8 @@ from apps.engine.market import Action, History, Identifiers
 from apps.engine.market.actions import RENAMING
 from apps.engine.market.identifiers import Renaming
 from apps.marketdata.arrays import distinct, last_rows, mask, row_codes, rows
-from apps.marketdata.kinds import ACTIONS, ALIASES, Amends, Kind
+from apps.marketdata.kinds import ACTIONS, ALIASES, PRICES, REFERENCE, Amends, Kind
+from apps.marketdata.versions import matching
 
 Securities = Mapping[str, Mapping[str, str]]
 Reference = Mapping[tuple[str, str], History[str | None]]
@@ -101,6 +102,30 @@ def merged(kind: Kind, table: pa.Table, identifiers: Identifiers) -> pa.Table:
         return table[name].take(pa.array(last_filled, mask=last_filled < 0))
 
     return pa.table({name: column(name) for name in table.column_names})
+
+
+def under_every_name(kind: Kind, stored: pa.Table, entered: pa.Table, identifiers: Identifiers) -> pa.Table:
+    """Entered rows, with a copy for each other name under which one is stored, so that it replaces the value there too."""
+    if not identifiers or kind not in (PRICES, REFERENCE):
+        return entered
+    stored = stored.filter(pc.is_in(stored["date"], pc.unique(entered["date"])))
+    if not stored.num_rows:
+        return entered
+    keys = stored.group_by(list(kind.key), use_threads=False).aggregate([])
+
+    def match(security: Callable[[pa.Table], pa.ChunkedArray]) -> NDArray[np.int64]:
+        old, new = (
+            [security(each) if name == "security" else each[name] for name in kind.key] for each in (entered, keys)
+        )
+        return matching(old, new)
+
+    by_security = match(lambda table: pa.chunked_array([named(table, identifiers).securities]))
+    is_another_name = (by_security >= 0) & (match(lambda table: table["security"]) < 0)
+    copies = entered.take(by_security[is_another_name])
+    copies = copies.set_column(
+        copies.column_names.index("security"), "security", keys["security"].filter(is_another_name)
+    )
+    return pa.concat_tables([copies, entered])
 
 
 def on_its_security(action: Action, identifiers: Identifiers) -> Action:

@@ -7,14 +7,16 @@ from datetime import date, timedelta
 import pyarrow.compute as pc
 
 from apps.console.output import counted, progress
+from apps.ledger import queries as ledger
 from apps.ledger.events import SYSTEM, Actor
 from apps.ledger.hashing import sha256
 from apps.ledger.models import Event
 from apps.ledger.operations import Writer, writing
-from apps.marketdata import batch, holidays, queries, rulings, versions
+from apps.marketdata import batch, holidays, master, queries, rulings, versions
 from apps.marketdata.arrays import to_parquet
 from apps.marketdata.events import CalendarRecorded, DataImported, calendar_stream, data_stream
 from apps.marketdata.files.reader import DataFile
+from apps.marketdata.markets import markets
 from apps.marketdata.models import DataImport
 from apps.marketdata.projections import fingerprint
 
@@ -43,6 +45,7 @@ def import_files(
     """
     with writing(actor, reason) as writer:
         fresh, repeated = sort_out(files, again=again)
+        fresh = list(map(_under_every_name, fresh)) if caused_by else fresh
         sifted = [_less_overruled(file) if feed else (file, []) for file in fresh]
         warnings = batch.apply([file for file, _ in sifted], queries.table).warnings if fresh else []
         recorded = []
@@ -87,6 +90,12 @@ def _less_overruled(file: DataFile) -> tuple[DataFile, list[str]]:
         return file, []
     rows, overruled = rulings.less_overruled(file.kind, queries.every_version(file.kind, file.rows), decided, file.rows)
     return replace(file, rows=rows), overruled
+
+
+def _under_every_name(file: DataFile) -> DataFile:
+    names = markets.identifiers(ledger.head().position)
+    stored = queries.every_version(file.kind, file.rows) if names else versions.no_versions(file.kind)
+    return replace(file, rows=master.under_every_name(file.kind, stored, file.rows, names))
 
 
 def _contested(file: DataFile, set_aside: Collection[int]) -> list[int]:

@@ -68,6 +68,17 @@ def changes_of(imported: DataImport, through: date, most: int, parts: Sequence[E
             return
 
 
+def values_now(imported: DataImport, part: Exclusion, most: int) -> Iterator[str]:
+    """The latest version of the first so many rows in a part of an import, whoever has changed them since. No volumes."""
+    kind = KINDS[imported.kind]
+    names = [name for name in kind.columns if name != "volume"]
+    for segment in footprints.segments(imported, part):
+        own, latest = segment.filter(part.rows(kind, segment)).slice(0, most), versions.latest(kind, segment)
+        now = latest.take(versions.matching(versions.key_columns(kind, latest), versions.key_columns(kind, own)))
+        for row in rows(now, names) if own.num_rows else ():
+            yield ", ".join(f"{name} {value}" for name, value in zip(names, row, strict=True) if value is not None)
+
+
 def per_share(market: Market, file: DataFile) -> list[Adjustment]:
     """What each action in a file does to a share, at the last price before its ex-date."""
     found = []

@@ -182,3 +182,47 @@ def test_a_market_full_of_faults_has_the_same_findings_live_and_back_tested(seed
         "hundredfold jump",
         "dividend with no move",
     }
+
+
+@pytest.mark.parametrize(
+    ("action", "expected"),
+    [
+        ("redemption 10000", ["hundredfold jump"]),
+        ("redemption 1", ["hundredfold jump"]),
+        ("default 4000", ["large move"]),
+        ("default 1", []),
+    ],
+)
+def test_the_price_in_a_bond_s_action(action, expected):
+    market = bond_market(f"date A B actions\n2024-03-04 99 99\n2024-03-05 99 - B {action}")
+    assert findings(market, formula="bond") == expected
+
+
+def test_the_price_at_which_a_share_is_taken_out():
+    assert findings(tuesday("100 - - B delisting 131")) == ["large move"]
+
+
+def test_a_close_that_is_dated_on_a_weekend_and_carried():
+    market = tiny_market("date A B\n2024-03-08 10 900\n2024-03-09 40 -\n2024-03-11 - 900")
+    assert findings(market, start_date=date(2024, 3, 8)) == ["large move"]
+
+
+def test_an_overlay_s_move_across_a_day_with_no_level():
+    series = "date,series,value\n2024-03-04,TINY,500\n2024-03-05,TINY,50000\n2024-03-06,TINY,50100"
+    market = tiny_market(series=series, fx=usd("2024-03-04", 1, 1) + "\n2024-03-06,USD,CAD,1,1")
+    assert findings(market, **HEDGED) == ["hundredfold jump"]
+    methodology = tiny_index(**HEDGED)
+    disrupted = replay(methodology, market, through=date(2024, 3, 5)).states[-1]
+    found = plausibility.of_day(
+        methodology, market, disrupted, None, replay(methodology, market, None, disrupted), USUAL
+    )
+    assert [each.check for each in found] == ["hundredfold jump"]
+
+
+@pytest.mark.parametrize(("close", "expected"), [(100, ["hundredfold jump"]), (10000, [])])
+def test_a_change_of_currency_must_show_in_the_price(close, expected):
+    data = {
+        "reference": "date,security,field,value\n2024-03-05,B,currency,JPY",
+        "fx": "date,base,quote,spot\n2024-03-04,JPY,CAD,0.01",
+    }
+    assert findings(tuesday(f"100 {close} -", **data)) == expected

@@ -22,7 +22,7 @@ from tests.tiny import market_of, tiny_files, tiny_index, weekdays
 
 # For each revision, the digest of the markets below, and that of what it makes of them.
 FINGERPRINTS = {
-    2: ("5f05a27771468fc0", "f858814a7ff6a2c8"),
+    2: ("5f05a27771468fc0", "a13501ceb3167a41"),
 }
 
 

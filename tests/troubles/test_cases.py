@@ -267,3 +267,54 @@ def test_a_late_file_of_missing_closes_is_one_case_unless_one_trips_a_check(offi
     office.live("date A B C\n2024-03-04 100 100 100"), office.close("date C\n2024-03-05 100")
     office.feed(prices=closes("05 A 102", f"05 B {close}"))
     assert len(cases()) == count
+
+
+@pytest.mark.parametrize("close", ["100.03", "102"])
+def test_a_feed_can_go_back_on_what_was_applied_from_now(office, close):
+    office.live(policy={"ignore_below_basis_points": "2"}), office.close("date A B\n2024-03-05 100 100")
+    for sent in (close, "100.0"):
+        office.feed(prices=closes(f"05 A {sent}"))
+        for case in cases():
+            office.approve(amended(office, case, "apply_from_now"))
+    office.close("date A B\n2024-03-06 101 101")
+    assert stored_levels() == ["1000.00", "1000.00", "1010.00"]
+
+
+def test_a_close_that_was_fixed_stays_so_under_the_vendor_s_name_for_it(office):
+    office.live(policy={}, data={"aliases": "date,alias,security\n2024-03-01,A.TO,A"})
+    office.feed(prices=closes("05 A.TO 110 500", "05 B 100 600", columns=BOTH)), tick(office, "2024-03-05")
+    office.approve(enter(office, prices=closes("05 A 112"))), office.approve(cases()[0])
+    office.feed(prices=closes("05 A.TO 110 505", columns=BOTH))
+    assert (cases(), stored_levels()[1]) == ([], "1060.00")
+
+
+def test_a_vote_does_not_stand_when_the_case_s_own_value_goes_back(office, tuesday):
+    office.at("2024-03-12"), office.feed(prices=closes("05 A 120")), office.feed(prices=closes("05 A 112"))
+    (case,) = cases()
+    proposals.vote(case.number, 1, office.members[0], True)
+    office.feed(prices=closes("05 A 9", columns="volume"))
+    assert len(fresh(case).votes) == 1
+    office.feed(prices=closes("05 A 120.0"))
+    assert (fresh(case).votes, fresh(case).impact.effects[-1].what[-9:]) == ({}, "close 120")
+
+
+def test_an_index_that_always_restates_ignores_nothing(office):
+    office.live(policy={"ignore_below_basis_points": "2", "always_restate": True})
+    office.close("date A B\n2024-03-05 100 100"), office.feed(prices=closes("05 A 100.03"))
+    assert outcome(cases()[0]) == "restate"
+
+
+def test_only_the_committee_restates_a_day_that_it_has_left_as_published(office, tuesday):
+    office.feed(prices=closes("05 A 120")), office.approve(amended(office, cases()[0], "apply_from_now"))
+    office.feed(prices=closes("05 B 100.02"))
+    assert (cases()[0].committee, "TINY and an earlier decision" in dict(cases()[0].submission.details)) == (
+        "index",
+        True,
+    )
+
+
+def test_the_advice_to_restate_is_withdrawn_once_the_next_close_speaks_against_it(office, tuesday):
+    office.feed(prices=closes("05 A 80"))
+    assert outcome(cases()[0]) == "restate"
+    office.close("date A B\n2024-03-06 111 100")
+    assert (found(cases()[0]), outcome(cases()[0])) == ([("TINY", "06", "large move")], "disregard")

@@ -9,16 +9,16 @@ from django.utils import timezone
 from apps.accounts.roles import NotAllowed
 from apps.calculation.models import Hold
 from apps.calculation.publication import FindingNotAccepted
-from apps.governance import intake, proposals
+from apps.governance import intake, proposals, voting
 from apps.governance.changes import NotPossible
 from apps.governance.changes.correction import Correction
 from apps.governance.changes.exchanges import Closure, Reopening
 from apps.governance.changes.gate import EarlyClose, Releases
-from apps.governance.changes.lifecycle import Launch, Suspension
+from apps.governance.changes.lifecycle import Launch, Resumption, Suspension
 from apps.governance.models import Record
 from apps.indices import queries as indices
 from tests.browsing import errors
-from tests.days import DECREMENT, MONTHLY, MONTHLY_START, held, last_job, tick
+from tests.days import DECREMENT, MONTHLY, MONTHLY_START, held, last_job, tick, usd
 from tests.stored import calculate, create, stored_levels
 from tests.tiny import tiny_files
 from tests.troubles.desk import amended, cases, closes, enter, found, fresh, outcome, page_of
@@ -288,3 +288,65 @@ def test_taken_back_later_it_restates_and_the_selection_returns_to_its_day(offic
     assert stored_levels()[-4:] == stored_levels("TWIN")[-4:] == ["2000.00", "1000.00", "1000.00", "1250.00"]
     assert stored_levels("LESS")[1] == "1999.00"
     assert "TINY: restatement from 2024-03-05" in [each.title for each in office.announced()]
+
+
+@pytest.mark.parametrize(
+    ("row", "check"), [("100 100 A split 10", "split with no move"), ("10000 100", "hundredfold jump")]
+)
+def test_what_happened_during_a_suspension_is_checked_on_resuming(office, row, check):
+    office.live(policy={}), office.decide(Suspension(code="TINY", first_date="2024-03-05"))
+    (
+        office.at("2024-03-06"),
+        office.feed(f"date A B actions\n2024-03-06 {row}"),
+    )  # Tuesday has no closes, which is no finding
+    office.at("2024-03-07", "09:00"), office.decide(Resumption(code="TINY", resumed_date="2024-03-07"))
+    office.feed(f"date A B\n2024-03-07 {row.split()[0]} 100"), tick(office, "2024-03-07")
+    assert (held(), stored_levels()) == ([check], ["1000.00"])
+    office.approve(office.open("release")), tick(office)
+    assert stored_levels() == ["1000.00", "5500.00" if "split" in row else "50500.00"]
+
+
+def test_a_release_of_everything_through_a_mistyped_year_still_shows_its_findings(office):
+    office.live(policy={}), office.feed("date A B\n2024-03-05 10000 100"), tick(office, "2024-03-05")
+    assert found(office.propose(Releases(held=("TINY",), through_date="2034-03-05"))) == [
+        ("TINY", "05", "hundredfold jump")
+    ]
+
+
+def test_a_release_that_is_rejected_comes_back(office):
+    office.live(policy={}), office.close("date A B\n2024-03-05 180 100")
+    first = office.open("release")
+    proposals.vote(first.number, 1, office.second, False, "I am asking the vendor")
+    office.approve(office.open("release"))
+    assert stored_levels()[1] == "1400.00"
+
+
+SPLIT = "ex_date,security,type,ratio\n2024-03-06,{},split,10"
+
+
+@pytest.mark.parametrize(
+    ("entered", "is_barred"),
+    [
+        ({"actions": SPLIT.format("A")}, True),
+        ({"securities": "security,name\nB,Birch"}, True),
+        ({"prices": closes("06 B 100")}, True),
+        ({"prices": closes("05 B 100")}, True),  # the move is measured from it
+        ({"actions": SPLIT.format("UNHELD")}, False),
+        ({"prices": closes("04 B 7", columns="volume")}, False),
+        ({"fx": usd("2024-03-06", "1.35")}, False),
+    ],
+)
+def test_nobody_releases_a_level_with_an_input_of_theirs_however_early(office, entered, is_barred):
+    office.live(policy={}), office.live("", policy={}, **DECREMENT), office.approve(enter(office, **entered))
+    office.close("date A B\n2024-03-05 100 100"), office.close("date A B\n2024-03-06 200 100")
+    assert bool(voting.why_not(office.operator, office.open("release"))) == is_barred
+    office.approve(office.open("release"))
+    assert (held("LESS"), bool(voting.why_not(office.operator, office.open("release")))) == (["large move"], is_barred)
+
+
+def test_if_that_leaves_no_operator_the_committee_decides(office):
+    office.live(policy={}), office.approve(enter(office, prices=closes("05 A 200")))
+    theirs = intake.by_hand(tiny_files(prices=closes("05 B 100")), office.second, "By phone").proposal
+    proposals.vote(theirs.number, 1, office.operator, True), tick(office, "2024-03-05")
+    assert office.approve(office.open("release")).committee == "index"
+    assert stored_levels()[1] == "1500.00"

@@ -1,19 +1,30 @@
 """TINY holds the two largest of A, B and C, equally. It selects on Tuesday 5 March, and rebalances after Thursday."""
 
+import random
 from datetime import date
 
 import pytest
 
+from apps.accounts import roles
 from apps.calculation import queries
-from apps.governance import announcements
-from apps.governance.changes import change_of
+from apps.calculation.inputs import View
+from apps.governance import announcements, intake
+from apps.governance.changes import NotPossible, change_of
 from apps.governance.changes.correction import Recalculation
+from apps.governance.changes.data import Disregard
+from apps.governance.changes.exchanges import Closure, Reopening
 from apps.governance.changes.gate import Releases
+from apps.governance.changes.lifecycle import Launch
 from apps.governance.models import Announcement, Proposal
 from apps.indices import queries as indices
-from tests.days import MONTHLY, held, last_job, tick
+from apps.indices.operations import create_index
+from apps.indices.policy import Policy
+from apps.ledger import queries as ledger
+from tests.days import MONTHLY, held, last_job, tick, usd
 from tests.office import LENIENT
-from tests.stored import stored_levels
+from tests.scored import SERIES, scored_files, top_8
+from tests.stored import calculate, stored_levels
+from tests.tiny import OPERATOR, WEEKDAYS
 from tests.troubles.desk import amended, cases, closes, enter, outcome
 
 RULES = MONTHLY + 'ranking = { rule = "top", by = "market_cap", count = 2 }'
@@ -24,13 +35,14 @@ def counts(*rows):
     return "\n".join(["date,security,field,value", *(f"{day},{name},shares_outstanding,{n}" for day, name, n in rows)])
 
 
+# C overtakes B on the eve of the selection.
+COUNTS = counts(("2024-02-01", "A", 30), ("2024-02-01", "B", 20), ("2024-02-01", "C", 10), ("2024-03-04", "C", 25))
+STRICT = LENIENT | {"large_move": "0.3"}
+
+
 @pytest.fixture
 def live(office):
-    """C overtakes B on the eve of the selection."""
-    reference = counts(
-        ("2024-02-01", "A", 30), ("2024-02-01", "B", 20), ("2024-02-01", "C", 10), ("2024-03-04", "C", 25)
-    )
-    office.live(START, RULES, LENIENT | {"large_move": "0.3"}, {"reference": reference})
+    office.live(START, RULES, STRICT, {"reference": COUNTS})
     office.live("", 'selections_from = "TINY"', code="TWIN")
     office.at("2024-03-05", "16:35")
 
@@ -161,3 +173,83 @@ def test_a_referred_selection_is_made_again_when_its_data_is_mended(office):
     referral = office.open("selection")
     office.approve(enter(office, prices=closes("05 A 99"))), office.approve(cases()[0])
     assert (selected(), Proposal.objects.get(number=referral.number).status) == ({"A": 99}, "withdrawn")
+
+
+def test_a_newcomer_s_late_close_is_checked_though_it_joins_that_very_day(office):
+    office.live(START, RULES.replace("days = 2", "days = 0"), STRICT, {"reference": COUNTS})
+    office.feed("date A B\n2024-03-05 100 100"), tick(office, "2024-03-05")
+    assert queries.next_open(View.of("TINY", ledger.head().position)) is None
+    office.feed("date C\n2024-03-05 10000"), tick(office)
+    assert (held(), selected()) == (["hundredfold jump"], {})
+
+
+def test_so_is_its_rate(office):
+    rates = usd("2024-02-06", "0.5") + "\n2024-03-04,USD,CAD,1,"
+    office.live(START, RULES, STRICT, {"reference": COUNTS, "securities": "security,currency\nC,USD", "fx": rates})
+    office.close("date A B C\n2024-03-05 100 100 100", fx=usd("2024-03-05", 100))
+    assert (held(), selected()) == (["hundredfold jump"], {})
+
+
+def test_and_a_second_feed_s_view_of_its_close(office, live):
+    office.feed("date A B C\n2024-03-05 100 100 100")
+    office.feed("date C\n2024-03-05 125", office.hire("rival", roles.FEED)), tick(office)
+    assert (held(), selected()) == (["sources disagree"], {})
+
+
+def test_and_a_split_while_it_waits_to_join(office, live):
+    (
+        office.close("date A B C\n2024-03-05 100 100 100"),
+        office.close("date A B C actions\n2024-03-06 100 100 100 C split 10"),
+    )
+    assert held() == ["split with no move"]
+
+
+def test_a_rerun_that_is_applied_from_now_restates_no_variant(office, live):
+    office.close("date A B C\n2024-03-05 100 100 100")
+    assert rest_of_the_week(office) == "1100.00"
+    office.feed(reference=LATE_COUNT), office.approve(amended(office, cases()[0], "apply_from_now"))
+    office.close("date A B C\n2024-03-11 100 100 120")
+    assert stored_levels()[-2:] == stored_levels("TWIN")[-2:] == ["1100.00", "1000.00"]
+
+
+def test_a_case_that_outlasts_the_announcement_goes_on_to_propose_a_rerun(office, live):
+    office.close("date A B C\n2024-03-05 100 100 100"), office.feed(prices=closes("05 B 128"))  # so B stays, at 2,560
+    assert not change_of(cases()[0]).reruns_selections
+    tick(office, "2024-03-06", "09:00")
+    assert office.approve(cases()[0]).committee == "index"
+    assert selected() == {"A": 100, "B": 128}
+
+
+def test_a_held_selection_s_false_close_can_be_disregarded_but_not_a_published_one(office, live):
+    (first,) = office.feed("date A B\n2024-03-05 102 100").recorded
+    tick(office)
+    (second,) = office.feed("date C\n2024-03-05 10000").recorded
+    days = {"code": "TINY", "first_date": "2024-03-05", "through_date": "2024-03-05"}
+    with pytest.raises(NotPossible, match="has been published with that data"):
+        office.propose(Disregard(imported=first.position, **days))
+    office.decide(Disregard(imported=second.position, **days)), tick(office, "2024-03-05", "19:00")
+    office.approve(office.open("release"))
+    assert selected() == {"A": 102, "C": 100}
+
+
+def test_a_reopening_shows_the_other_selection_that_it_brings(office, live):
+    office.decide(Closure(calendar="XTSE", closed_date="2024-03-05"))
+    office.close("date A B C\n2024-03-05 100 100 100\n2024-03-06 100 128 100")
+    effects = office.propose(Reopening(calendar="XTSE", closed_date="2024-03-05")).impact.effects
+    assert "Weight of C selected on 2024-03-05, in percent: none → 50" in [each.what for each in effects]
+
+
+def test_revised_factor_returns_reach_a_scored_selection(office):
+    office.at("2024-04-16", "20:00"), intake.from_feed(scored_files(1), office.vendor)
+    code = create_index(top_8(), OPERATOR, policy=Policy(time_zone="America/Toronto", **LENIENT))[-1].code
+    calculate(code, "2024-04-16")
+    office.decide(Launch(code=code, live_date="2024-04-17", draft_position=indices.index(code).decided_position))
+    tick(office, "2024-04-17")
+    first = indices.selections(code)[-1]
+
+    chance, days = random.Random(5), WEEKDAYS.between(date(2023, 10, 1), date(2024, 4, 17))
+    rows = (f"{day},{name},{chance.gauss(0, 0.01):.6f}" for day in days for name in SERIES)
+    office.feed(series="\n".join(["date,series,value", *rows]))
+    create_index(top_8("code=FRESH"), OPERATOR), calculate("FRESH", "2024-04-17")
+    assert first.selection_date == date(2024, 4, 17)
+    assert first.weights != indices.selections(code)[-1].weights == indices.selections("FRESH")[-1].weights

@@ -1,6 +1,6 @@
 """The checks of one day of a replay."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple, Protocol
@@ -11,12 +11,14 @@ from apps.engine.checks.signs import Finding, Limits
 from apps.engine.checks.trail import Trail
 from apps.engine.currencies import whole
 from apps.engine.market import Market
+from apps.engine.market.actions import BY_COMMITTEE, CALLS, DEFAULTS, REMOVALS
 from apps.engine.methodology import Basket, Equity, Methodology, Overlay
 from apps.engine.results import Level
 from apps.engine.selection import candidates
 from apps.engine.selection.caps import percent
 
 _MOST_REPEATED = Decimal("0.5")  # of the weight, however much of it a policy lets be stale
+_PAID_AT_A_PRICE = (REMOVALS | CALLS | DEFAULTS) - {BY_COMMITTEE}
 
 
 class Provenance(Protocol):
@@ -47,13 +49,21 @@ def inputs_of_an_overlay(day: Day) -> Iterator[Finding]:
 
 
 def rates(day: Day) -> Iterator[Finding]:
-    if not day.trail or not day.trail.foreign:
-        return
-    market, today, home = day.market, day.level.date, whole(day.methodology.currency)
-    for currency in sorted(set(map(whole, day.trail.foreign)) - {home}):
-        found = list(signs.rate_findings(market, (currency, home), day.previous, today, day.limits))
-        if found and any(whole(market.currency(security, today)) == currency for security in day.trail.shares):
-            yield from found
+    if (trail := day.trail) and trail.foreign:
+        for currency, finding in _suspect_rates(day, trail):
+            if _is_the_currency_of_any(day, currency, (*trail.shares, *trail.bought())):
+                yield finding
+
+
+def _suspect_rates(day: Day, trail: Trail) -> Iterator[tuple[str, Finding]]:
+    home = whole(day.methodology.currency)
+    for currency in sorted(set(map(whole, trail.foreign)) - {home}):
+        for finding in signs.rate_findings(day.market, (currency, home), day.previous, day.level.date, day.limits):
+            yield currency, finding
+
+
+def _is_the_currency_of_any(day: Day, currency: str, securities: Iterable[str]) -> bool:
+    return any(whole(day.market.text(each, "currency", day.level.date) or "") == currency for each in securities)
 
 
 def stale_prices(day: Day) -> Iterator[Finding]:
@@ -72,9 +82,27 @@ def repeated_prices(day: Day) -> Iterator[Finding]:
 
 
 def prices(day: Day) -> Iterator[Finding]:
-    if trail := day.trail:
-        for security in filter(trail.counts, trail.suspects):
-            yield from signs.price_findings(trail.pricer, security, day.previous, day.level.date, day.limits)
+    if (trail := day.trail) and trail.suspects:
+        bought = trail.bought()
+        for security in trail.suspects:
+            if security in trail.shares or security in bought or _meets_an_action_while_awaited(day, trail, security):
+                yield from signs.price_findings(trail.pricer, security, day.previous, day.level.date, day.limits)
+
+
+def _meets_an_action_while_awaited(day: Day, trail: Trail, security: str) -> bool:
+    if not trail.is_awaited(security):
+        return False
+    since = day.market.prices.last_date(security, day.previous) or day.previous
+    return any(action.type != "cash_dividend" for action in day.market.actions.of(security, since, day.level.date))
+
+
+def prices_in_actions(day: Day) -> Iterator[Finding]:
+    """A holding can be called or taken out at far less than its last price, but hardly at far more."""
+    if not (trail := day.trail) or not trail.is_eventful():
+        return
+    for action in day.market.actions.between(day.previous, day.level.date):
+        if action.price and action.type in _PAID_AT_A_PRICE and trail.was_held(action.security):
+            yield from signs.exit_findings(trail.pricer, action, day.previous, day.limits)
 
 
 def opening_level(day: Day) -> Iterator[Finding]:
@@ -95,13 +123,15 @@ def opening_level(day: Day) -> Iterator[Finding]:
 
 def disagreeing_sources(day: Day) -> Iterator[Finding]:
     if day.provenance and day.trail:
-        for message in day.provenance.disagreements(day.level.date, day.trail.shares):
+        for message in day.provenance.disagreements(day.level.date, day.trail.shares.keys() | day.trail.bought()):
             yield Finding("sources disagree", message)
 
 
 def late_actions(day: Day) -> Iterator[Finding]:
     if day.provenance and day.trail:
         held = day.trail.shares.keys() | day.trail.overnight.keys()  # with those that have just left
+        morning = day.market.actions.between(day.previous, day.level.date)
+        held |= {each.security for each in morning if _meets_an_action_while_awaited(day, day.trail, each.security)}
         for message in day.provenance.late_actions(day.previous, day.level.date, held):
             yield Finding("late action", message)
 
@@ -111,12 +141,19 @@ def turnover(day: Day) -> Iterator[Finding]:
         yield from signs.turnover_findings(day.trail.weights(), day.trail.selections, day.limits)
 
 
-def prices_of_joiners(day: Day) -> Iterator[Finding]:
-    """Their shares are fixed at the selection day's closes."""
-    if (trail := day.trail) and trail.selections:
-        for security in trail.suspects:
-            if not trail.counts(security) and any(security in each.values for each in trail.selections):
-                yield from signs.price_findings(trail.pricer, security, day.previous, day.level.date, day.limits)
+def newcomers(day: Day) -> Iterator[Finding]:
+    """The prices and rates that fix their shares meet the same checks as a holding's."""
+    if not (trail := day.trail) or not trail.selections:
+        return
+    selected, today = trail.newcomers(), day.level.date
+    for currency, finding in _suspect_rates(day, trail):
+        is_checked = _is_the_currency_of_any(day, currency, (*trail.shares, *trail.bought()))
+        if not is_checked and _is_the_currency_of_any(day, currency, selected):
+            yield finding
+    for security in sorted(selected.intersection(trail.suspects)):
+        yield from signs.price_findings(trail.pricer, security, day.previous, today, day.limits)
+    for message in day.provenance.disagreements(today, selected) if day.provenance else ():
+        yield Finding("sources disagree", message)
 
 
 def missing_candidates(day: Day) -> Iterator[Finding]:

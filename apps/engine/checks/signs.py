@@ -7,17 +7,18 @@ from typing import NamedTuple
 
 from apps.engine.adjustments import adjust, child_price
 from apps.engine.arithmetic import ONE, ZERO, plain, unit
+from apps.engine.calendars import Calendar
 from apps.engine.currencies import whole
 from apps.engine.errors import Refusal
 from apps.engine.formulas.buckets import bond_pricer
 from apps.engine.formulas.opening import Opening
-from apps.engine.market import Market
-from apps.engine.market.actions import PAYOUTS
+from apps.engine.market import Action, Market
+from apps.engine.market.actions import CALLS, PAYOUTS
 from apps.engine.methodology import Equity, Hedged, Income, Methodology, Overlay
 from apps.engine.pricing import Pricer
 from apps.engine.results import Level, Selection
 from apps.engine.selection.caps import percent
-from apps.engine.state import BasketState, BucketsState, State
+from apps.engine.state import BasketState, BucketsState, DecrementState, HedgedState, State
 
 SMALLEST_VISIBLE_RATIO = Decimal("1.15")  # a smaller change in shares is lost in an ordinary day's move
 SMALLEST_VISIBLE_PAYOUT = Decimal("0.1")  # of the price
@@ -56,6 +57,13 @@ def shares_held(state: State | None) -> dict[str, Decimal]:
     for bucket in state.buckets.values() if isinstance(state, BucketsState) else ():
         held |= {security: held.get(security, ZERO) + shares for security, shares in bucket.shares.items()}
     return held
+
+
+def last_level_date(state: State, calendar: Calendar) -> date:
+    """An overlay goes on from its last level, which may be older than its checkpoint."""
+    if isinstance(state, HedgedState) and state.days_disrupted:
+        return calendar.before(state.date, state.days_disrupted)
+    return state.level_date if isinstance(state, DecrementState) else state.date
 
 
 def overlay_findings(
@@ -97,12 +105,19 @@ def turnover_findings(
 
 
 def price_findings(pricer: Pricer, security: str, previous: date, day: date, limits: Limits) -> Iterator[Finding]:
-    if not pricer.is_priced(security, day):
+    """A price dated between two calculation days counts as the later one's, as that carries it."""
+    if (
+        not pricer.is_priced(security, day)
+        and not previous < (pricer.market.prices.last_date(security, day) or day) < day
+    ):
         return
     actions = pricer.market.actions
     try:
         is_new = pricer.market.prices.last_date(security, previous) is None
         expected, close = _opening_price(pricer, security, previous, day, is_new=is_new), pricer.price(security, day)
+        currencies = [pricer.market.text(security, "currency", each) or "" for each in (day, previous)]
+        if not is_new and all(currencies) and currencies[0] != currencies[1]:  # it is compared in the old one
+            close *= pricer.market.spot.rate(currencies[0], currencies[1], day)
         ratio, paid = actions.share_ratio(security, previous, day), _payout_factor(pricer, security, previous, day)
         for action in actions.of(security, previous, day):
             if action.type == "spin_off" and not child_price(action, pricer, previous):  # its close tells what it took
@@ -121,6 +136,20 @@ def price_findings(pricer: Pricer, security: str, previous: date, day: date, lim
         found = Finding(check, f"{message}: is the dividend in cents, or its ex-date wrong?")
     if found:
         yield found
+
+
+def exit_findings(pricer: Pricer, action: Action, previous: date, limits: Limits) -> Iterator[Finding]:
+    """On the price at which an action takes a security out."""
+    market, security = pricer.market, action.security
+    own_currency = market.currency(security, previous)
+    try:
+        last = _opening_price(pricer, security, previous, action.ex_date, is_new=False)
+        price = (action.price or ZERO) * market.spot.rate(action.currency or own_currency, own_currency, previous)
+    except Refusal:
+        return
+    for found in move_findings(market.called(security, previous), last, price, ONE, limits) if last else ():
+        if price > last or (found.check == "hundredfold jump" and action.type in CALLS):
+            yield Finding(found.check, f"{found.message}, by the {action}")
 
 
 def _payout_factor(pricer: Pricer, security: str, previous: date, day: date) -> Decimal:
@@ -170,9 +199,10 @@ def rate_findings(
 ) -> Iterator[Finding]:
     rates = market.forward if forward else market.spot
     pair = whole(pair[0]), whole(pair[1])
-    before, now = rates.latest(*pair, previous), rates.on(*pair, day)
-    if before is None or now is None:
+    before, fixing = rates.latest(*pair, previous), rates.latest(*pair, day)
+    if before is None or fixing is None or fixing.date <= previous:
         return
+    now = fixing.rate
     move, name = now / before.rate, "/".join(pair) + " forward" * forward
     if max(move, 1 / move) > _SMALLEST_VISIBLE_INVERSION and abs((now * before.rate).ln()) < abs(move.ln()) / 2:
         message = f"{name} went from {plain(before.rate)} to {plain(now)}, which is near its inverse"

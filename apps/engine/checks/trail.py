@@ -6,7 +6,7 @@ are the same however the days were split into runs.
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import date
 from decimal import Decimal
 
@@ -20,7 +20,7 @@ from apps.engine.market import Market
 from apps.engine.market.prices import SCALE
 from apps.engine.methodology import Methodology
 from apps.engine.results import JournalEntry, Level, Replay, Selection
-from apps.engine.state import BasketState, State
+from apps.engine.state import BasketState, BucketsState, State
 
 _MARGIN = 0.999  # of a limit, so that no float's error hides anything
 _SMALL_PAYOUT = float(signs.SMALLEST_VISIBLE_PAYOUT) * _MARGIN
@@ -54,13 +54,16 @@ class Trail:
         self._joined: dict[date, set[str]] = defaultdict(set)
         for rebalance in result.rebalances:
             self._joined[rebalance.date].update(rebalance.joined)
+        pending = checkpoint.reviews.pending if isinstance(checkpoint, BasketState | BucketsState) else ()
+        self._pending = [(each.selection_date, each.rebalance_date, each.shares.keys()) for each in pending]
+        self._pending += [(each.selection_date, each.rebalance_date, each.weights.keys()) for each in result.selections]
         self._eventful: dict[int, set[str]] = defaultdict(set)
 
         self.shares = {s: shares for s, shares in signs.shares_held(checkpoint).items() if shares}
         self.overnight: dict[str, Decimal] = {}  # what the morning changed, as it was the night before
         self.overnight_divisor = self._divisor
         changed = {entry.security for entries in self._changes.values() for entry in entries if entry.security}
-        self._securities = sorted(changed.union(self.shares, *(each.weights for each in result.selections)))
+        self._securities = sorted(changed.union(self.shares, *(securities for *_, securities in self._pending)))
         self._columns = {security: column for column, security in enumerate(self._securities)}
         self._floats = np.array([float(self.shares.get(security, 0)) for security in self._securities])
         self._are_bonds = np.array([self.pricer.is_bond(security, days[0]) for security in self._securities], bool)
@@ -87,9 +90,22 @@ class Trail:
         """The securities whose price of the day is worth a look."""
         return self._suspects.get(self._row, ())
 
-    def counts(self, security: str) -> bool:
-        """What joins after the close counts too, as that close sets the divisor or the shares."""
-        return security in self.shares or security in self._joined.get(self.day, ())
+    def newcomers(self) -> set[str]:
+        """What the rules have just selected and the index does not hold. Their shares are fixed at this close."""
+        return {security for each in self.selections for security in each.values if security not in self.shares}
+
+    def bought(self) -> Collection[str]:
+        """What joins after this close, which sets the divisor or the shares, and was selected before."""
+        joined = self._joined.get(self.day)
+        return joined - self.newcomers() if joined else ()
+
+    def is_awaited(self, security: str) -> bool:
+        """Whether it is to join, so that its actions of this morning change the shares that wait for it."""
+        previous = self._days[self._row - 1]
+        return security not in self.shares and any(
+            selected <= previous < rebalanced and security in securities
+            for selected, rebalanced, securities in self._pending
+        )
 
     def was_held(self, security: str) -> bool:
         """The night before."""
@@ -179,6 +195,7 @@ class Trail:
     def _suspect_prices(self, last_prices: NDArray[np.float64]) -> dict[int, list[str]]:
         """By row, the securities that moved far, or that met any action but one small dividend. It uses up its array."""
         days, priced, expected = self._days, ~np.isnan(self._prices[1:]), last_prices[:-1]
+        dated_between = ~priced & (last_prices[1:] != expected) & ~np.isnan(expected)
         currencies, met = self._market.fixed_currencies, set()
         for action in self._market.actions.between(days[0], days[-1]):
             if (column := self._columns.get(action.security)) is None:
@@ -196,7 +213,9 @@ class Trail:
         with np.errstate(divide="ignore", invalid="ignore"):
             moves = np.abs(self._prices[1:] / expected - 1)
         suspect = priced & ~(moves <= min(float(self._limits.large_move), _ALWAYS_SUSPECT) * _MARGIN)
-        suspect[:, [len(self._ever(security, "type")) > 1 for security in self._securities]] = True
+        suspect |= dated_between
+        changes_terms = [max(len(self._ever(s, field)) for field in ("type", "currency")) > 1 for s in self._securities]
+        suspect[:, changes_terms] = True
         found: dict[int, list[str]] = defaultdict(list)
         for row, column in np.argwhere(suspect).tolist():
             found[row + 1].append(self._securities[column])

@@ -8,10 +8,10 @@ from datetime import date
 from pydantic import Field
 
 from apps.calculation import impact, inputs
-from apps.calculation.impact import IndexImpact, Supposition
+from apps.calculation.impact import Effect, IndexImpact, Supposition
 from apps.engine import revision
 from apps.engine.errors import Refusal
-from apps.governance import cases
+from apps.governance import cases, hands
 from apps.governance.changes.base import Change, Date, Enactment, IndexChange, NotPossible, take_in_late_data
 from apps.indices import queries as indices
 from apps.indices.decisions import CorrectionDecided, Decision, EngineUpgraded, Outcome
@@ -30,7 +30,10 @@ class Recalculation(IndexChange):
     kind, label = "recalculation", "Calculate again, and restate"
     is_replayed_on_approval = True
 
-    first_date: Date = Field(title="From", description="Every level that now comes out differently is restated.")
+    first_date: Date = Field(
+        title="From",
+        description="Levels that now come out differently are restated, unless a decision kept them.",
+    )
     reruns_selections: bool = Field(False, title="Rerun selections", description=_RERUN)
 
     def title(self) -> str:
@@ -96,7 +99,7 @@ class Correction(Change):
         return list(DataImport.objects.filter(position__in=self.imports).order_by("position"))
 
     def barred(self) -> Sequence[str]:
-        return [each.actor_id for each in self._imported()]
+        return sorted(hands.in_imports(self.imports))
 
     def committee(self) -> str | None:
         for code, outcome in self.outcomes.items():
@@ -104,12 +107,22 @@ class Correction(Change):
             routine = (outcome == "restate" and policy.always_restate) or (
                 self.is_recent and outcome != "apply_from_now"
             )
-            if not routine or self.reruns_selections:
+            if not routine or self.reruns_selections or self._reopens_kept_days(code):
                 return policy.committee
         return None
 
+    def _reopens_kept_days(self, code: str) -> bool:
+        kept_through = indices.standing(code).voted_kept_through or date.min
+        return self.outcomes[code] == "restate" and self.first_date <= kept_through
+
     def details(self) -> Iterator[tuple[str, str]]:
         yield from super().details()
+        for code in filter(self._reopens_kept_days, self.outcomes):
+            yield (
+                f"{code} and an earlier decision",
+                f"The committee left its levels through {indices.standing(code).voted_kept_through} as published. "
+                "Those that this restates take in that earlier correction too.",
+            )
         yield (
             "Found",
             "within the days in which an operator may restate"
@@ -163,7 +176,7 @@ class Correction(Change):
             if outcome == "disregard" and (upgrade := standing.set_aside_upgrade) and not upgrade.has_workings:
                 raise NotPossible(f"{code} cannot stay as published: the earlier engine's holdings were not restored")
 
-    def decisions(self, outcomes: dict[str, Outcome]) -> dict[str, list[Decision]]:
+    def decisions(self, outcomes: dict[str, Outcome]) -> dict[str, list[CorrectionDecided]]:
         imported = self._imported()
         terms = {
             "imports": self.imports,
@@ -171,6 +184,10 @@ class Correction(Change):
             "first_date": self.reaches(),
             "reruns_selections": self.reruns_selections or any(each.kind == "compositions" for each in imported),
         }
+        if terms["reruns_selections"]:  # a variant shares the new selections, and keeps its history as its lead does
+            variants = [each for each in indices.running() if outcomes.get(each.selections_from) == "apply_from_now"]
+            kept = {each.code: outcomes[each.selections_from] for each in variants if not each.settings.always_restate}
+            outcomes = kept | outcomes
         runs = {code: run for code in outcomes if (run := inputs.last_run(code))}
         return {
             code: [CorrectionDecided(code=code, outcome=outcomes[code], through_date=run.through_date, **terms)]
@@ -181,9 +198,16 @@ class Correction(Change):
         """Published against corrected, whichever outcome is proposed."""
         restated = self.decisions(dict.fromkeys(self.outcomes, "restate"))
         first = next(iter(restated.values()))[0]
-        assert isinstance(first, CorrectionDecided)
         supposed = Supposition(first.first_date, decisions=restated, reruns_selections=first.reruns_selections)
-        return impact.assess(self.outcomes, replace(supposed, changes_data=bool(self._imported())))
+        assessment = impact.assess(self.outcomes, replace(supposed, changes_data=bool(self._imported())))
+        assessment.effects += [Effect("", f"The data now reads: {line}") for line in self._values_now()]
+        return assessment
+
+    def _values_now(self) -> list[str]:
+        imported = {each.position: each for each in self._imported()}
+        parts = [part for part in self.parts if part.position in imported]
+        lines = (line for part in parts for line in previews.values_now(imported[part.position], part, _ROWS_SHOWN))
+        return list(dict.fromkeys(lines))[:_ROWS_SHOWN]
 
     def accepts_findings_of(self, code: str) -> bool:
         accepting = [each for each, outcome in self.outcomes.items() if outcome != "disregard"]
@@ -192,7 +216,7 @@ class Correction(Change):
     def enact(self, enactment: Enactment) -> None:
         for code, (decision,) in self.decisions(self.outcomes).items():
             enactment.decide(decision, self.first_date)
-            if self.outcomes[code] == "apply_from_now":
+            if decision.outcome == "apply_from_now":
                 cause = "A correction to the calculation" if self.upgrades() else "Corrected data"
                 body = (
                     f"{cause} affects {code} from {self.first_date}. Published levels stay as they are; "

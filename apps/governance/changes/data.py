@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from django.utils import timezone
 from pydantic import Field, PrivateAttr
 
-from apps.calculation import impact, revisions
+from apps.calculation import impact, inputs, revisions
 from apps.calculation.impact import Assessment, Effect, IndexImpact, Supposition
 from apps.calculation.inputs import View
 from apps.console.output import counted
@@ -149,7 +149,9 @@ class Disregard(IndexChange):
 
     def check(self) -> None:
         super().check()
-        self.check_ahead(self.first_date, "the first day", calculation_day=False)
+        last = inputs.last_run(self.code)
+        if last is None or self.first_date != last.deferred_date:  # that day's selection is still to come
+            self.check_ahead(self.first_date, "the first day", calculation_day=False)
         found = DataImport.objects.filter(position=self.imported).first()
         if found is None or KINDS[found.kind].date_column is None:
             raise NotPossible(f"event {self.imported} is not an import of dated rows")
@@ -165,6 +167,8 @@ class Disregard(IndexChange):
     def impact(self) -> Sequence[IndexImpact]:
         through = min(self.through_date, max(self.first_date, self.standing().today()))
         assessment = Assessment.of(self.replayed(self.first_date, through))
+        if any(day.is_published for each in assessment for day in each.days):
+            raise NotPossible(f"the level of {self.first_date} has been published with that data; correct it instead")
         imported = DataImport.objects.get(position=self.imported)
         parts = [Exclusion(self.imported, self.first_date, self.through_date, self.security)]
         lines = list(previews.changes_of(imported, self.through_date, _ROWS_SHOWN, parts))

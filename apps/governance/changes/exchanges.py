@@ -90,7 +90,7 @@ class Reopening(Change):
 
     def impact(self) -> Sequence[IndexImpact]:
         day = self.closed_date
-        supposed = Supposition(day, day, reopenings=[(self.calendar, day)], reruns_selections=True)
+        supposed = Supposition(day, day, reopenings=[(self.calendar, day)], reruns_selections=True, changes_data=True)
         return impact.assess(self.codes(), supposed)
 
     def accepts_findings_of(self, code: str) -> bool:

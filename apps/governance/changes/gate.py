@@ -17,25 +17,18 @@ from apps.calculation.models import Hold
 from apps.calculation.publication import EARLY
 from apps.engine.errors import Refusal
 from apps.engine.rules import Text
+from apps.governance import hands
 from apps.governance.changes.base import Change, Date, Enactment, IndexChange, NotPossible
 from apps.indices import queries as indices
 from apps.indices.events import index_stream
 from apps.ledger import queries as ledger
 from apps.ledger.dispatch import after_commit
-from apps.marketdata.models import DataImport
 
 _MOST_NAMED = 4  # indices, in a title
 
 
 def _held() -> QuerySet[Hold]:
     return Hold.objects.filter(released_position=None).current()
-
-
-def _senders(code: str, day: date, position: int) -> list[str]:
-    """Those whose data for the days up to one has come since the index was last calculated."""
-    run = inputs.last_run(code, position)
-    since = DataImport.objects.filter(position__gt=run.known_position if run else 0, position__lte=position)
-    return list(since.filter(earliest_date__lte=day).values_list("actor_id", flat=True))
 
 
 def _release(enactment: Enactment, hold: Hold) -> None:
@@ -69,7 +62,7 @@ class Release(IndexChange):
         return None
 
     def barred(self) -> Sequence[str]:
-        return _senders(self.code, self.hold().date, self.hold_position)
+        return sorted(hands.in_levels(self.code, self.hold().date))
 
     def details(self) -> Iterator[tuple[str, str]]:
         yield "Level, already published" if self.is_of_a_selection() else "Level", str(self.hold().level)
@@ -131,8 +124,7 @@ class Releases(Change):
         return None
 
     def barred(self) -> Sequence[str]:
-        position = ledger.head().position
-        return [sender for code in self.codes() for sender in _senders(code, self.through_date, position)]
+        return sorted({each for code in self.codes() for each in hands.in_levels(code, self.through_date)})
 
     def _holds(self) -> QuerySet[Hold]:
         return _held().filter(code__in=self.held, date__lte=self.through_date).order_by("code")
@@ -143,6 +135,8 @@ class Releases(Change):
                 calculation.calculate_alone(hold.code, hold.date)
 
     def check(self) -> None:
+        for code in self.held:
+            indices.index(code)
         if not self._holds().exists():
             raise NotPossible(f"none of those indices is held on or before {self.through_date}")
 
@@ -153,8 +147,11 @@ class Releases(Change):
         return True
 
     def enact(self, enactment: Enactment) -> None:
+        assert enactment.proposal.impact
+        shown = {(each.code, each.day, each.level) for each in enactment.proposal.impact.findings}
         for hold in self._holds():
-            _release(enactment, hold)
+            if (hold.code, hold.date, hold.level) in shown:
+                _release(enactment, hold)
         enactment.register("judgement", self.title())
 
 
@@ -180,7 +177,7 @@ class EarlyClose(IndexChange):
         return None
 
     def barred(self) -> Sequence[str]:
-        return _senders(self.code, self.closing_date, ledger.head().position)
+        return sorted(hands.in_levels(self.code, self.closing_date))
 
     def prepare(self) -> None:
         calculation.calculate_alone(self.code, calculation.NO_NEW_DAYS)

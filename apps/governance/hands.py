@@ -1,0 +1,118 @@
+"""Who has had a hand in a level's inputs, and so may not pass its findings. When they did so makes no difference."""
+
+from collections.abc import Collection, Iterator
+from datetime import date
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from apps.calculation import inputs
+from apps.calculation.inputs import View
+from apps.engine.checks.signs import shares_held
+from apps.engine.currencies import whole
+from apps.engine.methodology import Hedged
+from apps.engine.state import BasketState, BucketsState
+from apps.ledger import queries as ledger
+from apps.marketdata import queries as marketdata
+from apps.marketdata import versions
+from apps.marketdata.kinds import (
+    ACTIONS,
+    ALIASES,
+    COMPOSITIONS,
+    FX,
+    PRICES,
+    REFERENCE,
+    SECURITIES,
+    SERIES,
+    WITHHOLDING,
+    Kind,
+)
+from apps.marketdata.models import DataImport
+
+
+def in_imports(positions: Collection[int]) -> set[str]:
+    """The ids of those who sent them."""
+    return set(DataImport.objects.filter(position__in=positions).values_list("actor_id", flat=True).distinct())
+
+
+def in_levels(code: str, through: date) -> set[str]:
+    """Of an index's days still to be published, through one; and of those days of what it is built on."""
+    view, last = View.of(code, ledger.head().position), inputs.last_run(code)
+    if last is None:
+        return set()
+    previous = view.calendar.before(last.deferred_date) if last.deferred_date else last.through_date
+    return in_imports(set(_imports(view, previous, max(previous, min(through, view.standing.today())))))
+
+
+def _imports(view: View, previous: date, through: date) -> Iterator[int]:
+    """Those that gave any version of a row which the days after one read. Their checks read that day too."""
+    if view.base:
+        yield from _imports(View.of(view.base, view.position), previous, through)
+    methodology, market = view.standing.version_on(through).methodology, view.recorded
+    years = range(previous.year, through.year + 1)
+    on_those_days = (pc.field("date") >= previous) & (pc.field("date") <= through)
+    securities = set() if view.underlying else _securities(view, previous, through)
+    currencies = {whole(market.text(each, "currency", through) or methodology.currency) for each in securities}
+
+    if isinstance(methodology, Hedged) or currencies - {whole(methodology.currency)}:
+        yield from _positions(FX, on_those_days, years)
+    if view.underlying_is_series:
+        yield from _positions(SERIES, on_those_days & (pc.field("series") == view.underlying), years)
+    if not securities:
+        return
+    about_them = pc.field("security").isin(pa.array(market.identifiers.related(securities), pa.string()))
+    so_far = pc.field("date") <= through
+    yield from _positions(PRICES, about_them & on_those_days, years)
+    yield from _positions(COMPOSITIONS, (pc.field("index") == view.code) & on_those_days, years)
+    yield from _positions(SECURITIES, about_them)
+    yield from _positions(ALIASES, about_them & so_far)
+    is_a_term = pc.field("field").isin(list(SECURITIES.columns))
+    yield from _positions(REFERENCE, about_them & so_far & (is_a_term | pc.scalar(_selects(view, previous, through))))
+    if getattr(methodology, "return_type", None) == "NTR":
+        yield from _positions(WITHHOLDING, so_far)
+
+    # An action shows in the next close that there is, and a cancellation or a move is an input as much as the action.
+    since = min((market.prices.last_date(each, previous) or previous for each in _held(view)), default=previous)
+    actions = _versions(ACTIONS)
+    theirs = actions.filter(about_them & (pc.field("ex_date") > since) & (pc.field("ex_date") <= through))
+    if theirs.num_rows:
+        is_the_same = (
+            versions.matching(versions.key_columns(ACTIONS, theirs), versions.key_columns(ACTIONS, actions)) >= 0
+        )
+        yield from actions["position"].filter(is_the_same).to_pylist()
+
+
+def _held(view: View) -> set[str]:
+    state = inputs.checkpoint_before(view.code, date.max)
+    pending = state.reviews.pending if isinstance(state, BasketState | BucketsState) else ()
+    return set(shares_held(state)).union(*(each.shares for each in pending))
+
+
+def _selects(view: View, previous: date, through: date) -> bool:
+    schedule = getattr(view.standing.version_on(through).methodology, "schedule", None)
+    return bool(schedule and schedule.reviews(view.recorded, view.calendar, previous, through))
+
+
+def _securities(view: View, previous: date, through: date) -> set[str]:
+    market = view.recorded
+    if _selects(view, previous, through):
+        return {*market.securities, *market.prices.securities}
+    held = _held(view)
+    held |= {
+        each.other_security or each.security
+        for each in market.actions.between(previous, through)
+        if each.security in held
+    }
+    if supplied := market.compositions.get(view.code):
+        held.update(
+            *(basket.amounts for day, basket in zip(supplied.dates, supplied.values, strict=True) if day > previous)
+        )
+    return held
+
+
+def _versions(kind: Kind, years: Collection[int] | None = None) -> pa.Table:
+    return pa.concat_tables([versions.no_versions(kind), *marketdata.segments(kind, years).values()])
+
+
+def _positions(kind: Kind, wanted: pc.Expression, years: Collection[int] | None = None) -> list[int]:
+    return list(pc.unique(_versions(kind, years).filter(wanted)["position"]).to_pylist())
