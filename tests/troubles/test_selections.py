@@ -247,7 +247,7 @@ def test_revised_factor_returns_reach_a_scored_selection(office):
     tick(office, "2024-04-17")
     first = indices.selections(code)[-1]
 
-    chance, days = random.Random(5), WEEKDAYS.between(date(2023, 10, 1), date(2024, 4, 17))
+    chance, days = random.Random(5), WEEKDAYS.between(date(2024, 1, 31), date(2024, 4, 17))
     rows = (f"{day},{name},{chance.gauss(0, 0.01):.6f}" for day in days for name in SERIES)
     office.feed(series="\n".join(["date,series,value", *rows]))
     create_index(top_8("code=FRESH"), OPERATOR), calculate("FRESH", "2024-04-17")
