@@ -38,6 +38,8 @@ if (_LOG_LEVEL := (os.environ.get("INDEXADMIN_LOG_LEVEL") or "WARNING").upper())
 INDEXADMIN_HOME = home.HOME
 INDEXADMIN_INBOX = os.environ.get("INDEXADMIN_INBOX") or INDEXADMIN_HOME / "inbox"
 INDEXADMIN_OUTBOX = os.environ.get("INDEXADMIN_OUTBOX") or INDEXADMIN_HOME / "outbox"
+INDEXADMIN_SIGNING_KEY = os.environ.get("INDEXADMIN_SIGNING_KEY") or INDEXADMIN_HOME / "signing_key.pem"
+INDEXADMIN_SIGNED_HEADS = os.environ.get("INDEXADMIN_SIGNED_HEADS") or INDEXADMIN_HOME / "signed"
 INDEXADMIN_URL = os.environ.get("INDEXADMIN_URL", "").rstrip("/")
 if INDEXADMIN_URL and not re.fullmatch(r"https?://[^/\s]+", INDEXADMIN_URL):
     raise Refusal("INDEXADMIN_URL should look like https://indices.example.com")

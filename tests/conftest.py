@@ -1,6 +1,7 @@
 import io
 import os
 import shlex
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -9,6 +10,7 @@ from typing import NamedTuple
 
 import pytest
 import time_machine
+from django.conf import settings as django_settings
 from django.contrib.auth.models import Permission, User
 from django.core.cache import cache
 from django.core.management import call_command
@@ -99,6 +101,12 @@ def office(db):
 @pytest.fixture(autouse=True)
 def _no_rate_limit_carried_over():
     cache.clear()
+
+
+@pytest.fixture(autouse=True)
+def _signatures_of_its_own():
+    """Each test has another log, so the heads that the one before signed would be missing from it."""
+    shutil.rmtree(django_settings.INDEXADMIN_SIGNED_HEADS, ignore_errors=True)
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ import tempfile
 _home = tempfile.mkdtemp(prefix="indexadmin-tests-")
 atexit.register(shutil.rmtree, _home, ignore_errors=True)
 os.environ.update(INDEXADMIN_HOME=_home, DATABASE_URL=os.environ.get("TEST_DATABASE_URL", ""), REDIS_URL="")
+os.environ.update(INDEXADMIN_SIGNING_KEY="", INDEXADMIN_SIGNED_HEADS="")
 os.environ["INDEXADMIN_URL"] = "http://testserver"
 
 from indexadmin.settings import *  # noqa: E402, F403

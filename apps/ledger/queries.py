@@ -21,6 +21,10 @@ def head() -> Head:
     return Head(*last) if last else Head(0, GENESIS)
 
 
+def hash_at(position: int) -> str | None:
+    return Event.objects.filter(position=position).values_list("hash", flat=True).first() if position else GENESIS
+
+
 def position_at(moment: datetime | None) -> int:
     """The position of the last event recorded by a moment, or by now."""
     if moment is None:
