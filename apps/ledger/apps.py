@@ -6,4 +6,4 @@ class LedgerConfig(AppConfig):
     name = "apps.ledger"
 
     def ready(self) -> None:
-        autodiscover_modules("events", "projections", "reactions")
+        autodiscover_modules("events", "projections", "reactions", "approvals")

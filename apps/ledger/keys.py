@@ -35,8 +35,8 @@ def private_key() -> Ed25519PrivateKey:
 def public_key() -> str | None:
     """None if there is no key here that can be used. Asking makes none."""
     try:
-        return public_half(private_key()) if os.path.exists(_path()) else None
-    except CannotSign:
+        return public_half(private_key()) if _path().exists() else None
+    except (CannotSign, OSError):
         return None
 
 
