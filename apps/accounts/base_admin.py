@@ -3,12 +3,24 @@
 from typing import Any
 
 from django.core.exceptions import PermissionDenied
+from django.dispatch import Signal
 from django.http import HttpRequest, HttpResponse
 from simple_history.admin import SimpleHistoryAdmin
 from unfold.admin import ModelAdmin
 
+changed_in_admin = Signal()  # with the `row` and the `user`, inside the change's transaction
+
 
 class HistoryAdmin(SimpleHistoryAdmin, ModelAdmin):
+    def log_addition(self, request: HttpRequest, obj: Any, message: Any) -> Any:
+        changed_in_admin.send(type(obj), row=obj, user=request.user)
+        return super().log_addition(request, obj, message)
+
+    def log_change(self, request: HttpRequest, obj: Any, message: Any) -> Any:
+        """Every change is logged once it is whole, a password's and an action's too."""
+        changed_in_admin.send(type(obj), row=obj, user=request.user)
+        return super().log_change(request, obj, message)
+
     def history_form_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
         """Show an old version, and never save it.
 

@@ -30,6 +30,7 @@ class TokenAdmin(HistoryAdmin):
         if change:
             super().save_model(request, obj, form, change)
         else:
+            obj._history_user = request.user
             obj.secret = operations.issue(obj)
 
     def response_add(self, request: HttpRequest, obj: Any, post_url_continue: str | None = None) -> HttpResponse:

@@ -63,10 +63,17 @@ class TokenAuthentication(BaseAuthentication):
         if (row := one_row(_LOOK_UP, digest(secret.strip()))) is None:
             raise AuthenticationFailed("The token is unknown or revoked.")
         caller = Caller(*row)
-        return SimpleLazyObject(lambda: User.objects.get(pk=caller.account)), caller
+        return SimpleLazyObject(lambda: _account_of(caller)), caller
 
     def authenticate_header(self, request: Request) -> str:
         return "Bearer"
+
+
+def _account_of(caller: Caller) -> User:
+    account = User.objects.get(pk=caller.account)
+    issued = Token.history.filter(id=caller.token, history_type="+").exclude(history_user=None)
+    account.token_issuers = [f"user:{pk}" for pk in issued.values_list("history_user_id", flat=True)]  # type: ignore[attr-defined]
+    return account
 
 
 class HasScope(BasePermission):

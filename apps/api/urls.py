@@ -29,6 +29,7 @@ urlpatterns = [
     path("quotes/", writes.Quotes.as_view(), name="quotes"),
     path("proposals/", proposals.Proposals.as_view(), name="proposals"),
     path("proposals/<int:number>/", proposals.OneProposal.as_view(), name="proposal"),
+    path("proposals/<int:number>/confirmation/", proposals.Confirmation.as_view(), name="confirmation"),
     path("schema/", SpectacularAPIView.as_view(), name="schema"),
     path("docs/", SpectacularSwaggerView.as_view(url_name="api:schema"), name="docs"),
     re_path(r"^.*/\Z", errors.no_such_route, name="no_such_route"),  # with no slash, it is redirected to one with

@@ -12,8 +12,8 @@ from apps.daily import latest
 from apps.daily.alerts import alert
 from apps.engine.errors import Refusal
 from apps.governance import intake
+from apps.marketdata import mappings
 from apps.marketdata.files.paths import read_paths
-from apps.marketdata.models import Source
 
 SETTLING_SECONDS = 5  # a file that has changed more recently may still be being written
 _UNFINISHED = (".part", ".tmp", ".filepart", ".crdownload")
@@ -54,7 +54,7 @@ def _take_in(folder: Path, now: datetime) -> None:
             path.replace(taking / path.name)
     paths = sorted(_files(taking), key=lambda path: (path.stat().st_mtime, path.name))
     try:
-        files, _ = read_paths(paths, Source.options_of(folder.name))
+        files, _ = read_paths(paths, mappings.options_of(folder.name))
         files = [replace(file, arrived_at=_arrival(path, now)) for file, path in zip(files, paths, strict=True)]
         outcome, report = "done", "\n".join(intake.from_folder(files, folder.name).imported.warnings)
     except Refusal as refusal:

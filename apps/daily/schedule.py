@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from django.conf import settings
 from django.db import close_old_connections
@@ -12,11 +12,13 @@ from django.utils import timezone
 
 from apps.daily import closes, inbox, intraday, latest, notices
 from apps.daily.latest import Timed
-from apps.governance import announcements
+from apps.governance import access, announcements, intake
 from apps.governance.models import Letter, Proposal
 from apps.ledger import queries as ledger
 from apps.ledger.dispatch import send
+from apps.marketdata import mappings
 
+_BETWEEN_LOOKS_AT_SETTINGS = timedelta(minutes=10)
 logger = logging.getLogger(__name__)
 
 
@@ -25,7 +27,16 @@ def tick(now: datetime) -> None:
 
     Files are taken in first, and not by a task of their own, so that after downtime no close is late for want of them.
     """
-    for step in (inbox.take_in, _send_closes, _sweep, _draft_notices, _announce, _deliver, _note_the_time):
+    for step in (
+        _record_settings,
+        inbox.take_in,
+        _send_closes,
+        _sweep,
+        _draft_notices,
+        _announce,
+        _deliver,
+        _note_the_time,
+    ):
         try:
             step(now)
         except Exception:
@@ -47,6 +58,16 @@ def _sweep(now: datetime) -> None:
         send("governance.assess_proposals")
     if Letter.objects.filter(sent_at=None).exists():
         send("governance.send_letters")
+
+
+def _record_settings(now: datetime) -> None:
+    """Whatever was set outside the admin, or by an earlier release."""
+    last = latest.get("schedule", "settings")
+    if last is None or abs(now - last.at) >= _BETWEEN_LOOKS_AT_SETTINGS:
+        if intake.needs_second_operator():
+            mappings.carry_over()
+            access.record_what_changed_elsewhere()
+        latest.put("schedule", {"settings": Timed(now, "")})
 
 
 def _draft_notices(now: datetime) -> None:

@@ -21,10 +21,11 @@ from apps.demo.market.sample import last_session
 from apps.governance import announcements, consultations, corrections, intake, proposals, records, voting
 from apps.governance.changes import Change
 from apps.governance.changes.composition import Treatment
+from apps.governance.changes.consulting import ConsultationOpening
 from apps.governance.changes.lifecycle import Launch, Termination
 from apps.governance.changes.rules import CommitteeChange, MethodologyChange
 from apps.governance.events import ComplaintReceived
-from apps.governance.models import Letter, Proposal
+from apps.governance.models import Consultation, Letter, Proposal
 from apps.governance.people import actor_of
 from apps.indices import documents
 from apps.indices import queries as indices
@@ -90,7 +91,7 @@ class Story:
                 self.decide(CommitteeChange(name=name, members=members), "The administrator needs its committees.")
             self.draft_and_launch(_INDICES[:1])
             text = "No fund has come to track this index, so we propose to end it. SOLCBEW holds the same banks."
-            self.consultation = consultations.open_consultation("BANKSPR", "termination", text, self.operator).position
+            self.consultation = self.consult(ConsultationOpening(code="BANKSPR", subject="termination", text=text))
             comment = consultations.record_comment(
                 self.consultation, "A licensee", "Will its history stay available?", self.operator
             )
@@ -109,7 +110,9 @@ class Story:
         with self.evening(58):
             self.draft_and_launch(_INDICES[1:])
             text = "We propose to raise the value traded that a bank needs, from 10 to 15 million a day."
-            self.consultation = consultations.open_consultation("SOLCBEW", "methodology", text, self.operator).position
+            self.consultation = self.consult(
+                ConsultationOpening(code="SOLCBEW", subject="methodology", text=text, keys=("screens",))
+            )
 
     def change_a_methodology(self) -> None:
         with self.evening(25):
@@ -215,6 +218,10 @@ class Story:
 
     def next_day(self, code: str) -> date:
         return markets.at(ledger.head().position).calendar(indices.index(code).calendar).after(self.today)
+
+    def consult(self, opening: ConsultationOpening) -> int:
+        self.decide(opening, "Users are to be asked before the change.")
+        return Consultation.objects.latest("position").position
 
     def decide(self, change: Change, reasoning: str) -> None:
         self.approve(proposals.submit(change, self.operator, reasoning))

@@ -18,11 +18,13 @@ from apps.calculation import queries
 from apps.calculation.models import Job
 from apps.desk import links
 from apps.desk.pages import deciding, drafts, entering, index, proposing, records
-from apps.desk.pages.base import PagedAdmin
+from apps.desk.pages.base import PagedAdmin, done
 from apps.desk.panels import badge, figure
 from apps.engine.errors import Refusal
-from apps.governance import models
+from apps.governance import intake, models
+from apps.governance.people import asker
 from apps.indices.models import Index
+from apps.marketdata import mappings
 from apps.marketdata.files.options import Options
 from apps.marketdata.models import Source
 
@@ -169,7 +171,7 @@ class JobAdmin(PagedAdmin):
 class SourceForm(forms.ModelForm):  # type: ignore[type-arg]
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self.initial.update(self.instance.options)
+        self.initial.update(mappings.options_of(self.instance.name).given())
 
     def clean(self) -> Any:
         if not self.errors:
@@ -187,11 +189,45 @@ def _styled(field: forms.Field) -> forms.Field:
     return field
 
 
+def _mapping_fields() -> dict[str, forms.Field]:
+    reason = forms.CharField(
+        required=False, max_length=2000, help_text="Once an index is live, a second operator decides."
+    )
+    return entering.option_fields() | {"reason": reason}
+
+
 @admin.register(Source)
 class SourceAdmin(HistoryAdmin):
     list_display = ("name", "described")
-    form = type("SourceForm", (SourceForm,), {name: _styled(field) for name, field in entering.option_fields().items()})
+    form = type("SourceForm", (SourceForm,), {name: _styled(field) for name, field in _mapping_fields().items()})
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Source | None = None) -> tuple[str, ...]:
+        return ("name",) if obj else ()  # another name would give it to another feed
+
+    def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
+        reason = form.cleaned_data["reason"]
+        obj.proposal = intake.save_mapping(obj.name, Options(**obj.options), asker(request), reason)
+        obj.pk = Source.objects.filter(name=obj.name).values_list("pk", flat=True).first()
+
+    def log_addition(self, request: HttpRequest, obj: Any, message: Any) -> Any:
+        return None if obj.proposal else super().log_addition(request, obj, message)
+
+    def log_change(self, request: HttpRequest, obj: Any, message: Any) -> Any:
+        return None if obj.proposal else super().log_change(request, obj, message)
+
+    def response_add(self, request: HttpRequest, obj: Any, post_url_continue: str | None = None) -> HttpResponse:
+        return self._to_its_proposal(request, obj) or super().response_add(request, obj, post_url_continue)
+
+    def response_change(self, request: HttpRequest, obj: Any) -> HttpResponse:
+        return self._to_its_proposal(request, obj) or super().response_change(request, obj)
+
+    def _to_its_proposal(self, request: HttpRequest, obj: Any) -> HttpResponse | None:
+        if obj.proposal is None:
+            return None
+        return done(
+            request, "Nothing has changed yet: it waits for a second operator.", links.proposal_url(obj.proposal.number)
+        )
 
     @admin.display(description="options")
     def described(self, row: Source) -> str:
-        return ", ".join(f"{name}: {value}" for name, value in row.options.items())
+        return ", ".join(f"{name}: {value}" for name, value in mappings.options_of(row.name).given().items())

@@ -16,8 +16,11 @@ from apps.governance.changes.rules import OVERSIGHT
 from apps.governance.effects import Proposed
 from apps.governance.events import (
     CommitteeSet,
+    ConsultationOpened,
     Electorate,
+    FeedAdmitted,
     ImpactAssessed,
+    ProposalConfirmed,
     ProposalDecided,
     ProposalSubmitted,
     Recused,
@@ -31,7 +34,7 @@ from apps.indices.policy import Policy
 from apps.ledger.audits import audit
 from apps.ledger.events import TYPES, Payload
 from apps.ledger.models import Event
-from apps.marketdata.events import DataImported, ExchangeClosed, ExchangeReopened
+from apps.marketdata.events import DataImported, ExchangeClosed, ExchangeReopened, MappingSet
 from apps.marketdata.kinds import ALIASES
 
 
@@ -43,6 +46,7 @@ class _Ballot:
     barred: set[str]
     recused: set[str]
     votes: dict[str, bool] = field(default_factory=dict)
+    is_confirmed: bool = False
 
 
 class _Approval(NamedTuple):
@@ -79,6 +83,15 @@ def _unless_a_feed_may_send_it(state: _State, event: Event, body: DataImported) 
     return bool(state.running) and (body.feed is None or body.kind == ALIASES.name)
 
 
+def _unless_it_is_carried_over(state: _State, event: Event, body: MappingSet) -> bool:
+    return bool(state.running) and not (body.is_carried_over and event.stream_version == 1)
+
+
+def _if_it_names_one(state: _State, event: Event, body: ConsultationOpened) -> bool:
+    """The first release asked for none, and one that a program opens is in the register of departures."""
+    return event.caused_by is not None
+
+
 # When an event of each class, or of a subclass, needs an approval. `effects.AS_PROPOSED` says which proposal can give it.
 NEEDS_APPROVAL: dict[type[Payload], Callable[[_State, Event, Any], bool]] = {
     Decision: _unless_it_is_the_rules,
@@ -88,6 +101,9 @@ NEEDS_APPROVAL: dict[type[Payload], Callable[[_State, Event, Any], bool]] = {
     ExchangeClosed: _always,
     ExchangeReopened: _always,
     CommitteeSet: _always,
+    FeedAdmitted: _always,
+    MappingSet: _unless_it_is_carried_over,
+    ConsultationOpened: _if_it_names_one,
 }
 # The kinds of proposal that no second operator decides.
 _FOR_THE_INDEX_COMMITTEE = {
@@ -207,6 +223,8 @@ def _why_not(ballot: _Ballot, voter: str) -> str | None:
         return "has no account"
     if voter in ballot.barred:
         return "proposed it, or had a hand in its data"
+    if ballot.proposed.submission.claimed_by and not ballot.is_confirmed:
+        return "did not wait for its proposer to confirm it"
     if voter in ballot.recused:
         return "had declared a conflict"
     if voter in ballot.votes:
@@ -214,6 +232,13 @@ def _why_not(ballot: _Ballot, voter: str) -> str | None:
     if committee and voter not in {member.id for member in committee.members}:
         return f"was not on the {committee.name} committee"
     return None
+
+
+def _confirm(state: _State, event: Event, confirmed: ProposalConfirmed) -> None:
+    ballot = state.ballots.get(confirmed.number)
+    if ballot and event.actor_id == ballot.proposed.event.actor_id:
+        ballot.is_confirmed = True
+        ballot.barred.update(confirmed.barred)
 
 
 def _recuse(state: _State, event: Event, recused: Recused) -> None:
@@ -282,6 +307,7 @@ _STEPS: dict[type[Payload], Callable[[_State, Event, Any], Iterator[str] | None]
     ImpactAssessed: _assess,
     VoteCast: _vote,
     Recused: _recuse,
+    ProposalConfirmed: _confirm,
     ProposalDecided: _decide,
     CommitteeSet: _set_committee,
     Decision: _follow_index,

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 from apps.calculation.events import LevelReleased
 from apps.calculation.impact import Found
 from apps.engine.methodology import parse_methodology
-from apps.governance.events import CommitteeSet, ProposalSubmitted
+from apps.governance.events import CommitteeSet, ConsultationOpened, FeedAdmitted, ProposalSubmitted
 from apps.indices import decisions
 from apps.indices.events import SelectionDecided
 from apps.indices.policy import Policy
 from apps.ledger.events import Payload
 from apps.ledger.models import Event
-from apps.marketdata.arrays import from_parquet
-from apps.marketdata.events import DataImported, ExchangeClosed, ExchangeReopened
+from apps.marketdata.arrays import from_parquet, rows
+from apps.marketdata.events import DataImported, ExchangeClosed, ExchangeReopened, MappingSet
 
 
 class Proposed(NamedTuple):
@@ -103,7 +103,9 @@ def _recalculation(proposed: Proposed, effect: Event) -> bool:
 
 def _correction(proposed: Proposed, effect: Event) -> bool:
     done, terms = _terms(effect), proposed.terms
-    has_its_outcome = terms["outcomes"].get(done["code"]) == done["outcome"]
+    as_a_variant = "apply_from_now" if "apply_from_now" in terms["outcomes"].values() else None
+    is_concerned = done["code"] in (*terms["outcomes"], *proposed.submission.codes)
+    has_its_outcome = is_concerned and terms["outcomes"].get(done["code"], as_a_variant) == done["outcome"]
     return has_its_outcome and (done["imports"], done["parts"]) == (terms["imports"], terms.get("parts", []))
 
 
@@ -127,10 +129,15 @@ def _data(proposed: Proposed, effect: Event) -> bool:
 
 
 def _has_the_rows(submission: Event, attachment: str, effect: Event) -> bool:
-    """The same rows need not give the same bytes when they are written again."""
+    """The same rows need not give the same bytes. Before them may stand copies, under their securities' other names."""
     if submission.blob_hashes[attachment] == effect.blob_hashes["rows"]:
         return True
-    return bool(from_parquet(submission.attachment(attachment)).equals(from_parquet(effect.attachment("rows"))))
+    asked, done = from_parquet(submission.attachment(attachment)), from_parquet(effect.attachment("rows"))
+    copies = done.num_rows - asked.num_rows
+    if copies < 0 or not done.slice(copies).equals(asked):
+        return False
+    others = [name for name in asked.column_names if name != "security"]
+    return not copies or set(rows(done.slice(0, copies), others)) <= set(rows(asked, others))
 
 
 # For each kind of proposal, the events that it can approve.
@@ -153,4 +160,7 @@ AS_PROPOSED: dict[tuple[str, type[Payload]], Match] = {
     ("reopening", ExchangeReopened): same("calendar", "closed_date"),
     ("committee", CommitteeSet): _committee,
     ("data", DataImported): _data,
+    ("mapping", MappingSet): same("name", "options"),
+    ("feed", FeedAdmitted): same("account"),
+    ("consultation", ConsultationOpened): same("code", "subject", "text", "keys"),
 }

@@ -48,6 +48,7 @@ class ProposalSubmitted(WithDocuments):
     """A proposal, or an amendment, which starts its voting again."""
 
     event_type = "governance.proposal_submitted"
+    upgrades = (lambda submitted: submitted,)
 
     number: int
     revision: int
@@ -61,9 +62,57 @@ class ProposalSubmitted(WithDocuments):
     committee: Electorate | None  # None: a second operator decides
     barred: tuple[str, ...]  # the ids of those who proposed it, or whose data it is about
     key: str | None  # what the rules opened it for, so that they do so once
+    claimed_by: str | None = None  # the system's user, if the proposer was only named on the command line
 
     def summary(self) -> str:
         return f"Proposal {self.number}{' amended' if self.revision > 1 else ''}: {self.title}"
+
+
+class ProposalConfirmed(Payload):
+    """Its actor owns a proposal that was made in their name on the command line."""
+
+    event_type = "governance.proposal_confirmed"
+
+    number: int
+    barred: tuple[str, ...]  # whoever issued the token that confirmed it
+
+    def summary(self) -> str:
+        return f"Proposal {self.number} confirmed by the operator that it names"
+
+
+class AccessChanged(Payload):
+    """An account, group or token, as it now stands."""
+
+    event_type = "governance.access_changed"
+
+    what: str
+    name: str
+    facts: dict[str, str | bool | int]
+    changed: tuple[str, ...] | None  # None if it is new to the ledger
+
+    def summary(self) -> str:
+        changes = "is recorded" if self.changed is None else f"has changed: {', '.join(self.changed) or 'its name'}"
+        return f"The {self.what} {self.name} {changes}"
+
+
+class FeedSuspended(Payload):
+    """An account was made a feed while an index was live. It may send nothing until a second person agrees."""
+
+    event_type = "governance.feed_suspended"
+
+    account: str
+
+    def summary(self) -> str:
+        return f"{self.account} waits to be admitted as a feed"
+
+
+class FeedAdmitted(Payload):
+    event_type = "governance.feed_admitted"
+
+    account: str
+
+    def summary(self) -> str:
+        return f"{self.account} is admitted as a feed"
 
 
 class ImpactAssessed(Payload):
@@ -179,11 +228,13 @@ class RecordMade(WithDocuments):
 
 class ConsultationOpened(Payload):
     event_type = "governance.consultation_opened"
+    upgrades = (lambda opened: opened,)
 
     code: str
     subject: Literal["methodology", "termination"]
     text: str
     closing_date: date
+    keys: tuple[str, ...] = ()  # of the methodology: the only ones that the change which follows may touch
 
     def summary(self) -> str:
         return f"Consultation on the {self.subject} of {self.code}, until {self.closing_date}"

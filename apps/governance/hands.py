@@ -13,8 +13,10 @@ from apps.engine.currencies import whole
 from apps.engine.methodology import Hedged
 from apps.engine.state import BasketState, BucketsState
 from apps.ledger import queries as ledger
+from apps.ledger.models import Event
 from apps.marketdata import queries as marketdata
 from apps.marketdata import versions
+from apps.marketdata.events import DataImported
 from apps.marketdata.kinds import (
     ACTIONS,
     ALIASES,
@@ -27,12 +29,12 @@ from apps.marketdata.kinds import (
     WITHHOLDING,
     Kind,
 )
-from apps.marketdata.models import DataImport
 
 
 def in_imports(positions: Collection[int]) -> set[str]:
-    """The ids of those who sent them."""
-    return set(DataImport.objects.filter(position__in=positions).values_list("actor_id", flat=True).distinct())
+    """The ids of those who sent them, issued the credential that did, or set the mapping that they were read with."""
+    events = Event.objects.filter(position__in=positions, type=DataImported.event_type)
+    return {each for event in events for each in (event.actor_id, *event.body_as(DataImported).hands)}
 
 
 def in_levels(code: str, through: date) -> set[str]:

@@ -9,14 +9,16 @@ from apps.accounts import roles
 from apps.accounts.roles import NotAllowed
 from apps.governance import proposals
 from apps.governance.changes.data import DataEntry
+from apps.governance.changes.sources import MappingChange, is_admitted
 from apps.governance.models import Proposal
-from apps.governance.people import actor_of
+from apps.governance.people import actor_of, behind, claiming
 from apps.indices.models import Index
 from apps.ledger import queries as ledger
 from apps.ledger.events import Actor
 from apps.ledger.hashing import sha256
 from apps.ledger.operations import writing
-from apps.marketdata import batch, operations, queries
+from apps.marketdata import batch, mappings, operations, queries
+from apps.marketdata.files.options import Options
 from apps.marketdata.files.reader import DataFile
 from apps.marketdata.kinds import ALIASES
 from apps.marketdata.operations import Imported
@@ -32,23 +34,30 @@ def needs_second_operator() -> bool:
     return Index.objects.filter(status__in=Index.RUNNING).exists()
 
 
-def from_feed(files: Sequence[DataFile], account: User, *, again: bool = False) -> Intake:
-    """A superuser holds every permission, but is no feed."""
+def from_feed(files: Sequence[DataFile], account: User, *, again: bool = False, mapping: str = "") -> Intake:
+    """A superuser holds every permission, but is no feed. `mapping` names the saved one that the files were read with."""
     if not roles.holders(roles.FEED).filter(pk=account.pk).exists() or account.has_perm(roles.OPERATE):
         raise NotAllowed(f"{account} is not a data feed, or is an operator as well")
-    return _sent(files, actor_of(account), account.get_username(), again=again)
+    require_admission(account)
+    hands = [*behind(account), *mappings.hands_in(mapping)]
+    return _sent(files, actor_of(account), account.get_username(), hands, again=again)
+
+
+def require_admission(account: User) -> None:
+    if not is_admitted(account):
+        raise NotAllowed(f"{account} was made a feed while an index was live, and no operator has yet approved that")
 
 
 def from_folder(files: Sequence[DataFile], feed: str) -> Intake:
-    return _sent(files, Actor(f"folder:{feed}", f"{feed} (watched folder)"), feed, again=False)
+    return _sent(files, Actor(f"folder:{feed}", f"{feed} (watched folder)"), feed, mappings.hands_in(feed), again=False)
 
 
-def _sent(files: Sequence[DataFile], sender: Actor, feed: str, *, again: bool) -> Intake:
+def _sent(files: Sequence[DataFile], sender: Actor, feed: str, hands: Sequence[str], *, again: bool) -> Intake:
     """Aliases decide how every feed's rows are read, so once an index is live no feed changes them alone."""
     with writing(sender) as writer:
         aliases = [file for file in files if file.kind is ALIASES and needs_second_operator()]
         others = [file for file in files if not any(file is each for each in aliases)]
-        imported = operations.import_files(others, sender, again=again, feed=feed)
+        imported = operations.import_files(others, sender, again=again, feed=feed, hands=hands)
         fresh, repeated = operations.sort_out(aliases, again=again)
         proposal = None
         if fresh:
@@ -57,18 +66,30 @@ def _sent(files: Sequence[DataFile], sender: Actor, feed: str, *, again: bool) -
             )
             key = f"aliases/{sha256(b''.join(file.content for file in fresh))}"
             key += f"/{ledger.head().position}" * again
-            proposal = proposals.open_for(writer, key, DataEntry.of(fresh), reasoning, caused_by=None)
+            proposal = proposals.open_for(writer, key, DataEntry.of(fresh), reasoning, caused_by=None, barred=hands)
     return Intake(replace(imported, repeated=imported.repeated + repeated), proposal)
 
 
-def by_hand(files: Sequence[DataFile], who: User | Actor, reason: str = "", *, again: bool = False) -> Intake:
-    """An actor with no account, as on the command line, can enter data only while no index is live."""
+def by_hand(
+    files: Sequence[DataFile],
+    who: User | Actor,
+    reason: str = "",
+    *,
+    again: bool = False,
+    claimed_by: Actor | None = None,
+    mapping: str = "",
+) -> Intake:
+    """An actor with no account, as on the command line, can enter data only while no index is live.
+
+    It is `claimed_by` whoever has only given an operator's name. `mapping` is as for a feed.
+    """
+    hands, actor = mappings.hands_in(mapping), who
     if isinstance(who, User):
         roles.require(who, roles.OPERATE)
+        hands, actor = hands + behind(who), claiming(who, claimed_by) if claimed_by else actor_of(who)
     if not needs_second_operator():
-        return Intake(
-            operations.import_files(files, actor_of(who) if isinstance(who, User) else who, reason, again=again)
-        )
+        assert isinstance(actor, Actor)
+        return Intake(operations.import_files(files, actor, reason, again=again, hands=hands))
     fresh, repeated = operations.sort_out(files, again=again)
     if not fresh:
         return Intake(Imported([], repeated, []))
@@ -78,4 +99,19 @@ def by_hand(files: Sequence[DataFile], who: User | Actor, reason: str = "", *, a
         )
     warnings = batch.apply(fresh, queries.table).warnings
     reasoning = "\n\nWarning: ".join([reason, *warnings]) if reason.strip() else ""
-    return Intake(Imported([], repeated, warnings), proposals.submit(DataEntry.of(fresh), who, reasoning))
+    proposal = proposals.submit(DataEntry.of(fresh), who, reasoning, claimed_by=claimed_by, hands=hands)
+    return Intake(Imported([], repeated, warnings), proposal)
+
+
+def save_mapping(name: str, options: Options, user: User, reason: str = "") -> Proposal | None:
+    """A mapping decides what a feed's files say. So once an index is live, it is only proposed."""
+    roles.require(user, roles.OPERATE)
+    with writing(actor_of(user), reason) as writer:
+        found = mappings.in_force(name)
+        if found and found.options == options.given():
+            return None
+        if not needs_second_operator():
+            mappings.record(writer, name, options)
+            return None
+    change = MappingChange(name=name, options=options.given(), replaces=found.options if found else None)
+    return proposals.submit(change, user, reason or "It is how these files are to be read.")

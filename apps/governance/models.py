@@ -2,7 +2,7 @@ from functools import cached_property
 
 from django.db import models
 
-from apps.governance.events import Electorate, ImpactAssessed, ProposalSubmitted
+from apps.governance.events import Electorate, ImpactAssessed, ProposalConfirmed, ProposalSubmitted, proposal_stream
 from apps.ledger import queries as ledger
 from apps.ledger.events import Actor
 from apps.ledger.models import Projection
@@ -59,6 +59,12 @@ class Proposal(Viewable):
     @cached_property
     def submission(self) -> ProposalSubmitted:
         return ledger.body(self.position, ProposalSubmitted)
+
+    @property
+    def awaits_confirmation(self) -> bool:
+        """Whether it was made in an operator's name on the command line, and they have not yet owned it."""
+        confirmations = ledger.read(ProposalConfirmed, proposal_stream(self.number))
+        return self.submission.claimed_by is not None and next(confirmations, None) is None
 
     @cached_property
     def impact(self) -> ImpactAssessed | None:

@@ -23,3 +23,14 @@ def accounts_of(actor_ids: Iterable[str]) -> QuerySet[User]:
     """Those of them that are accounts, and active."""
     keys = [each.removeprefix("user:") for each in actor_ids if each.startswith("user:")]
     return User.objects.filter(pk__in=keys, is_active=True).order_by("username")
+
+
+def behind(user: User) -> list[str]:
+    """Whoever issued the token that a request came with could have sent it, so they count as having done so."""
+    return list(getattr(user, "token_issuers", ()))
+
+
+def claiming(user: User, shell: Actor) -> Actor:
+    """On the command line, anyone can give any name."""
+    named = actor_of(user)
+    return Actor(named.id, f"{named.name}, by an unproven claim of {shell.name}")

@@ -42,6 +42,13 @@ def open_proposal(event: Event, body: events.ProposalSubmitted) -> None:
     _concerns(Proposal, body.number, body.codes)
 
 
+@projects(events.ProposalConfirmed)
+def confirm_proposal(event: Event, body: events.ProposalConfirmed) -> None:
+    proposal = Proposal.objects.get(number=body.number)
+    proposal.proposer_name, proposal.barred = event.actor_name, sorted({*proposal.barred, *body.barred})
+    proposal.save()
+
+
 @projects(events.ImpactAssessed)
 def set_impact(event: Event, body: events.ImpactAssessed) -> None:
     Proposal.objects.filter(number=body.number).update(impact_position=event.position)
@@ -102,7 +109,8 @@ def add_record(event: Event, body: events.RecordMade) -> None:
 
 @projects(events.ConsultationOpened)
 def add_consultation(event: Event, body: events.ConsultationOpened) -> None:
-    models.Consultation.objects.create(position=event.position, opened_date=event.effective_date, **dict(body))
+    terms = body.model_dump(exclude={"keys"})
+    models.Consultation.objects.create(position=event.position, opened_date=event.effective_date, **terms)
 
 
 @projects(events.CommentReceived)

@@ -17,7 +17,7 @@ from apps.governance.changes import Change, Enactment, NotPossible, change_of, c
 from apps.governance.changes.correction import Correction
 from apps.governance.events import proposal_stream
 from apps.governance.models import Committee, Proposal
-from apps.governance.people import accounts_of, actor_of
+from apps.governance.people import accounts_of, actor_of, behind, claiming
 from apps.indices import queries as indices
 from apps.indices.decisions import FindingsAccepted
 from apps.indices.standing import Accepted
@@ -42,9 +42,19 @@ class OutOfDate(ProposalMoved):
 
 
 def submit(
-    change: Change, user: User, reasoning: str, *, short_notice_reason: str = "", amends: tuple[int, int] | None = None
+    change: Change,
+    user: User,
+    reasoning: str,
+    *,
+    short_notice_reason: str = "",
+    amends: tuple[int, int] | None = None,
+    claimed_by: Actor | None = None,
+    hands: Collection[str] = (),
 ) -> Proposal:
-    """Propose a change, with its impact. `amends` is the number and revision of an open proposal that it replaces."""
+    """Propose a change, with its impact. `amends` is the number and revision of an open proposal that it replaces.
+
+    It is `claimed_by` whoever has only given the user's name, with no proof. `hands` has others who may not decide it.
+    """
     roles.require(user, roles.OPERATE)
     if not reasoning.strip():
         raise NotPossible("a proposal needs its reasoning")
@@ -56,13 +66,12 @@ def submit(
         impacts = change.impact()
     if stopped := next((each.refusal for each in impacts if each.refusal), None):
         raise NotPossible(f"it would stop the calculation: {stopped}")
-    with writing(actor_of(user)) as writer:
+    with writing(claiming(user, claimed_by) if claimed_by else actor_of(user)) as writer:
         earlier = _open(*amends) if amends else None
         if earlier and (earlier.kind != change.kind or not may_amend(user, earlier)):
             raise NotAllowed(f"{earlier} can be amended only by its proposer, and only into another of its kind")
-        proposal = _submit(
-            writer, change, reasoning, short_notice_reason, earlier, earlier.key if earlier else None, ()
-        )
+        key, barred = earlier.key if earlier else None, [*hands, *behind(user)]
+        proposal = _submit(writer, change, reasoning, short_notice_reason, earlier, key, barred, claimed_by=claimed_by)
         record_impact(writer, proposal, position, impacts)
         return Proposal.objects.get(number=proposal.number)
 
@@ -169,6 +178,17 @@ def recuse(number: int, user: User, conflict: str) -> Proposal:
         return _conclude(writer, number, closing=False)
 
 
+def confirm(number: int, user: User) -> Proposal:
+    """Own what was proposed in one's name on the command line. Only then can anybody approve it."""
+    with writing(actor_of(user)) as writer:
+        if not voting.may_confirm(user, proposal := _open(number)):
+            raise NotAllowed(f"{proposal} does not wait for your confirmation")
+        confirmed = events.ProposalConfirmed(number=number, barred=tuple(behind(user)))
+        event = writer.append(proposal_stream(number), confirmed, caused_by=proposal.position)
+        _ask_for_votes(proposal := Proposal.objects.get(number=number), event.position)
+        return proposal
+
+
 def withdraw(number: int, user: User, reason: str = "") -> Proposal:
     with writing(actor_of(user), reason) as writer:
         proposal = _open(number)
@@ -206,6 +226,7 @@ def _submit(
     key: str | None,
     barred: Collection[str],
     caused_by: int | None = None,
+    claimed_by: Actor | None = None,
 ) -> Proposal:
     barred = {writer.actor.id, *barred, *change.barred(), *(earlier.barred if earlier else ())}
     electorate = None
@@ -231,12 +252,24 @@ def _submit(
         barred=tuple(sorted(barred)),
         key=key,
         documents=documents,
+        claimed_by=claimed_by.name if claimed_by else None,
     )
     event = writer.append(proposal_stream(number), submitted, caused_by=caused_by, attachments=attachments)
     proposal = Proposal.objects.get(number=number)
-    subject = f"{'Your vote' if electorate else 'An operator’s approval'} is needed: {proposal.title}"
-    mail.notify(f"event/{event.position}", voting.awaited(proposal), subject, reasoning, _page(proposal))
+    if claimed_by:
+        subject, body = (
+            f"Did you enter this? {proposal.title}",
+            f"{claimed_by.name} gave your name. Confirm it, or withdraw it.",
+        )
+        mail.notify(f"event/{event.position}", accounts_of([proposal.proposer_id]), subject, body, _page(proposal))
+    else:
+        _ask_for_votes(proposal, event.position)
     return proposal
+
+
+def _ask_for_votes(proposal: Proposal, position: int) -> None:
+    subject = f"{'Your vote' if proposal.committee else 'An operator’s approval'} is needed: {proposal.title}"
+    mail.notify(f"event/{position}", voting.awaited(proposal), subject, proposal.submission.reasoning, _page(proposal))
 
 
 def _in_place_of_an_operator(change: Change, barred: Collection[str]) -> str | None:

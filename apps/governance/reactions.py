@@ -10,11 +10,12 @@ from apps.calculation.inputs import View
 from apps.calculation.models import Hold, Level, Problem
 from apps.console.output import counted
 from apps.engine.errors import Refusal
+from apps.governance import administration as administration  # it registers its receiver
 from apps.governance import announcements, intake, proposals
 from apps.governance.changes import change_of
 from apps.governance.changes.composition import CompleteSelection, Disruption, Treatment, worded_weights
 from apps.governance.changes.gate import EarlyClose, Release, Releases
-from apps.governance.events import CommitteeSet, ProposalDecided, RecordMade
+from apps.governance.events import CommitteeSet, FeedAdmitted, ProposalDecided, RecordMade
 from apps.governance.models import Announcement, Concern, Proposal
 from apps.indices import queries as indices
 from apps.indices.decisions import DataWithheld, Decision, EngineUpgraded, Launched, Suspended, Terminated
@@ -25,7 +26,8 @@ from apps.ledger.dispatch import after_commit
 from apps.ledger.events import Payload
 from apps.ledger.models import Event
 from apps.ledger.operations import Writer, reacts_to
-from apps.marketdata.events import DataImported, ExchangeClosed, ExchangeReopened
+from apps.marketdata import mappings
+from apps.marketdata.events import DataImported, ExchangeClosed, ExchangeReopened, MappingSet
 from apps.marketdata.kinds import ALIASES
 
 _MOST_LEVELS_LISTED = 260
@@ -36,6 +38,11 @@ def guard(writer: Writer, event: Event, body: Payload) -> None:
     """Whatever page, route or command wrote it, an event that needs an approval must have one from this very turn."""
     if isinstance(body, DataImported):
         needs_approval = (body.feed is None or body.kind == ALIASES.name) and intake.needs_second_operator()
+    elif isinstance(body, MappingSet):
+        is_first = body.is_carried_over and event.stream_version == 1
+        needs_approval = not is_first and intake.needs_second_operator()
+    elif isinstance(body, FeedAdmitted):
+        needs_approval = True
     elif isinstance(body, Decision):
         needs_approval = body.needs_approval
     else:
@@ -51,6 +58,11 @@ def guard(writer: Writer, event: Event, body: Payload) -> None:
             or not Event.objects.filter(position=event.caused_by or 0, recorded_at=event.recorded_at).exists()
         ):
             raise NotAllowed(f"this needs an approved proposal: {body.summary()}")
+
+
+@reacts_to(Launched)
+def record_the_mappings(writer: Writer, event: Event, launched: Launched) -> None:
+    mappings.carry_over()
 
 
 @reacts_to(DataImported)

@@ -57,6 +57,8 @@ def why_not(user: User, proposal: Proposal) -> str | None:
         return f"it is {proposal.status}"
     if me in proposal.barred:
         return "nobody decides on what they proposed, or on their own data"
+    if proposal.awaits_confirmation:
+        return "it was entered on the command line, and the operator that it names has not confirmed it"
     if me in proposal.recused:
         return "you have declared a conflict on it"
     if me in proposal.votes:
@@ -66,6 +68,11 @@ def why_not(user: User, proposal: Proposal) -> str | None:
     if me not in proposal.may_vote or not user.has_perm(roles.SIT):
         return f"you were not on the {proposal.committee} committee when it was submitted"
     return None
+
+
+def may_confirm(user: User, proposal: Proposal) -> bool:
+    is_theirs = proposal.proposer_id == actor_of(user).id and user.has_perm(roles.OPERATE)
+    return is_theirs and proposal.status == Proposal.Status.OPEN and proposal.awaits_confirmation
 
 
 def may_close(user: User, proposal: Proposal) -> bool:
@@ -88,7 +95,7 @@ def waiting_for(user: User) -> list[Proposal]:
     return [
         each
         for each in Proposal.objects.filter(status=Proposal.Status.OPEN).order_by("number")
-        if not why_not(user, each)
+        if not why_not(user, each) or may_confirm(user, each)
     ]
 
 

@@ -9,6 +9,10 @@ def data_stream(kind: str) -> str:
     return f"market/{kind}"
 
 
+def mapping_stream(name: str) -> str:
+    return f"mapping/{name}"
+
+
 def calendar_stream(name: str) -> str:
     return f"calendar/{name}"
 
@@ -27,6 +31,7 @@ class DataImported(Payload):
     arrived_at: datetime | None = None  # if the file lay in a watched folder before it was read
     reaffirms: tuple[int, ...] = ()  # the imports whose rows count anew where this one repeats them
     overruled: tuple[str, ...] = ()  # the values left out of `rows`, as an approved entry had replaced them
+    hands: tuple[str, ...] = ()  # besides its sender: the ids of who issued their credential, or set their mapping
 
     def summary(self) -> str:
         return f"{counted(self.rows, 'row')} of {self.kind} from {PurePath(self.name).name}" + (
@@ -35,6 +40,21 @@ class DataImported(Payload):
 
     def file_name(self, attachment: str) -> str:
         return self.name if attachment == "original" else f"{self.kind}.parquet"
+
+
+class MappingSet(Payload):
+    """How the files of one name's feed are read from now on."""
+
+    event_type = "market.mapping_set"
+
+    name: str
+    options: dict[str, str]
+    set_by: str | None  # an account's id
+    is_carried_over: bool = False  # it was stored while no index was live, or by a release that recorded no mappings
+
+    def summary(self) -> str:
+        options = ", ".join(f"{name}: {value}" for name, value in self.options.items()) or "no options"
+        return f"Mapping {self.name}{' carried over' * self.is_carried_over}: {options}"
 
 
 class CalendarRecorded(Payload):

@@ -37,6 +37,7 @@ def import_files(
     feed: str | None = None,
     caused_by: int | None = None,
     set_aside: Collection[int] = (),
+    hands: Collection[str] = (),
 ) -> Imported:
     """Record files, all or none. One that has been recorded before is left out, unless `again` is set.
 
@@ -59,6 +60,7 @@ def import_files(
                 arrived_at=file.arrived_at,
                 reaffirms=tuple(_contested(file, set_aside) if caused_by else ()),
                 overruled=tuple(overruled),
+                hands=tuple(sorted({*hands} - {actor.id})),
             )
             recorded.append(_record(writer, file, imported, caused_by))
         for file, _ in repeated:

@@ -76,6 +76,7 @@ TABLE = {
     **dict.fromkeys(("api:latest_tick", "api:analytics"), api(READERS, 404)),  # it has no ticks and no bonds
     **dict.fromkeys(("api:proposal", "metrics"), api(INSIDERS)),
     "api:proposals": api(INSIDERS, post=(OPERATORS, 201)),
+    "api:confirmation": api(TOKENS, 405, post=(OPERATORS, 403)),  # nothing waits for theirs
     "api:data": api(TOKENS, 405, post=(OPERATORS | {"feed"}, (201, 202))),
     "api:quotes": api(TOKENS, 405, post=({"feed"}, 204)),
     "api:no_such_route": shown(ANYONE, 404),

@@ -83,6 +83,7 @@ def consult(office, people, subject):
     people.operator.press(
         "save", "/admin/governance/consultation/add/", code="TINY", subject=subject, text="We propose this."
     )
+    people.pass_the_last()
     number = Consultation.objects.get().position
     page = f"/admin/governance/consultation/{number}/change/"
     people.operator.press("comment", page, author="A fund", text="Why?")
@@ -132,6 +133,7 @@ def test_a_termination(office, people):
     people.operator.press(
         "save", "/admin/governance/consultation/add/", code="LESS", subject="termination", text="This too."
     )
+    people.pass_the_last()
     office.at("2024-05-01")
     ending["final_date"] = "2024-05-03"
     own = Consultation.objects.get(code="LESS").position

@@ -14,6 +14,7 @@ from apps.governance.changes import KINDS, NotPossible, change_of
 from apps.governance.changes.data import DataEntry
 from apps.governance.changes.lifecycle import Suspension
 from apps.governance.changes.rules import CommitteeChange
+from apps.governance.events import FeedSuspended
 from apps.governance.models import Proposal, Record
 from apps.governance.people import actor_of
 from apps.governance.proposals import ProposalMoved
@@ -81,6 +82,8 @@ def test_every_kind_of_change_is_refused_to_its_own_proposer_superuser_or_not(of
     late = office.feed(prices="date,security,close\n2024-03-05,B,91").recorded[0].position
     office.decide(KINDS["closure"](calendar="XTSE", closed_date="2024-03-11"))
     office.live("", rules.replace("95", "5"), code="WAITING"), office.at("2024-03-07", "12:00")
+    with writing(OPERATOR) as writer:
+        writer.append(f"feed/{office.vendor.pk}", FeedSuspended(account="vendor"))
     standing, case = indices.standing("TINY"), office.open("correction")
     policy = standing.policy.model_dump(mode="json")
     contents = {
@@ -106,6 +109,7 @@ def test_every_kind_of_change_is_refused_to_its_own_proposer_superuser_or_not(of
         "recalculation": {"first_date": "2024-03-04"},
         "review": {"findings": "None"},
         "disregard": {"imported": late, "first_date": "2024-03-06", "through_date": "2024-03-06"},
+        "consultation": {"subject": "termination", "text": "Shall we?"},
         "early": {"code": "WAITING", "closing_date": "2024-03-07"},
         "release": {"hold_position": Hold.objects.current().get(code="TINY").position},
     }
@@ -114,6 +118,8 @@ def test_every_kind_of_change_is_refused_to_its_own_proposer_superuser_or_not(of
         KINDS["closure"](calendar="XTSE", closed_date="2024-03-08"),
         KINDS["reopening"](calendar="XTSE", closed_date="2024-03-11"),
         KINDS["releases"].of_all_held(),
+        KINDS["mapping"](name="vendor", options={}, replaces=None),
+        KINDS["feed"](account="vendor"),
         DataEntry.of(tiny_files(prices=PRICE)),
         change_of(case),
     ]
@@ -242,7 +248,7 @@ def test_no_operation_or_command_gets_round_the_rules(office, command, tmp_path)
         command(f"import_data {tmp_path}")
     assert ledger.head() == head
     assert "waits for a second operator" in command(f"import_data {tmp_path} --as operator --reason Late").err
-    office.approve(office.open("data"))
+    office.approve(proposals.confirm(office.open("data").number, office.operator))
     assert Event.objects.filter(stream="market/prices").latest("position").actor_name == "operator"
 
 

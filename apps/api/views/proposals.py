@@ -22,7 +22,7 @@ from apps.governance.people import asker
 from apps.ledger import queries as ledger
 from apps.ledger.models import Event
 
-PROPOSED_HERE = [kind for kind in KINDS if kind not in ("data", "correction", "committee")]
+PROPOSED_HERE = [kind for kind in KINDS if kind not in ("data", "correction", "committee", "mapping", "feed")]
 
 
 class NewProposalSerializer(Shape):
@@ -107,3 +107,12 @@ class OneProposal(_Proposals):
         if (proposal := self.rows().filter(number=number).first()) is None:
             raise NotFound
         return Response(self.serializer_class(self.as_it_was(proposal)).data)
+
+
+class Confirmation(View):
+    roles, serializer_class, query_class = {"POST": ("operator",)}, ProposalSerializer, None
+
+    @extend_schema(request=None)
+    def post(self, request: Request, number: int) -> Response:
+        """Confirm what `import_data --as` proposed in your name. A second call is refused, and does no harm."""
+        return Response(ProposalSerializer(proposals.confirm(number, asker(request))).data)

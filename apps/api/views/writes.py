@@ -25,7 +25,7 @@ from apps.governance.people import actor_of, asker
 from apps.ledger.errors import KeyReused
 from apps.ledger.hashing import sha256
 from apps.ledger.operations import writing
-from apps.marketdata import batch, queries
+from apps.marketdata import batch, mappings, queries
 from apps.marketdata.files import limits
 from apps.marketdata.files.options import Options
 from apps.marketdata.files.reader import DataFile, read_file
@@ -112,8 +112,7 @@ class Data(Write):
     def _read(self, sent: Sequence[tuple[str, bytes]], data: dict[str, Any]) -> list[DataFile]:
         if "mapping" in data and not Source.objects.filter(name=data["mapping"]).exists():
             raise Refusal(f"there is no saved mapping {data['mapping']}")
-        own = asker(self.request).get_username() if self.caller.role == "feed" else ""
-        saved = Source.options_of(data.get("mapping", own)).given()
+        saved = mappings.options_of(self._mapping(data)).given()
         options = Options.from_given(saved | {name: data[name] for name in _OPTIONS if name in data})
         files, faults = [], []
         for name, content in sent:
@@ -125,11 +124,17 @@ class Data(Write):
             raise Refusal("\n".join(faults))
         return files
 
+    def _mapping(self, data: dict[str, Any]) -> str:
+        own = asker(self.request).get_username() if self.caller.role == "feed" else ""
+        return str(data.get("mapping", own))
+
     def _record(self, files: Sequence[DataFile], data: dict[str, Any]) -> tuple[int, Any]:
         if self.caller.role == "feed":
-            taken = intake.from_feed(files, asker(self.request), again=data["again"])
+            taken = intake.from_feed(files, asker(self.request), again=data["again"], mapping=self._mapping(data))
         else:
-            taken = intake.by_hand(files, asker(self.request), data["reason"], again=data["again"])
+            taken = intake.by_hand(
+                files, asker(self.request), data["reason"], again=data["again"], mapping=self._mapping(data)
+            )
         imported = taken.imported
         results = [_result(e.name, e.kind, e.rows, e.new_rows, e.changed_rows, e.position) for e in imported.recorded]
         results += [
@@ -179,5 +184,6 @@ class Quotes(View):
     @extend_schema(request=QuotesSerializer, responses={204: None})
     def post(self, request: Request) -> Response:
         """Post the latest quotes, for intraday levels. Sending one twice does no harm, so this needs no key."""
+        intake.require_admission(asker(request))
         intraday.post(intraday.Quote(**quote) for quote in checked(QuotesSerializer, request.data)["quotes"])
         return Response(status=204)

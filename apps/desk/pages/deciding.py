@@ -39,6 +39,8 @@ def show(request: HttpRequest, proposal: Proposal) -> HttpResponse:
                     raise proposals.OutOfDate(after)
             case "recuse":
                 after = proposals.recuse(number, user, data["reason"])
+            case "confirm":
+                after = proposals.confirm(number, user)
             case "close":
                 after = proposals.close_vote(number, data["revision"], user)
             case _:
@@ -57,7 +59,7 @@ def show(request: HttpRequest, proposal: Proposal) -> HttpResponse:
         "seen": forms.IntegerField(initial=proposal.impact_position, required=False, widget=forms.HiddenInput),
         "revision": forms.IntegerField(initial=proposal.revision, widget=forms.HiddenInput),
     }
-    form = base.form_of(fields, base.pressed(request, "for", "against", "recuse", "close", "withdraw"))
+    form = base.form_of(fields, base.pressed(request, "for", "against", "recuse", "confirm", "close", "withdraw"))
     if response := base.attempt(form, act_or_look_again):
         return response
 
@@ -92,7 +94,13 @@ def show(request: HttpRequest, proposal: Proposal) -> HttpResponse:
     else:
         blocks.append(Panel("Impact", (), [], empty="It is being worked out. Nobody can vote until it is shown here."))
     blocks += [*_ballot(user, proposal, form), *_votes(proposal), _history(proposal)]
-    may_amend = proposals.may_amend(user, proposal) and proposal.kind not in ("data", "release", "releases")
+    may_amend = proposals.may_amend(user, proposal) and proposal.kind not in (
+        "data",
+        "release",
+        "releases",
+        "mapping",
+        "consultation",
+    )
     label = "Propose another outcome" if proposal.kind == "correction" else "Amend"
     buttons = [Cell(label, links.url("desk:propose", proposal.kind, amends=number))] * may_amend
     return base.page(request, proposal.title, blocks, state=badge(proposal.status), buttons=buttons)
@@ -107,6 +115,8 @@ def _ballot(user: User, proposal: Proposal, form: forms.Form) -> Iterator[Block]
             if proposal.committee
             else {"for": "Approve", "against": "Reject"}
         )
+    if voting.may_confirm(user, proposal):
+        buttons["confirm"] = "Confirm that I entered this"
     if voting.may_close(user, proposal):
         buttons["close"] = "Close the vote now"
     if why_not is None or (is_open and me in proposal.votes):
@@ -114,7 +124,9 @@ def _ballot(user: User, proposal: Proposal, form: forms.Form) -> Iterator[Block]
     if is_open and me == proposal.proposer_id and not proposal.key:
         buttons["withdraw"] = "Withdraw"
     note = "A vote against, a conflict, and a release each need a reason."
-    if why_not:
+    if "confirm" in buttons:
+        note = f"{proposal.submission.claimed_by} gave your name. If you did not enter this, withdraw it."
+    elif why_not:
         note = f"You cannot vote: {why_not}."
     elif proposal.impact and proposal.impact.findings:
         note = "It has findings, so any decision needs your reason."

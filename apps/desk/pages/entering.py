@@ -29,7 +29,7 @@ from apps.governance import intake
 from apps.governance.changes.data import DataEntry
 from apps.governance.people import asker
 from apps.ledger import queries as ledger
-from apps.marketdata import batch, operations, previews, queries
+from apps.marketdata import batch, mappings, operations, previews, queries
 from apps.marketdata.arrays import rows
 from apps.marketdata.files.faults import BadFile
 from apps.marketdata.files.options import CHOICES, Options
@@ -92,7 +92,12 @@ def upload(request: HttpRequest) -> HttpResponse:
     own, previewed = Upload.objects.filter(account=user), list[Block]()
 
     def preview(data: dict[str, Any]) -> None:
-        options = (data["source"].options if data["source"] else {}) | given_options(data)
+        mapping = data["source"].name if data["source"] else ""
+        options = mappings.options_of(mapping).given() | given_options(data)
+        if (taken := mappings.in_force(data["save_as"])) and taken.options != options:
+            raise Refusal(
+                f"there is a mapping {taken.name} already; change it under Saved mappings, or choose another name"
+            )
         previewed.extend(
             _preview(request, _read([(name, content, options) for name, content in data["files"].items()]))
         )
@@ -102,8 +107,7 @@ def upload(request: HttpRequest) -> HttpResponse:
             for n, content in data["files"].items()
         ]
         confirming.initial["uploads"] = ",".join(map(str, kept))
-        if data["save_as"]:
-            Source.objects.update_or_create(name=data["save_as"], defaults={"options": options})
+        confirming.initial.update(mapping=mapping, save_as=data["save_as"])
 
     def record(data: dict[str, Any]) -> HttpResponse:
         kept = list(own.order_by("pk"))
@@ -114,7 +118,10 @@ def upload(request: HttpRequest) -> HttpResponse:
             _read([(each.name, bytes(each.content), each.options) for each in kept]),
             data["reason"],
             data["again"],
+            data["mapping"],
         )
+        if data["save_as"]:
+            _save_mapping(request, data["save_as"], Options(**kept[0].options), data["reason"])
         own.delete()
         return response
 
@@ -129,6 +136,10 @@ def upload(request: HttpRequest) -> HttpResponse:
     choosing = base.form_of(fields, base.pressed(request, "preview"), request.FILES)
     again = forms.BooleanField(label="Record a file even if it has been recorded before", required=False)
     fields = {"uploads": forms.CharField(widget=forms.HiddenInput), "reason": _reason(), "again": again}
+    fields |= {
+        name: forms.SlugField(widget=forms.HiddenInput, required=False, max_length=50)
+        for name in ("mapping", "save_as")
+    }
     confirming = base.form_of(fields, base.pressed(request, "record"))
     if response := base.attempt(choosing, preview) or base.attempt(confirming, record):
         return response
@@ -137,6 +148,14 @@ def upload(request: HttpRequest) -> HttpResponse:
         return base.page(request, "Preview", [*previewed, card], buttons=[Cell("Choose other files", request.path)])
     card = FormCard("Files", choosing, {"preview": "Preview"}, "Most files need none of the options.")
     return base.page(request, "Upload files", [card])
+
+
+def _save_mapping(request: HttpRequest, name: str, options: Options, reason: str) -> None:
+    """A new one only. While no index is live it is just stored, and the first launch records it."""
+    if not intake.needs_second_operator():
+        Source.objects.get_or_create(name=name, defaults={"options": options.given()})
+    elif mappings.in_force(name) is None and (proposal := intake.save_mapping(name, options, asker(request), reason)):
+        messages.info(request, f"The mapping {name} waits for a second operator too, as {proposal}.")
 
 
 def _read(uploads: Sequence[tuple[str, bytes, dict[str, Any]]]) -> list[DataFile]:
@@ -187,8 +206,10 @@ def _verb() -> str:
     return "Submit to a second operator" if intake.needs_second_operator() else "Record"
 
 
-def _record(request: HttpRequest, files: Sequence[DataFile], reason: str, again: bool) -> HttpResponse:
-    taken = intake.by_hand(files, asker(request), reason, again=again)
+def _record(
+    request: HttpRequest, files: Sequence[DataFile], reason: str, again: bool, mapping: str = ""
+) -> HttpResponse:
+    taken = intake.by_hand(files, asker(request), reason, again=again, mapping=mapping)
     for file, first in taken.imported.repeated:
         messages.info(request, f"{file.name} had been recorded already, as event {first.position}.")
     if taken.proposal:

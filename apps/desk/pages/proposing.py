@@ -20,7 +20,7 @@ from apps.desk.pages.impact import findings_panels, impact_panels
 from apps.desk.panels import Block, Cell, Facts, FormCard, Panel
 from apps.engine.arithmetic import plain
 from apps.engine.errors import Refusal
-from apps.governance import proposals
+from apps.governance import consultations, proposals
 from apps.governance.changes import KINDS, Change, check_notice
 from apps.governance.changes.base import IndexChange
 from apps.governance.changes.composition import ExtraordinaryRebalance
@@ -32,7 +32,7 @@ from apps.indices import queries as indices
 from apps.indices.models import Index
 
 _ONLY_AMENDED = ("correction", "selection")  # the rules open these; an operator may amend them
-_NOT_HERE = ("data",)  # it has pages of its own
+_NOT_HERE = ("data", "mapping", "consultation")  # they have pages of their own
 
 
 class Part(NamedTuple):
@@ -171,7 +171,8 @@ def _field(name: str, info: Any, known: dict[str, Any]) -> forms.Field:
     options = {"label": info.title, "required": info.is_required(), "help_text": info.description or ""}
     field: forms.Field
     if name == "consultation":
-        held = Consultation.objects.filter(code=known["code"]).order_by("-position")
+        ever = Consultation.objects.filter(code=known["code"]).order_by("-position")
+        held = [each for each in ever if not consultations.decision_served(each)]
         field = forms.ChoiceField(
             choices=[("", "None"), *((each.position, f"{each}, closing {each.closing_date}") for each in held)],
             **options,

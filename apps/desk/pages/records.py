@@ -13,7 +13,10 @@ from apps.calculation.models import Job
 from apps.desk import links
 from apps.desk.pages import base
 from apps.desk.panels import Block, Cell, Facts, FormCard, Panel, badge, event, moment
-from apps.governance import announcements, consultations, events, records
+from apps.engine.methodology import DOCUMENTS
+from apps.governance import announcements, consultations, events, proposals, records
+from apps.governance.changes.consulting import ConsultationOpening
+from apps.governance.changes.rules import FIXED_KEYS
 from apps.governance.models import Announcement, Comment, Committee, Complaint, Consultation, Record
 from apps.governance.people import accounts_of, actor_of
 from apps.indices.models import Index
@@ -126,22 +129,35 @@ def new_consultation(request: HttpRequest) -> HttpResponse:
     user = _user(request, roles.OPERATE)
 
     def save(data: dict[str, Any]) -> HttpResponse:
-        opened = consultations.open_consultation(data["code"], data["subject"], data["text"], user)
-        return base.done(
-            request, "It is open, and announced.", links.url("admin:governance_consultation_change", opened.position)
-        )
+        proposal = proposals.submit(ConsultationOpening(**data), user, "Users are to be asked before the change.")
+        return base.done(request, "It waits for a second operator.", links.proposal_url(proposal.number))
 
     fields = {
         "code": forms.ChoiceField(label="Index", choices=_codes(status__in=Index.RUNNING)),
         "subject": forms.ChoiceField(
             label="About", choices=[("methodology", "A change of methodology"), ("termination", "Termination")]
         ),
-        "text": base.prose("What is proposed, and why", rows=8, help_text="This is published at once."),
+        "text": base.prose(
+            "What is proposed, and why", rows=8, help_text="It is published once a second operator agrees."
+        ),
+        "keys": forms.MultipleChoiceField(
+            label="The rules that would change",
+            choices=[(key, key.replace("_", " ")) for key in _changeable_keys()],
+            required=False,
+            widget=forms.CheckboxSelectMultiple,
+            help_text="The change that follows can touch no others.",
+        ),
     }
     form = base.form_of(fields, base.pressed(request, "save"))
     return base.attempt(form, save) or base.page(
-        request, "Open a consultation", [FormCard("Consultation", form, {"save": "Open and announce"})]
+        request, "Open a consultation", [FormCard("Consultation", form, {"save": "Submit to a second operator"})]
     )
+
+
+def _changeable_keys() -> list[str]:
+    documents = Index.objects.filter(status__in=Index.RUNNING).values_list("document", flat=True)
+    kinds = {DOCUMENTS[document["formula"]] for document in documents}
+    return sorted({key for kind in kinds for key in kind.model_fields}.difference(FIXED_KEYS))
 
 
 def consultation(request: HttpRequest, row: Consultation) -> HttpResponse:

@@ -129,6 +129,7 @@ class DataEntry(Change):
             again=True,
             caused_by=enactment.approval,
             set_aside=indices.imports_set_aside(),
+            hands=enactment.proposal.barred,
         )
 
 

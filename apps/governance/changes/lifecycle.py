@@ -147,6 +147,10 @@ class Termination(IndexChange):
     def title(self) -> str:
         return f"Terminate {self.code} after {self.final_date}"
 
+    def details(self) -> Iterator[tuple[str, str]]:
+        yield from super().details()
+        yield from consultations.for_voters(self.consultation)
+
     def check(self) -> None:
         super().check()
         if final_date := self.standing().final_date:

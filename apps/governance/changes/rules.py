@@ -66,6 +66,7 @@ class MethodologyChange(IndexChange):
     def details(self) -> Iterator[tuple[str, str]]:
         yield from super().details()
         yield from self.differences()
+        yield from consultations.for_voters(self.consultation)
 
     def prepare(self) -> None:
         record_calendars(self.parsed(), self.effective_date)
@@ -83,10 +84,10 @@ class MethodologyChange(IndexChange):
         self.check_ahead(self.effective_date, "the effective day")
         if self.effective_date <= last.effective_date:
             raise NotPossible(f"it must come after version {last.number}, of {last.effective_date}")
-        if self.is_material and (
-            why_not := consultations.why_not_complete(self.consultation, self.code, "methodology")
-        ):
-            raise NotPossible(why_not)
+        if self.is_material or self.consultation:
+            changed = [key for key in old.keys() | new.keys() if old.get(key) != new.get(key)]
+            if why_not := consultations.why_not_complete(self.consultation, self.code, "methodology", changed):
+                raise NotPossible(why_not)
 
     def notice(self) -> Notice:
         return self.days_notice(self.effective_date, self.standing().policy.methodology_notice_days)

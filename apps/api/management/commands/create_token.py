@@ -6,7 +6,9 @@ from django.core.exceptions import ValidationError
 from apps.api import operations
 from apps.api.models import Token
 from apps.engine.errors import Refusal
-from apps.ledger.command import LedgerCommand, account
+from apps.governance import access
+from apps.ledger.command import LedgerCommand, account, shell_actor
+from apps.ledger.operations import writing
 
 
 class Command(LedgerCommand):
@@ -36,4 +38,7 @@ class Command(LedgerCommand):
             token.full_clean(exclude=("prefix", "digest"))
         except ValidationError as error:
             raise Refusal("; ".join(f"{name}: {faults[0]}" for name, faults in error.message_dict.items())) from None
-        self.stdout.write(operations.issue(token))
+        with writing(shell_actor()) as writer:
+            secret = operations.issue(token)
+            access.record(writer, token)
+        self.stdout.write(secret)

@@ -26,7 +26,7 @@ class Command(LedgerCommand):
         parser.add_argument("--again", action="store_true", help="record a file even if it has been recorded before")
         add_reason(parser)
         parser.add_argument(
-            "--as", dest="account", metavar="USERNAME", help="the operator who enters it, once an index is live"
+            "--as", dest="account", metavar="USERNAME", help="the operator who enters it, and who then confirms that"
         )
 
     def needs_database(self, options: dict[str, Any]) -> bool:
@@ -44,7 +44,8 @@ class Command(LedgerCommand):
             return
         database.prepare()
         who = account(options["account"]) if options["account"] else shell_actor()
-        taken = intake.by_hand(files, who, options["reason"], again=options["again"])
+        claimed_by = shell_actor() if options["account"] else None
+        taken = intake.by_hand(files, who, options["reason"], again=options["again"], claimed_by=claimed_by)
         imported = taken.imported
         for warning in imported.warnings:
             self.warn(warning)
@@ -56,6 +57,7 @@ class Command(LedgerCommand):
             )
         if taken.proposal:
             self.say(f"Nothing is imported yet: proposal {taken.proposal.number} waits for a second operator.")
+            self.say(f"First {options['account']} must confirm it, in the admin or with their token.")
 
     def _preview(self, files: Sequence[DataFile]) -> None:
         applied = batch.apply(files, queries.table if database.exists() else versions.no_versions)

@@ -10,13 +10,14 @@ from apps.governance.models import Concern, Proposal
 from apps.indices import queries as indices
 from apps.indices.models import Index
 from apps.ledger.command import LedgerCommand
-from apps.marketdata import rereading
+from apps.marketdata import mappings, rereading
 
 
 class Command(LedgerCommand):
     help = "Replay each index that an earlier revision of the engine calculated. It publishes nothing."
 
     def perform(self, **options: Any) -> None:
+        mappings.carry_over()
         stored = Index.objects.exclude(status=Index.Status.TERMINATED)
         ordered = indices.with_dependents({each.code for each in stored}, stored)
         outdated = [each for each in ordered if (run := inputs.last_run(each.code)) and run.is_outdated]
