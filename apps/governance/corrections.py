@@ -69,7 +69,8 @@ def _see_to(case: Case) -> bool:
     impacts = Assessment.of(proposals.assess(existing) if existing else restating.impact())
     if _is_moot(case, impacts) and _clear(case, restating):
         return True
-    if (codes := _too_small_for_a_vote(case, impacts)) and _apply_from_now(case, restating, codes, impacts):
+    codes = [] if existing else _too_small_for_a_vote(case, impacts)  # once it is before people, it is theirs
+    if codes and _apply_from_now(case, restating, codes, impacts):
         return True
     if existing and (why := _why_advice_is_overtaken(existing, impacts)):
         with writing(SYSTEM) as writer:
