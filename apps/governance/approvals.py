@@ -88,7 +88,7 @@ def _unless_it_is_carried_over(state: _State, event: Event, body: MappingSet) ->
 
 
 def _if_it_names_one(state: _State, event: Event, body: ConsultationOpened) -> bool:
-    """The first release asked for none, and one that a program opens is in the register of departures."""
+    """The first release asked for none, nor does the function for programs on the server."""
     return event.caused_by is not None
 
 

@@ -9,19 +9,20 @@ from django.contrib.auth.models import User
 from apps.accounts import roles
 from apps.engine.errors import Refusal
 from apps.governance import announcements
-from apps.governance.events import CommentAnswered, CommentReceived, ConsultationOpened, RecordMade
+from apps.governance.events import CommentAnswered, CommentReceived, ConsultationOpened
 from apps.governance.models import Comment, Concern, Consultation, Proposal
 from apps.governance.people import actor_of
 from apps.governance.records import attached
 from apps.indices import queries as indices
 from apps.ledger import queries as ledger
+from apps.ledger.models import Event
 from apps.ledger.operations import Writer, writing
 
 Subject = Literal["methodology", "termination"]
 
 
 def open_consultation(code: str, subject: Subject, text: str, user: User) -> Consultation:
-    """For programs that run on the server itself. With no second operator, it is a departure from procedure.
+    """For programs that run on the server itself. It has no second operator, and voters are told so.
 
     The admin and the API propose a `ConsultationOpening` instead.
     """
@@ -42,12 +43,6 @@ def record_opening(
     title, rules = f"{code}: consultation on its {subject}", [f"The rules concerned: {', '.join(keys)}."] * bool(keys)
     body = "\n\n".join([text, *rules, f"Comments are welcome through {closing_date}."])
     announcements.announce(writer, "consultation", [code], title, body, caused_by=event.position)
-    if approval is None:
-        grounds = "It was opened by a program on the server."
-        departure = RecordMade(
-            register_name="departure", codes=(code,), subject=f"{title}, with no second operator", grounds=grounds
-        )
-        writer.append("register/departure", departure, caused_by=event.position)
     return Consultation.objects.get(position=event.position)
 
 
@@ -104,6 +99,8 @@ def for_voters(number: int | None) -> Iterator[tuple[str, str]]:
     """What users were asked, and what they said."""
     if found := Consultation.objects.filter(position=number or 0).first():
         yield f"Users were asked, from {found.opened_date} through {found.closing_date}", found.text
+        if Event.objects.filter(position=found.position, caused_by=None).exists():
+            yield "It was opened", "With no second operator"
         comments = Comment.objects.filter(consultation=found.position).order_by("position")
         lines = [f"{each.author}: {each.text}\nReply: {each.reply or 'none'}" for each in comments]
         yield "Their comments", "\n\n".join(lines) or "None"

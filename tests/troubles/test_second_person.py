@@ -16,7 +16,7 @@ from apps.governance import consultations, proposals, voting
 from apps.governance.changes import NotPossible
 from apps.governance.changes.consulting import ConsultationOpening
 from apps.governance.changes.rules import MethodologyChange
-from apps.governance.models import Consultation, Proposal, Record
+from apps.governance.models import Consultation, Proposal
 from apps.indices import queries as indices
 from apps.ledger import folding
 from apps.ledger.models import Event
@@ -32,7 +32,7 @@ from tests.stored import stored_levels
 from tests.tiny import OPERATOR
 from tests.troubles.desk import cases, closes, fresh, page_of
 
-HONEST = "date,security,close,prev,volume\n2024-03-{0},A,110,100,9000\n2024-03-{0},B,100,100,8000\n"
+HONEST = "date,security,close,prev,volume\n2024-03-{0},A,110,100,90{0}\n2024-03-{0},B,100,100,80{0}\n"
 
 
 def send(office, settings, day):
@@ -93,7 +93,10 @@ def test_an_upload_overwrites_no_mapping_and_proposes_a_new_one(office, people):
 
 def issue_token(client, boss, account, role):
     client.force_login(boss)
-    page = client.post("/admin/api/token/add/", {"name": "New", "account": account.pk, "role": role, "per_minute": 60})
+    page = client.post(
+        "/admin/api/token/add/",
+        {"name": "New", "account": account.pk, "role": role, "per_minute": 60, "is_active": "on"},
+    )
     return re.search(r"ia_[\w-]{40,}", page.text)[0]
 
 
@@ -234,9 +237,10 @@ def test_a_consultation_takes_two_is_about_what_it_says_and_serves_once(office):
         office.propose(change_of_methodology(number, "2024-05-01", name="Newer"))
 
 
-def test_a_program_that_opens_one_alone_is_in_the_register_of_departures(office):
-    office.live(), consultations.open_consultation("TINY", "termination", "Text", office.operator)
-    assert "with no second operator" in Record.objects.get(register="departure").subject
+def test_voters_are_told_of_a_consultation_that_a_program_opened_alone(office):
+    office.live()
+    number = consultations.open_consultation("TINY", "termination", "Text", office.operator).position
+    assert dict(consultations.for_voters(number))["It was opened"] == "With no second operator"
 
 
 def test_every_table_that_can_be_edited_and_every_setting_is_on_the_list(office):
