@@ -102,7 +102,7 @@ def issue_token(client, boss, account, role):
 
 def post_prices(client, secret, text, **more):
     file = SimpleUploadedFile("prices.csv", text.encode())
-    headers = {"Authorization": f"Bearer {secret}", "Idempotency-Key": text[-20:]}
+    headers = {"Authorization": f"Bearer {secret}", "Idempotency-Key": text[-8:]}
     return client.post("/api/v1/data/", {"file": file, **more}, headers=headers)
 
 
