@@ -1,6 +1,6 @@
 from datetime import date
 from pathlib import PurePath
-from typing import Any, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 from apps.calculation.impact import Effect, Found, IndexImpact
 from apps.console.output import counted
@@ -205,8 +205,21 @@ class CommentAnswered(Payload):
         return f"A reply to the comment of event {self.comment}"
 
 
-class ComplaintReceived(WithDocuments):
+class Personal(WithDocuments):
+    """Its personal fields and documents are recorded empty: `personal_data` keeps them, and the digest vouches for them."""
+
+    upgrades = (lambda personal: personal | {"personal_digest": None},)
+    personal_fields: ClassVar[tuple[str, ...]]
+
+    personal_digest: str | None = None  # None: the first release recorded it, with the data inside
+
+    def without_personal_data(self) -> Self:
+        return self.model_copy(update={"documents": (), **dict.fromkeys(self.personal_fields, "")})
+
+
+class ComplaintReceived(Personal):
     event_type = "governance.complaint_received"
+    personal_fields = ("complainant", "contact", "text")
 
     code: str
     about_date: date | None
@@ -216,13 +229,14 @@ class ComplaintReceived(WithDocuments):
     named: tuple[str, ...]  # the ids of the people that it is about
 
     def summary(self) -> str:
-        return f"A complaint about {self.code} from {self.complainant}"
+        return f"A complaint about {self.code}"
 
 
-class ComplaintNoted(WithDocuments):
+class ComplaintNoted(Personal):
     """A step in its handling. With an outcome, it is the last."""
 
     event_type = "governance.complaint_noted"
+    personal_fields = ("text",)
 
     complaint: int
     text: str
@@ -230,3 +244,14 @@ class ComplaintNoted(WithDocuments):
 
     def summary(self) -> str:
         return f"Complaint {self.complaint}: {self.outcome or 'a note'}"
+
+
+class ComplaintErased(Payload):
+    """The personal data of the complaint, and of its notes so far."""
+
+    event_type = "governance.complaint_erased"
+
+    complaint: int
+
+    def summary(self) -> str:
+        return f"The personal data of complaint {self.complaint} is erased"

@@ -1,3 +1,4 @@
+import json
 from functools import cached_property
 
 from django.db import models
@@ -153,13 +154,52 @@ class Comment(Projection):
 class Complaint(Viewable):
     position = models.BigIntegerField("number", primary_key=True)
     code = models.CharField("index", max_length=40)
-    complainant = models.TextField()
+    name_in_ledger = models.TextField(db_column="complainant")  # only the first release recorded one there
     received_at = models.DateTimeField("received")
     outcome = models.CharField(max_length=20, blank=True)
     handler_name = models.TextField("handled by", blank=True)
+    erased_position = models.BigIntegerField(null=True)  # of its last erasure
 
     def __str__(self) -> str:
         return f"Complaint {self.position}"
+
+    @property
+    def complainant(self) -> str:
+        """For lists. Its own page also tests the name against the digest."""
+        if self.erased_position:
+            return "(erased)"
+        kept = PersonalData.objects.filter(position=self.position).first()
+        return kept.complainant if kept else self.name_in_ledger
+
+
+class PersonalData(models.Model):
+    """What a complaint or a note on it says. No rebuild can make it again, and only an erasure removes it."""
+
+    position = models.BigIntegerField(primary_key=True)  # of its event
+    salt = models.CharField(max_length=64)
+    content = models.TextField()  # JSON, kept as the very text of which the event has the digest
+
+    class Meta:
+        default_permissions = ()
+
+    @property
+    def complainant(self) -> str:
+        try:
+            return str(json.loads(self.content)["complainant"])
+        except (ValueError, LookupError, TypeError):
+            return "(altered)"
+
+
+class PersonalDocument(models.Model):
+    """A document of a complaint or a note. Its name and SHA-256 are in that event's personal data."""
+
+    position = models.BigIntegerField()
+    number = models.IntegerField()
+    base64 = models.TextField()  # a backup holds tables as JSON
+
+    class Meta:
+        default_permissions = ()
+        constraints = [models.UniqueConstraint(fields=["position", "number"], name="governance_personal_document")]
 
 
 class Letter(models.Model):

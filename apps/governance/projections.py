@@ -120,7 +120,7 @@ def add_reply(event: Event, body: events.CommentAnswered) -> None:
 @projects(events.ComplaintReceived)
 def add_complaint(event: Event, body: events.ComplaintReceived) -> None:
     models.Complaint.objects.create(
-        position=event.position, code=body.code, complainant=body.complainant, received_at=event.recorded_at
+        position=event.position, code=body.code, name_in_ledger=body.complainant, received_at=event.recorded_at
     )
 
 
@@ -129,3 +129,8 @@ def note_complaint(event: Event, body: events.ComplaintNoted) -> None:
     models.Complaint.objects.filter(position=body.complaint).update(
         outcome=body.outcome or "", handler_name=event.actor_name
     )
+
+
+@projects(events.ComplaintErased)
+def erase_complaint(event: Event, body: events.ComplaintErased) -> None:
+    models.Complaint.objects.filter(position=body.complaint).update(name_in_ledger="", erased_position=event.position)

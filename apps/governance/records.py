@@ -10,7 +10,7 @@ from apps.accounts import roles
 from apps.accounts.roles import NotAllowed
 from apps.engine.calendars import add_months
 from apps.engine.errors import Refusal
-from apps.governance import mail
+from apps.governance import mail, personal_data
 from apps.governance.events import ComplaintNoted, ComplaintReceived, RecordMade
 from apps.governance.models import Complaint, Concern, Proposal, Record
 from apps.governance.people import actor_of
@@ -52,12 +52,9 @@ def receive_complaint(complaint: ComplaintReceived, user: User | None, documents
     """From the public form if `user` is None. Gives its number."""
     if user:
         roles.require(user, roles.OPERATE, roles.SIT)
-    names, attachments = attached(documents)
     with writing(actor_of(user) if user else PUBLIC) as writer:
         code = indices.index(complaint.code).code
-        event = writer.append(
-            f"complaint/{code}", complaint.model_copy(update={"documents": names}), attachments=attachments
-        )
+        event = personal_data.record(writer, f"complaint/{code}", complaint, documents or {})
         involved = involved_in(event.position)
         staff = [each for role in (roles.OPERATOR, roles.MEMBER) for each in roles.holders(role)]
         free = [each for each in staff if actor_of(each).id not in involved]
@@ -85,15 +82,14 @@ def note_complaint(
     documents: Documents = None,
 ) -> None:
     roles.require(user, roles.OPERATE, roles.SIT)
-    names, attachments = attached(documents)
     with writing(actor_of(user)) as writer:
         complaint = Complaint.objects.get(position=number)
         if complaint.outcome:
             raise Refusal(f"{complaint} has been decided: {complaint.outcome}")
         if writer.actor.id in involved_in(number):
             raise NotAllowed(f"{complaint} must be handled by someone who was not involved")
-        noted = ComplaintNoted(complaint=number, text=text, outcome=outcome, documents=names)
-        writer.append(f"complaint/{complaint.code}", noted, caused_by=number, attachments=attachments)
+        noted = ComplaintNoted(complaint=number, text=text, outcome=outcome)
+        personal_data.record(writer, f"complaint/{complaint.code}", noted, documents or {}, caused_by=number)
 
 
 class ReviewDue(NamedTuple):

@@ -1,4 +1,5 @@
 import json
+from collections.abc import Callable
 from pathlib import PurePath
 from typing import Any
 
@@ -13,10 +14,34 @@ from unfold.contrib.filters.admin import DropdownFilter, RangeDateFilter, RangeD
 from unfold.paginator import InfinitePaginator
 
 from apps.accounts.base_admin import ReadOnlyAdmin
-from apps.ledger.events import SYSTEM, TYPES
+from apps.ledger.events import SYSTEM, TYPES, Payload
 from apps.ledger.models import Event
 
 _MOST_PAYLOAD_SHOWN = 20_000  # characters; the rest can be downloaded
+
+Censor = Callable[[Event], Payload | None]
+_censors: list[Censor] = []
+
+
+def censors(censor: Censor) -> Censor:
+    """Let a higher app hide what has been erased. Where it gives a payload, that is shown instead, with no attachment."""
+    _censors.append(censor)
+    return censor
+
+
+def _shown(event: Event) -> tuple[str, dict[str, str]]:
+    """Its payload's text, and the hashes of its attachments."""
+    for censor in _censors:
+        if remains := censor(event):
+            return remains.encode(), {}
+    return event.payload, event.blob_hashes
+
+
+def as_download(file_name: str, content: bytes) -> HttpResponse:
+    """Whatever it holds, a browser saves it and does not run it."""
+    safe_name = "".join(letter for letter in PurePath(file_name).name if letter.isprintable())
+    disposition = str(content_disposition_header(True, safe_name))
+    return HttpResponse(content, "application/octet-stream", headers={"Content-Disposition": disposition})
 
 
 def event_url(position: int) -> str:
@@ -78,13 +103,14 @@ class EventAdmin(ReadOnlyAdmin):
         if not self.has_view_permission(request):
             raise PermissionDenied
         event = Event.objects.filter(position=position).first()
-        if event is None or name not in ("payload", *event.blob_hashes):
+        if event is None:
             raise Http404
-        content = event.payload.encode() if name == "payload" else event.attachment(name)
-        file_name = f"event-{position}.json" if name == "payload" else event.body.file_name(name)
-        safe_name = "".join(letter for letter in PurePath(file_name).name if letter.isprintable())
-        disposition = str(content_disposition_header(True, safe_name))
-        return HttpResponse(content, "application/octet-stream", headers={"Content-Disposition": disposition})
+        payload, attachments = _shown(event)
+        if name == "payload":
+            return as_download(f"event-{position}.json", payload.encode())
+        if name not in attachments:
+            raise Http404
+        return as_download(event.body.file_name(name), event.attachment(name))
 
     @admin.display(description="what happened")
     def summary(self, event: Event) -> str:
@@ -102,13 +128,15 @@ class EventAdmin(ReadOnlyAdmin):
 
     @admin.display(description="payload")
     def content(self, event: Event) -> str:
-        text = json.dumps(json.loads(event.payload), indent=2, ensure_ascii=False)
+        payload, _ = _shown(event)
+        text = json.dumps(json.loads(payload), indent=2, ensure_ascii=False)
         more = "\n… download the payload for the rest" if len(text) > _MOST_PAYLOAD_SHOWN else ""
         return format_html('<pre class="desk-code">{}{}</pre>', text[:_MOST_PAYLOAD_SHOWN], more)
 
     @admin.display(description="downloads")
     def files(self, event: Event) -> str:
-        files = {"payload": "", **{name: f"SHA-256 {digest}" for name, digest in event.blob_hashes.items()}}
+        _, attachments = _shown(event)
+        files = {"payload": "", **{name: f"SHA-256 {digest}" for name, digest in attachments.items()}}
         links = (
             (reverse("admin:ledger_event_file", args=[event.position, name]), name, note)
             for name, note in files.items()

@@ -10,10 +10,12 @@ from apps.api import serializers
 from apps.api.views.base import Listed, View
 from apps.calculation.events import LevelsCalculated
 from apps.governance import announcements
+from apps.governance.events import Personal
 from apps.governance.models import Announcement
 from apps.indices import decisions
 from apps.indices.events import index_stream
 from apps.indices.models import Index
+from apps.ledger.events import Payload
 from apps.ledger.models import Event
 
 # Each of these is announced in the turn that records it. Its fields are listed so that a new one never leaks by default.
@@ -59,7 +61,7 @@ class Events(_Announcing):
         later = Event.objects.filter(position__gt=after, position__lte=self.last_position).order_by("position")
         if self.caller.is_insider:
             positions = list(later.values_list("position", flat=True)[: limit + 1])
-            told = [(each, each.body.model_dump(mode="json")) for each in later[:limit]]
+            told = [(each, _for_an_insider(each.body)) for each in later[:limit]]
         else:
             positions, told = self._for_a_consumer(later, after, limit)
         page = {
@@ -91,6 +93,12 @@ class Events(_Announcing):
             return event.body.model_dump(mode="json", include=_PUBLIC_FIELDS[event.type])
 
         return positions, [(event, content(event)) for event in later.filter(position__in=positions[:limit])]
+
+
+def _for_an_insider(body: Payload) -> dict[str, Any]:
+    """No token gets a complainant's data, which the first release recorded in the event itself."""
+    told = body.without_personal_data() if isinstance(body, Personal) else body
+    return told.model_dump(mode="json")
 
 
 def _levels_of(run: LevelsCalculated, index: Index) -> dict[str, Any] | None:

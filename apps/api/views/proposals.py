@@ -22,7 +22,7 @@ from apps.governance.people import asker
 from apps.ledger import queries as ledger
 from apps.ledger.models import Event
 
-PROPOSED_HERE = [kind for kind in KINDS if kind not in ("data", "correction", "committee")]
+PROPOSED_HERE = [kind for kind in KINDS if kind not in ("data", "correction", "committee", "erasure")]
 
 
 class NewProposalSerializer(Shape):

@@ -6,19 +6,23 @@ from typing import Any
 from django import forms
 from django.contrib.auth.models import User
 from django.core.exceptions import PermissionDenied
-from django.http import HttpRequest, HttpResponse
+from django.http import Http404, HttpRequest, HttpResponse
 
 from apps.accounts import roles
 from apps.calculation.models import Job
 from apps.desk import links
 from apps.desk.pages import base
 from apps.desk.panels import Block, Cell, Facts, FormCard, Panel, badge, event, moment
-from apps.governance import announcements, consultations, events, records
+from apps.governance import announcements, consultations, events, personal_data, proposals, records
+from apps.governance.changes import erasure
 from apps.governance.models import Announcement, Comment, Committee, Complaint, Consultation, Record
 from apps.governance.people import accounts_of, actor_of
 from apps.indices.models import Index
 from apps.ledger import queries as ledger
+from apps.ledger.admin import as_download, censors
 from apps.ledger.dispatch import send
+from apps.ledger.errors import LedgerDamaged
+from apps.ledger.models import Event
 
 
 def _user(request: HttpRequest, *to_post: str) -> User:
@@ -225,43 +229,92 @@ def new_complaint(request: HttpRequest) -> HttpResponse:
 
 
 def complaint(request: HttpRequest, row: Complaint) -> HttpResponse:
-    user, body = _user(request, roles.OPERATE, roles.SIT), ledger.body(row.position, events.ComplaintReceived)
+    user, steps = _user(request, roles.OPERATE, roles.SIT), personal_data.events_of(row)
+    if "document" in request.GET:
+        return _complaint_document(steps, request.GET["document"])
 
     def save(data: dict[str, Any]) -> HttpResponse:
         records.note_complaint(row.position, data["text"], data["outcome"] or None, user, data["documents"])
         return base.done(request, "It is recorded.", request.path)
+
+    def propose_erasure(data: dict[str, Any]) -> HttpResponse:
+        proposal = proposals.submit(erasure.Erasure(complaint=row.position), user, data["grounds"])
+        return base.done(request, f"{proposal} is submitted.", links.proposal_url(proposal.number))
 
     outcomes = [("", "None yet"), *((each, each.capitalize()) for each in ("upheld", "partly upheld", "not upheld"))]
     fields = {
         "text": base.prose("What was done or found"),
         "outcome": forms.ChoiceField(label="Outcome", choices=outcomes, required=False),
     }
-    form, involved = (
-        base.form_of(fields | _files(), base.pressed(request, "save"), request.FILES),
-        records.involved_in(row.position),
-    )
+    handling = base.form_of(fields | _files(), base.pressed(request, "save"), request.FILES)
+    grounds = forms.ChoiceField(label="Grounds", choices=[(each, each) for each in erasure.GROUNDS])
+    erasing = base.form_of({"grounds": grounds}, base.pressed(request, "erase"))
+    if response := base.attempt(handling, save) or base.attempt(erasing, propose_erasure):
+        return response
+
+    involved, proposed_erasure = records.involved_in(row.position), erasure.open_for(row)
+    received, *notes = steps
     facts = [
-        *(
-            ("Index", links.index(row.code)),
-            ("From", f"{body.complainant}, {body.contact}"),
-            ("Received", moment(row.received_at)),
-        ),
-        *(("About", body.about_date), ("Complaint", body.text), *_documents(row.position, body)),
+        ("Index", links.index(row.code)),
+        ("Received", moment(row.received_at)),
+        ("About", received.body_as(events.ComplaintReceived).about_date),
+        *_particulars(row, received, "Complaint"),
         ("Involved, so may not handle it", ", ".join(actor_of(each).name for each in accounts_of(involved))),
+        ("Erasure proposed", links.proposal(proposed_erasure.number) if proposed_erasure else None),
     ]
     blocks: list[Block] = [Facts("Complaint", facts)]
-    for noted, note in ledger.read(events.ComplaintNoted, f"complaint/{row.code}"):
-        if note.complaint == row.position:
-            items = [("Note", note.text), ("Outcome", note.outcome), *_documents(noted.position, note)]
-            blocks.append(Facts(f"{noted.actor_name}, {moment(noted.recorded_at)}", items))
-    may_handle = (
-        not row.outcome
-        and actor_of(user).id not in involved
-        and (user.has_perm(roles.OPERATE) or user.has_perm(roles.SIT))
-    )
-    response = base.attempt(form, save)
-    blocks += [FormCard("Handle it", form, {"save": "Record"})] * (may_handle or bool(form.errors))
-    return response or base.page(request, str(row), blocks, state=badge(row.outcome or "open"))
+    for noted in notes:
+        items = [*_particulars(row, noted, "Note"), ("Outcome", noted.body_as(events.ComplaintNoted).outcome)]
+        blocks.append(Facts(f"{noted.actor_name}, {moment(noted.recorded_at)}", items))
+    is_handler = user.has_perm(roles.OPERATE) or user.has_perm(roles.SIT)
+    may_handle = is_handler and not row.outcome and actor_of(user).id not in involved
+    if may_handle or handling.errors:
+        blocks.append(FormCard("Handle it", handling, {"save": "Record"}))
+    is_erasable = not proposed_erasure and not personal_data.is_erased(steps[-1])
+    if (is_erasable and user.has_perm(roles.OPERATE)) or erasing.errors:
+        note = "The name, contact details, text, documents and notes go for good. Somebody else decides."
+        blocks.append(FormCard("Erase its personal data", erasing, {"erase": "Propose the erasure"}, note))
+    return base.page(request, str(row), blocks, state=badge(row.outcome or "open"))
+
+
+def _particulars(row: Complaint, step: Event, label: str) -> Iterator[tuple[str, Any]]:
+    """What a complaint or a note says, or why that is not shown."""
+    try:
+        found = personal_data.particulars(step)
+    except LedgerDamaged as damage:
+        yield label, f"It cannot be shown: {damage}."
+        return
+    if found is None:
+        yield label, event(row.erased_position)._replace(text="Erased by decision")
+        return
+    yield "From", ", ".join(filter(None, (found.complainant, found.contact)))
+    yield label, found.text
+    for number, document in enumerate(found.documents, 1):
+        url = links.url("admin:governance_complaint_change", row.position, document=f"{step.position}-{number}")
+        yield "Document", Cell(document.name, url)
+
+
+def _complaint_document(steps: list[Event], wanted: str) -> HttpResponse:
+    """`wanted` is the position of its event and its number there, as in 17-1."""
+    position, _, number = wanted.partition("-")
+    step = next((each for each in steps if str(each.position) == position), None)
+    try:
+        if step and (found := personal_data.particulars(step)):
+            for place, listed in enumerate(found.documents, 1):
+                if str(place) == number:
+                    return as_download(listed.name, personal_data.document(step, place, listed))
+    except LedgerDamaged as damage:
+        return HttpResponse(f"It cannot be given: {damage}.", "text/plain", status=409)
+    raise Http404
+
+
+@censors
+def _without_what_is_erased(step: Event) -> events.Personal | None:
+    """The first release recorded personal data in the event itself, where it can only be hidden."""
+    if not personal_data.is_erased(step):
+        return None
+    body = step.body_as(events.Personal)
+    return body.without_personal_data() if body.personal_digest is None else None
 
 
 def job(request: HttpRequest, row: Job) -> HttpResponse:
