@@ -1,7 +1,7 @@
 """Why a level is what it is: the formula with its numbers, where each came from, and who decided what."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from decimal import Decimal
 from typing import NamedTuple
@@ -31,6 +31,8 @@ from apps.marketdata import queries as marketdata
 from apps.marketdata.arrays import rows
 from apps.marketdata.kinds import FX, PRICES, SERIES, Kind
 from apps.marketdata.models import DataImport
+
+_NOT_LICENSED = "not licensed"
 
 
 class Input(NamedTuple):
@@ -88,6 +90,31 @@ class Explanation:
         """Each price has its constituent's identifier, even if it is carried from a day when that was another."""
         called = shown.on(self.identifiers, self.date)
         return [*(each._replace(name=called(key)) for key, each in self.prices.items()), *self.other_inputs]
+
+    def without_underlying(self, underlying: str) -> "Explanation":
+        """An overlay's, for someone with no licence for what it is built on.
+
+        Its unrounded figures go too: from a return to ten places, the two levels that it was made of can be worked out.
+        """
+        return replace(
+            self,
+            steps=[step for step in self.steps if _owes_nothing_to_the_underlying(step)],
+            other_inputs=[
+                each._replace(value=_NOT_LICENSED) if each.name == underlying else each for each in self.other_inputs
+            ],
+            journal=[_without_unrounded_levels(entry) for entry in self.journal],
+        )
+
+
+def _owes_nothing_to_the_underlying(step: Step) -> bool:
+    """They are listed, so that a new step never leaks by default."""
+    return step.name in ("Base level", "Level") or step.name.startswith("Forward to ")
+
+
+def _without_unrounded_levels(entry: results.JournalEntry) -> results.JournalEntry:
+    if entry.item == "forward":  # its cause gives the amount, which is a level times a rate
+        return entry._replace(cause="the currency is sold forward")
+    return entry._replace(before=None)
 
 
 def explain(index: Index, day: date | None = None, position: int | None = None) -> Explanation:

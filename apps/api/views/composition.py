@@ -77,6 +77,8 @@ class Explanation(OfLevels):
             published = set(self.versions().filter(date=found.date).values_list("position", flat=True))
             versions = [each for each in found.versions if each.event in published]
             found = replace(found, journal=journal, decisions=[], versions=versions)
+            if index.underlying and index.underlying not in self.caller.licensed:
+                found = found.without_underlying(index.underlying)
         answer: dict[str, Any] = vars(found) | {
             "constituents": shown.constituents(found.constituents, found.identifiers, found.date),
             "inputs": found.shown_inputs(),
