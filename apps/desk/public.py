@@ -13,12 +13,13 @@ from django.shortcuts import render
 from django.urls import path
 from django.utils.feedgenerator import Atom1Feed
 from django.utils.html import linebreaks
+from django.views.decorators.csrf import csrf_exempt, csrf_protect
 from django.views.decorators.http import require_http_methods, require_safe
 
 from apps.accounts.limits import client_address, seconds_to_wait
 from apps.calculation import queries, shown
 from apps.calculation.inputs import View
-from apps.desk import links
+from apps.desk import bodies, links
 from apps.desk.pages import base
 from apps.desk.pages.records import complaint_fields
 from apps.desk.panels import Block, Cell, Facts, FormCard, Panel, badge, figure, moment, paged, percent
@@ -34,6 +35,7 @@ from apps.indices.models import Index
 
 _COMPLAINTS_AN_HOUR = 5  # from one address
 _LARGEST_DOCUMENTS = 10 * 2**20  # bytes
+_TOO_MANY = "too many complaints have come from your address; please try again in an hour"
 _MOST_COMPARED = 4
 _CORRECTION_OPEN = "A correction is being considered. Until it is decided, these levels stand as published."
 
@@ -198,23 +200,42 @@ class _Documents(base.ManyFiles):
         return super().clean(data, initial)
 
 
+@csrf_exempt  # until its size has been tested, since the test of the CSRF token reads the whole body
 @require_http_methods(["GET", "HEAD", "POST"])
 def complain(request: HttpRequest, code: str) -> HttpResponse:
-    index = _public(code)
+    """A large request counts towards the hour's limit before it is read; a small one, only once it is a complaint."""
+    index, size = _public(code), bodies.declared_size(request)
+    is_large = size > bodies.LARGEST_UNSIGNED
+    if is_large and _is_one_too_many(request):
+        return _refuse_unread(request, index, _TOO_MANY.capitalize(), 429)
+    if size > _LARGEST_DOCUMENTS + bodies.LARGEST_UNSIGNED:
+        return _refuse_unread(request, index, f"Its documents may come to {_LARGEST_DOCUMENTS >> 20} MB at most", 413)
+    return _complaint_form(request, index, is_counted=is_large)
 
+
+def _is_one_too_many(request: HttpRequest) -> bool:
+    return bool(seconds_to_wait(f"complaint/{client_address(request)}", _COMPLAINTS_AN_HOUR, 3600))
+
+
+def _refuse_unread(request: HttpRequest, index: Index, cause: str, status: int) -> HttpResponse:
+    refusal = Panel("Your complaint was not recorded", (), [], empty=f"{cause}. Go back to find what you typed.")
+    return _page(request, index, "complain", [refusal], status)
+
+
+@csrf_protect
+def _complaint_form(request: HttpRequest, index: Index, *, is_counted: bool) -> HttpResponse:
     def save(data: dict[str, Any]) -> HttpResponse:
-        if seconds_to_wait(f"complaint/{client_address(request)}", _COMPLAINTS_AN_HOUR, 3600):
-            raise Refusal("too many complaints have come from your address; please try again in an hour")
+        if not is_counted and _is_one_too_many(request):
+            raise Refusal(_TOO_MANY)
         documents = data.pop("documents")
-        number = records.receive_complaint(ComplaintReceived(code=code, named=(), **data), None, documents)
+        number = records.receive_complaint(ComplaintReceived(code=index.code, named=(), **data), None, documents)
         thanks = "Somebody who was not involved will look into it, and will tell you the outcome."
         return base.done(request, f"Your complaint is recorded, with the number {number}. {thanks}", request.path)
 
-    fields = complaint_fields() | {"documents": _Documents(label="Documents", required=False)}
-    form = base.form_of(fields, base.pressed(request, "save"), request.FILES)
-    card = FormCard(
-        "Make a complaint", form, {"save": "Send"}, "What you send is kept in a permanent record, which is not public."
-    )
+    documents = _Documents(label="Documents", required=False, help_text=f"Up to {_LARGEST_DOCUMENTS >> 20} MB in all.")
+    form = base.form_of(complaint_fields() | {"documents": documents}, base.pressed(request, "save"), request.FILES)
+    note = "What you send is kept in our records, which are not public. You may ask us to erase it."
+    card = FormCard("Make a complaint", form, {"save": "Send"}, note)
     return base.attempt(form, save) or _page(request, index, "complain", [card])
 
 

@@ -1,5 +1,6 @@
 """The pages for anyone. test_secrets.py searches them too."""
 
+import io
 from xml.etree import ElementTree
 
 import pytest
@@ -7,7 +8,7 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from django.test import Client
 from django.utils.html import strip_tags
 
-from apps.governance import announcements, consultations
+from apps.governance import announcements, consultations, personal_data
 from apps.governance.models import Announcement, Complaint
 from apps.ledger.events import SYSTEM
 from apps.ledger.models import Event
@@ -93,7 +94,8 @@ def test_a_complaint_is_recorded_with_its_documents_and_not_again_on_reloading(c
     event = Event.objects.get(position=Complaint.objects.get().position)
     assert sent.redirect_chain == [(COMPLAINTS, 302)]
     assert f"recorded, with the number {event.position}." in sent.text
-    assert (event.actor_id, event.body.text, event.attachment("document-1")) == (
+    said = personal_data.particulars(event)
+    assert (event.actor_id, said.text, personal_data.document(event, 1, said.documents[0])) == (
         "public",
         "It is a cent out.",
         b"1 + 1",
@@ -119,3 +121,37 @@ def test_one_address_may_complain_five_times_an_hour(client, settings):
     addresses = ["192.0.2.1"] * 6 + ["192.0.2.2"]
     statuses = [client.post(COMPLAINTS, COMPLAINT, headers={"X-Forwarded-For": each}).status_code for each in addresses]
     assert (statuses, Complaint.objects.count()) == ([302] * 5 + [200, 302], 6)
+
+
+class Unread(io.BytesIO):
+    def read(self, *size):
+        raise AssertionError("the body was read")
+
+    readline = read
+
+
+def post_unread(path, size):
+    browser = Client(enforce_csrf_checks=True)
+    browser.get(COMPLAINTS)  # for the cookie, without which the CSRF test would stop before the body
+    body = {"CONTENT_LENGTH": str(size), "CONTENT_TYPE": "multipart/form-data; boundary=b", "wsgi.input": Unread()}
+    return browser.request(REQUEST_METHOD="POST", PATH_INFO=path, **body)
+
+
+def test_too_large_a_complaint_is_refused_unread_and_counts_towards_the_limit(client):
+    answers = [post_unread(COMPLAINTS, 60 * 2**20) for _ in range(5)]
+    assert [each.status_code for each in answers] == [413] * 5
+    assert "10 MB at most" in answers[0].text
+    assert post_unread(COMPLAINTS, 2**20).status_code == 429
+    assert "Too many complaints" in client.post(COMPLAINTS, COMPLAINT).text
+    assert not Complaint.objects.exists()
+
+
+def test_a_complaint_with_large_documents_counts_once(client):
+    sent = [COMPLAINT | {"documents": SimpleUploadedFile("scan.bin", bytes(2**19))} for _ in range(6)]
+    assert [client.post(COMPLAINTS, each).status_code for each in sent] == [302] * 5 + [429]
+
+
+def test_no_other_page_reads_a_large_body_from_a_stranger(settings):
+    settings.MIDDLEWARE = list(dict.fromkeys(["apps.desk.bodies.LimitStrangers", *settings.MIDDLEWARE]))
+    for path in ("/", "/indices/TINY/", "/admin/login/", "/admin/desk/upload/"):
+        assert post_unread(path, 2**20).status_code == 413
