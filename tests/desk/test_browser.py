@@ -5,7 +5,8 @@ import shutil
 
 import pytest
 
-from tests.office import FIRST_DAY
+from apps.governance.models import Complaint
+from tests.office import FIRST_DAY, LENIENT
 from tests.stored import stored_levels
 
 pytestmark = [
@@ -86,3 +87,39 @@ def test_upload_propose_vote_correct_and_explain(office, live_server, page, tmp_
     assert page.evaluate(shown) == 3
     follow("Levels", "2024-03-05")
     sees("TINY on 2024-03-05 is 1,100.00"), sees("closes.csv, by hand"), sees("1,050.00")
+
+
+def test_no_page_breaks_the_content_security_policy(office, live_server, page, client, tmp_path):
+    """A violation is an error in the console, which the `page` fixture fails on."""
+
+    def visit(path):
+        assert "default-src 'none'" in page.goto(live_server.url + path).headers["content-security-policy"]
+
+    def has_a_chart():
+        return page.locator("#level-chart").evaluate("canvas => Chart.getChart(canvas).data.labels.length") == 2
+
+    office.live(policy=LENIENT | {"public": True}), office.close("date A B\n2024-03-05 110 100")
+    (tmp_path / "sums.txt").write_text("1 + 1")
+
+    visit("/"), visit("/indices/TINY/")
+    assert has_a_chart()
+    visit("/indices/TINY/complaints/")
+    page.get_by_label("Name").fill("Ada Quill"), page.get_by_label("Email or address").fill("ada@example.invalid")
+    page.get_by_label("Complaint *").fill("It is a cent out.")
+    page.get_by_label("Documents").set_input_files(tmp_path / "sums.txt")
+    page.get_by_role("button", name="Send").click(), page.get_by_text("Your complaint is recorded").wait_for()
+
+    visit("/api/v1/docs/")
+    page.locator(".opblock-summary", has_text="/api/v1/events/").click()
+    page.get_by_role("button", name="Try it out").wait_for()
+
+    visit("/admin/login/")
+    client.force_login(office.operator)
+    page.context.add_cookies([{"name": "sessionid", "value": client.session.session_key, "url": live_server.url}])
+    visit("/admin/"), visit("/admin/second-factor/"), visit("/admin/ledger/event/")
+    visit("/admin/indices/index/TINY/change/")
+    assert has_a_chart()
+    visit(f"/admin/governance/complaint/{Complaint.objects.get().position}/change/")
+    page.screenshot(path=tmp_path / "complaint.png")
+    page.get_by_role("button", name="Propose the erasure").click(), page.get_by_text("Erased for good").wait_for()
+    page.screenshot(path=tmp_path / "erasure.png")
