@@ -7,7 +7,7 @@ from django.core.exceptions import RequestDataTooBig
 from rest_framework.exceptions import ParseError
 from rest_framework.parsers import BaseParser
 
-_DEEPEST = 30
+from apps.engine import rules
 
 
 class ExactJsonParser(BaseParser):
@@ -20,11 +20,27 @@ class ExactJsonParser(BaseParser):
         if len(content) > settings.DATA_UPLOAD_MAX_MEMORY_SIZE:
             raise RequestDataTooBig(f"The body is larger than {settings.DATA_UPLOAD_MAX_MEMORY_SIZE >> 20} MiB.")
         try:
-            parsed = json.loads(content, parse_float=Decimal, object_pairs_hook=_without_repeats)
-            _check(parsed, _DEEPEST)
-        except (ValueError, InvalidOperation, RecursionError) as error:
+            parsed = json.loads(content, parse_float=_decimal, parse_int=_whole, object_pairs_hook=_without_repeats)
+            rules.check_limits(parsed)
+            _check(parsed)
+        except RecursionError:
+            raise ParseError(f"The body cannot be read as JSON: {rules.TOO_DEEP}") from None
+        except ValueError as error:
             raise ParseError(f"The body cannot be read as JSON: {error}") from None
         return parsed
+
+
+def _whole(numeral: str) -> int:
+    if len(numeral) > rules.MOST_DIGITS:
+        raise ValueError(rules.TOO_LONG)
+    return int(numeral)
+
+
+def _decimal(numeral: str) -> Decimal:
+    try:
+        return Decimal(numeral)
+    except InvalidOperation:  # its exponent
+        raise ValueError(rules.TOO_LONG) from None
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -36,12 +52,10 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def _check(value: Any, depth: int) -> None:
-    if not depth:
-        raise ValueError("it is nested too deeply")
+def _check(value: Any) -> None:
     if isinstance(value, float):  # any other number is an int or a Decimal
         raise ValueError(f"{value} is not a number")
     if isinstance(value, str) and b"\0" in value.encode():  # a lone surrogate cannot be encoded, which is a ValueError
         raise ValueError("text cannot hold NUL")
     for inner in (*value, *value.values()) if isinstance(value, dict) else value if isinstance(value, list) else ():
-        _check(inner, depth - 1)
+        _check(inner)

@@ -1,5 +1,6 @@
 """What every part of a methodology is built from: a strict base class and the kinds of value."""
 
+import re
 from datetime import date, datetime
 from decimal import Decimal, InvalidOperation
 from typing import Annotated, Any
@@ -7,6 +8,33 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, StrictInt, StrictStr
 
 from apps.engine import currencies
+
+# Limits on a document as it comes in. A stored one is not held to them, so that it always opens.
+DEEPEST = 30  # tables and lists, one inside another
+MOST_WHOLE_DIGITS = 18  # so that a count fits any integer column
+MOST_DIGITS = 100
+TOO_DEEP = f"it is nested too deeply; the limit is {DEEPEST} levels"
+TOO_LONG = f"a number is too long; the limit is {MOST_DIGITS} digits, or {MOST_WHOLE_DIGITS} if it is a whole number"
+_LONG_NUMERAL = re.compile(rf"\s*+[-+]?[\d._]{{{MOST_DIGITS + 2},}}+(?:[eE][-+]?\d++)?\s*+")
+
+
+def check_limits(value: Any, depth: int = DEEPEST) -> None:
+    """Raises ValueError for a document that could not safely be validated, stored, or quoted in a message."""
+    if not depth:
+        raise ValueError(TOO_DEEP)
+    if _is_too_long_a_number(value):
+        raise ValueError(TOO_LONG)
+    if isinstance(value, dict | list):
+        for inner in value.values() if isinstance(value, dict) else value:
+            check_limits(inner, depth - 1)
+
+
+def _is_too_long_a_number(value: Any) -> bool:
+    if isinstance(value, int):
+        return abs(value) >= 10**MOST_WHOLE_DIGITS
+    if isinstance(value, Decimal):
+        return len(value.as_tuple().digits) > MOST_DIGITS
+    return isinstance(value, str) and bool(_LONG_NUMERAL.fullmatch(value))  # a decimal may be given as text
 
 
 class Rule(BaseModel):

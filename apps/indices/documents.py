@@ -1,12 +1,14 @@
 """Methodology files, shipped or the user's own. Nothing here needs a database."""
 
+import re
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from apps.engine import rules
 from apps.engine.errors import InvalidMethodology
 from apps.engine.methodology import IDENTIFIERS, Methodology, parse_methodology, parse_rule
 from apps.indices.policy import Policy
@@ -15,6 +17,10 @@ from apps.marketdata.files.encodings import to_utf8
 SHIPPED = Path(__file__).parent / "methodologies"
 EARLIER = SHIPPED / "earlier"  # CODE.N.toml: each edition that was released and has since been replaced
 _TEXT_KEYS = frozenset({"code", "name", "description", "underlying", "selections_from", *IDENTIFIERS})
+_LARGEST_FILE = 2**20  # bytes
+# The parser's time and memory grow with the square of a dotted key's length, so a long one is looked for beforehand.
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+_LONG_KEY = re.compile(rf"(?:\.[ \t]*+{_KEY_PART}[ \t]*+){{{rules.DEEPEST}}}")
 
 
 def shipped_codes() -> list[str]:
@@ -39,10 +45,13 @@ def read(name: str, overrides: Sequence[str] = ()) -> Definition:
     """A shipped code or a TOML file, with KEY=VALUE overrides."""
     path = SHIPPED / f"{name}.toml" if name in shipped_codes() else Path(name)
     try:
-        content = path.read_bytes()
+        with path.open("rb") as stream:
+            content = stream.read(_LARGEST_FILE + 1)
     except OSError as error:
         shipped = ", ".join(shipped_codes())
         raise InvalidMethodology(f"{name}: {error.strerror}; give a TOML file or a shipped code: {shipped}") from None
+    if len(content) > _LARGEST_FILE:
+        raise InvalidMethodology(f"{name}: is larger than the limit of {_LARGEST_FILE >> 20} MiB for a methodology")
     return parse(to_utf8(content, None, name)[0].decode(), name, overrides)
 
 
@@ -59,18 +68,42 @@ def earlier_editions(name: str, overrides: Sequence[str] = ()) -> list[Definitio
 
 def parse(text: str, source: str, overrides: Sequence[str] = ()) -> Definition:
     try:
-        document = tomllib.loads(text, parse_float=Decimal)
+        document = from_toml(text, source)
     except tomllib.TOMLDecodeError as error:
         raise InvalidMethodology(f"{source}: is not valid TOML: {error}") from None
     for override in overrides:
         _override(document, override)
+        check_limits(document, "--set")
     return define(document, source)
 
 
+def from_toml(text: str, source: str, parse_float: Callable[[str], Any] = Decimal) -> dict[str, Any]:
+    """Raises TOMLDecodeError for bad syntax, and InvalidMethodology for what is past a limit."""
+    if _LONG_KEY.search(text):
+        raise InvalidMethodology(f"{source}: {rules.TOO_DEEP}")
+    try:
+        document = tomllib.loads(text, parse_float=parse_float)
+    except tomllib.TOMLDecodeError:
+        raise
+    except RecursionError:
+        raise InvalidMethodology(f"{source}: {rules.TOO_DEEP}") from None
+    except (ValueError, ArithmeticError):  # more digits than int takes, or a larger exponent than Decimal does
+        raise InvalidMethodology(f"{source}: {rules.TOO_LONG}") from None
+    check_limits(document, source)
+    return document
+
+
+def check_limits(document: dict[str, Any], source: str) -> None:
+    try:
+        rules.check_limits(document)
+    except ValueError as error:
+        raise InvalidMethodology(f"{source}: {error}") from None
+
+
 def define(document: Mapping[str, Any], source: str) -> Definition:
-    rules = {key: value for key, value in document.items() if key != "policy"}
+    methodology = {key: value for key, value in document.items() if key != "policy"}
     return Definition(
-        parse_methodology(rules, source), parse_rule(Policy, document.get("policy", {}), f"{source}: policy")
+        parse_methodology(methodology, source), parse_rule(Policy, document.get("policy", {}), f"{source}: policy")
     )
 
 
@@ -133,8 +166,10 @@ def _override(document: dict[str, Any], override: str) -> None:
 
 def _value(text: str, *, as_text: bool) -> Any:
     """A TOML value if it is one, else the text itself, so that words need no quotes."""
+    if as_text and text.isdecimal():  # however many digits it has
+        return text
     try:
-        value = tomllib.loads(f"value = {text}", parse_float=Decimal)["value"]
+        value = from_toml(f"value = {text}", "--set")["value"]
     except tomllib.TOMLDecodeError:
         return text
     return text if as_text and not isinstance(value, str) else value

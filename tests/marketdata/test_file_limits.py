@@ -7,7 +7,7 @@ import pyarrow as pa
 import pytest
 
 from apps.marketdata.arrays import to_parquet
-from apps.marketdata.files import formats, limits
+from apps.marketdata.files import formats, limits, reader
 from apps.marketdata.files.faults import BadFile
 from tests.marketdata.reading import book_of, read, refusal, saved, workbook, zipped
 
@@ -84,3 +84,28 @@ def test_a_damaged_file_is_read_or_refused_and_nothing_else(name):
         except BadFile:
             refused += 1
     assert refused
+
+
+@pytest.mark.parametrize("name", ["gzip", "zip", "parquet", "xlsx"])
+def test_a_small_file_may_not_unpack_to_a_large_one(monkeypatch, name):
+    monkeypatch.setattr(limits, "MOST_BYTES_PER_BYTE", 2)
+    assert len(read(FORMATS[name])) == 100
+    monkeypatch.setattr(limits, "CONTENT_OF_ANY_FILE", 100)
+    assert "limit of 2 times its size" in refusal(FORMATS[name])
+    assert len(read(FORMATS["csv"])) == 100
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_a_small_file_may_not_hold_the_cells_of_a_large_one(monkeypatch, name):
+    monkeypatch.setattr(limits, "MOST_CELLS_PER_BYTE", 0)
+    monkeypatch.setattr(limits, "CELLS_OF_ANY_FILE", 200)
+    assert "limit of 200 cells for a file of its size" in refusal(FORMATS[name])
+
+
+def test_short_rows_under_a_wide_header_count_as_whole_ones():
+    assert "10,000,000 cells for a file of its size" in refusal("date" + ",A" * 5000 + "\n2024-03-13,1" * 5000)
+
+
+def test_running_out_of_memory_is_a_refusal(monkeypatch):
+    monkeypatch.setattr(reader, "read_grid", lambda *arguments: bytes(2**62))
+    assert "needs more memory than this process may have" in refusal(TEXT)

@@ -50,7 +50,7 @@ def edited(document: dict[str, Any], data: Mapping[str, Any]) -> dict[str, Any]:
     """The document with the form's values. An emptied field removes its key."""
     if TEXT in data:
         try:
-            return tomllib.loads(data[TEXT], parse_float=lambda text: str(Decimal(text)))
+            return documents.from_toml(data[TEXT], "the text", parse_float=lambda text: str(Decimal(text)))
         except tomllib.TOMLDecodeError as error:
             raise InvalidMethodology(f"this is not valid TOML: {error}") from None
     document = _with_every_identifier(document)
@@ -64,6 +64,7 @@ def edited(document: dict[str, Any], data: Mapping[str, Any]) -> dict[str, Any]:
                 del table[path[-1]]
             else:
                 table[path[-1]] = _like(old, data[name])
+    documents.check_limits(result, "the form")
     return result
 
 

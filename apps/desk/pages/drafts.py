@@ -56,7 +56,8 @@ def draft(request: HttpRequest) -> HttpResponse:
 
     def save(data: dict[str, Any]) -> HttpResponse:
         changed = editing.edited(document, data)
-        changed["policy"] = {key: value for key, value in changed.get("policy", {}).items() if value != ""}
+        if isinstance(settings := changed.get("policy"), dict):  # anything else is left for validation to name
+            changed["policy"] = {key: value for key, value in settings.items() if value != ""}
         methodology, policy = documents.define(changed | ({"code": code} if code else {}), "the draft")
         actor = actor_of(asker(request))
         if code:

@@ -28,7 +28,7 @@ _VALET_SECTION = re.compile(rb'\n[,;\t]*\n"?([A-Z][A-Z ]+)"?[,;\t]*(\n|\Z)')
 _FOOTER = re.compile(rb'\n([",; \t]*Highest:.*|```)\s*\Z')
 
 
-def read_delimited(content: bytes, options: Options, faults: Faults) -> Grid:
+def read_delimited(content: bytes, options: Options, faults: Faults, saved: int = limits.LARGEST_FILE) -> Grid:
     text, warning = to_utf8(content, options.encoding, faults.name)
     limits.check_content(faults.name, len(text))
     if b"\r" in text:
@@ -38,9 +38,9 @@ def read_delimited(content: bytes, options: Options, faults: Faults) -> Grid:
     _check_line_lengths(text, faults)
     head = [line.decode(errors="ignore") for line in islice(io.BytesIO(text[:_HEAD]), WITHIN)]
     separator, header = _header(head, options, faults.name)
-    limits.check_shape(faults.name, rows, len(header.cells))
-    if len(text) > limits.MOST_CELLS:
-        limits.check_shape(faults.name, cells=_count(text, separator))
+    limits.check_shape(faults.name, rows, len(header.cells), saved=saved)
+    if len(text) > min(limits.MOST_CELLS, limits.most_cells(saved)):
+        limits.check_shape(faults.name, cells=_count(text, separator), saved=saved)
 
     start, warnings = 0, list[str]()
     for _ in range(header.last_line):

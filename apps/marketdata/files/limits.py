@@ -9,6 +9,9 @@ MOST_ROWS = 40_000_000  # both as written and as read, when each cell of a wide 
 MOST_COLUMNS = 50_000
 MOST_CELLS = 200_000_000
 MOST_WORKBOOK_CELLS = 50_000_000  # from A1 to the last row and column with a value, over all sheets
+# A small file must not take the memory of a large one. Real files unpack to 3 to 20 times their size.
+MOST_BYTES_PER_BYTE, CONTENT_OF_ANY_FILE = 100, 64 * 2**20
+MOST_CELLS_PER_BYTE, CELLS_OF_ANY_FILE = 5, 10_000_000
 
 
 def check_saved(name: str, size: int) -> None:
@@ -18,12 +21,22 @@ def check_saved(name: str, size: int) -> None:
         )
 
 
-def check_content(name: str, size: int) -> None:
+def check_content(name: str, size: int, saved: int = LARGEST_FILE) -> None:
+    """`saved` is the size of the file as it came."""
     if size > LARGEST_CONTENT:
         raise BadFile(f"{name}: unpacks to more than the limit of {LARGEST_CONTENT >> 20:,} MiB; split it")
+    if size > max(CONTENT_OF_ANY_FILE, MOST_BYTES_PER_BYTE * saved):
+        raise BadFile(
+            f"{name}: unpacks to more than the limit of {MOST_BYTES_PER_BYTE} times its size; "
+            "split it, or save it as plain CSV"
+        )
 
 
-def check_shape(name: str, rows: int = 0, columns: int = 0, cells: int = 0) -> None:
+def most_cells(saved: int) -> int:
+    return max(CELLS_OF_ANY_FILE, MOST_CELLS_PER_BYTE * saved)
+
+
+def check_shape(name: str, rows: int = 0, columns: int = 0, cells: int = 0, saved: int = LARGEST_FILE) -> None:
     for count, most, what in (
         (rows, MOST_ROWS, "rows"),
         (columns, MOST_COLUMNS, "columns"),
@@ -31,3 +44,8 @@ def check_shape(name: str, rows: int = 0, columns: int = 0, cells: int = 0) -> N
     ):
         if count > most:
             raise BadFile(f"{name}: has more than the limit of {most:,} {what}; split it")
+    if max(cells, rows * max(columns, 1)) > most_cells(saved):
+        raise BadFile(
+            f"{name}: has more than the limit of {most_cells(saved):,} cells for a file of its size; "
+            "split it, or save it as plain CSV"
+        )

@@ -18,24 +18,26 @@ _FEW_ROWS = 1024
 _LARGEST_PLAIN = 1e15
 
 
-def read_parquet(content: bytes, name: str) -> Grid:
+def read_parquet(content: bytes, name: str, saved: int = limits.LARGEST_FILE) -> Grid:
     try:
         file = pq.ParquetFile(pa.BufferReader(content))
-        shared = _check_size(file, name)
+        shared = _check_size(file, name, saved)
         table = pq.ParquetFile(pa.BufferReader(content), metadata=file.metadata, read_dictionary=shared).read()
         columns = side_by_side(_column, table.columns)
+    except MemoryError:  # Arrow's is an ArrowException too, but the file is not damaged
+        raise
     except (pa.ArrowException, OSError, ValueError) as error:
         raise BadFile(f"{name}: is not a Parquet file of plain columns that can be read ({error})") from None
     headings = [re.sub(r"__index_level_\d+__", "", heading).strip() for heading in table.column_names]
     return Grid(Header(headings), columns, np.arange(1, table.num_rows + 1))
 
 
-def _check_size(file: pq.ParquetFile, name: str) -> list[int]:
+def _check_size(file: pq.ParquetFile, name: str, saved: int) -> list[int]:
     """Gives the columns of text that the file holds as dictionaries: kept so, a long text in many rows is held once."""
     metadata = file.metadata
     groups = [metadata.row_group(number) for number in range(metadata.num_row_groups)]
     rows = max(metadata.num_rows, sum(group.num_rows for group in groups))
-    limits.check_shape(name, rows, metadata.num_columns)
+    limits.check_shape(name, rows, metadata.num_columns, saved=saved)
     for field in file.schema_arrow:
         if pa.types.is_nested(field.type):
             raise BadFile(f"{name}: column {quoted(field.name)} holds lists or records, not plain values")
@@ -47,11 +49,11 @@ def _check_size(file: pq.ParquetFile, name: str) -> list[int]:
             delta = any(encoding.startswith("DELTA") for chunk in chunks for encoding in chunk.encodings)
             prefixed += [column.name] if delta else []
             shared += [] if delta else [position]
-    limits.check_content(name, size)
+    limits.check_content(name, size, saved)
     if prefixed:  # texts that are stored as changes to the one before show their size only when they are read
         for batch in file.iter_batches(_FEW_ROWS, columns=prefixed):
             size += batch.nbytes
-            limits.check_content(name, size)
+            limits.check_content(name, size, saved)
     return shared
 
 

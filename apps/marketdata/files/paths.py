@@ -1,5 +1,6 @@
 """Files and folders on disk."""
 
+import io
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +14,7 @@ from apps.marketdata.files.reader import DataFile, read_file
 from apps.marketdata.kinds import KINDS
 
 SUFFIXES = (".csv", ".csv.gz", ".tsv", ".xlsx", ".parquet")
+_PIECE = 2**24
 
 
 def read_paths(paths: Sequence[Path], options: Options) -> tuple[list[DataFile], list[str]]:
@@ -28,9 +30,9 @@ def read_paths(paths: Sequence[Path], options: Options) -> tuple[list[DataFile],
     for path, folder in progress(found, "reading", "files"):
         name = str(path).encode(errors="replace").decode()
         try:
-            limits.check_saved(name, path.stat().st_size)
-            with path.open("rb") as stream:  # a pipe has no size
-                files.append(replace(read_file(name, stream.read(limits.LARGEST_FILE + 1), options), folder=folder))
+            files.append(replace(read_file(name, _content(path, name), options), folder=folder))
+        except MemoryError:
+            faults.append(f"{name}: needs more memory than this process may have; split it")
         except OSError as error:
             faults.append(f"{name}: {error.strerror}")
         except BadFile as error:
@@ -38,6 +40,16 @@ def read_paths(paths: Sequence[Path], options: Options) -> tuple[list[DataFile],
     if faults:
         raise BadFile("\n".join(faults))
     return files, warnings
+
+
+def _content(path: Path, name: str) -> bytes:
+    """A piece at a time: a pipe has no size, and asking for the limit at once would reserve all of it."""
+    limits.check_saved(name, path.stat().st_size)
+    with path.open("rb") as stream, io.BytesIO() as content:
+        while piece := stream.read(_PIECE):
+            content.write(piece)
+            limits.check_saved(name, content.tell())
+        return content.getvalue()
 
 
 def _data_files(folder: Path, options: Options, warnings: list[str]) -> list[Path]:

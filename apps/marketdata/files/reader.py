@@ -52,7 +52,15 @@ class _Values(NamedTuple):
 
 def read_file(name: str, content: bytes, options: Options | None = None) -> DataFile:
     """Raises BadFile with every fault, each with its line and column."""
-    options, faults = options or Options(), Faults(name)
+    try:
+        return _read(name, content, options or Options())
+    except MemoryError:
+        pass  # the refusal is raised below, once the traceback has let go of what was read
+    raise BadFile(f"{name}: needs more memory than this process may have; split it")
+
+
+def _read(name: str, content: bytes, options: Options) -> DataFile:
+    faults = Faults(name)
     grid = read_grid(content, options, faults)
     if not grid.header.cells:
         raise BadFile(f"{name}: is empty")
@@ -61,7 +69,7 @@ def read_file(name: str, content: bytes, options: Options | None = None) -> Data
     values, readable = _values(columns, lines, kind, grid, options, faults)
     may_repeat = kind is ACTIONS or _any_repeat([values[each] for each in kind.key])
     del columns
-    table = pa.table({each: _expanded(values.pop(each), name) for each in list(values)})
+    table = pa.table({each: _expanded(values.pop(each), name, len(content)) for each in list(values)})
     if not readable.all():
         table, lines = table.filter(readable), lines[readable]
     if kind.any_of and kind is not COMPOSITIONS:
@@ -137,11 +145,13 @@ def _values(
     return read, readable
 
 
-def _expanded(column: _Values, name: str) -> pa.Array:
+def _expanded(column: _Values, name: str, saved: int) -> pa.Array:
     if pa.types.is_string(column.values.type):  # a small file can give one long text to very many rows
         lengths = pc.binary_length(column.values).fill_null(0).to_numpy()
-        if int(lengths.max(initial=0)) * len(column.positions) > limits.LARGEST_CONTENT:
-            limits.check_content(name, int(lengths[column.positions].sum(dtype=np.int64)))
+        if int(lengths.max(initial=0)) * len(column.positions) > min(
+            limits.LARGEST_CONTENT, limits.CONTENT_OF_ANY_FILE
+        ):
+            limits.check_content(name, int(lengths[column.positions].sum(dtype=np.int64)), saved)
     return taken(*column)
 
 

@@ -39,10 +39,10 @@ class Survey:
     sheets: dict[str, Marks] = field(default_factory=dict)
 
 
-def survey(archive: zipfile.ZipFile, name: str) -> Survey:
+def survey(archive: zipfile.ZipFile, name: str, saved: int = limits.LARGEST_FILE) -> Survey:
     """Raises BadFile if the workbook is past a limit, and ValueError if it is damaged."""
-    limits.check_content(name, sum(member.file_size for member in archive.infolist()))
-    book = _Book(archive, name)
+    limits.check_content(name, sum(member.file_size for member in archive.infolist()), saved)
+    book = _Book(archive, name, saved)
     listed = book.elements(WORKBOOK_PART)
     in_1904 = any(each.get("date1904") in ("1", "true") for _, each in listed)
     found = Survey(date(1904, 1, 1) if in_1904 else date(1899, 12, 30))
@@ -57,8 +57,8 @@ def survey(archive: zipfile.ZipFile, name: str) -> Survey:
 
 
 class _Book:
-    def __init__(self, archive: zipfile.ZipFile, name: str) -> None:
-        self.archive, self.name = archive, name
+    def __init__(self, archive: zipfile.ZipFile, name: str, saved: int) -> None:
+        self.archive, self.name, self.saved = archive, name, saved
         self.members = {each.filename.lower().replace("\\", "/"): each for each in archive.infolist()}
         self.size = self.cells = 0
         self.lengths = self._string_lengths()
@@ -66,7 +66,7 @@ class _Book:
 
     def grow(self, size: int) -> None:
         self.size += size
-        limits.check_content(self.name, self.size)
+        limits.check_content(self.name, self.size, self.saved)
 
     def parse(self, part: str, parser: expat.XMLParserType, start: Start) -> None:
         if member := self.members.get(part.lower()):
@@ -94,11 +94,12 @@ class _Book:
 
     def _string_lengths(self) -> "array[int]":
         lengths = array("q", [0])  # the first is of what comes before any string
+        most_texts = min(limits.MOST_WORKBOOK_CELLS, limits.most_cells(self.saved))
 
         def start(tag: str, attributes: dict[str, str]) -> None:
             if tag.rpartition(":")[2] == "si":
                 lengths.append(0)
-            if max(len(lengths), int(attributes.get("uniqueCount", 0))) > limits.MOST_WORKBOOK_CELLS:
+            if max(len(lengths), int(attributes.get("uniqueCount", 0))) > most_texts:
                 raise ValueError("it has more texts than a workbook may have cells")
 
         def text(piece: str) -> None:
@@ -136,6 +137,7 @@ class _Sheet:
         self.book.cells += area
         if area > _SPARSE_FROM and area > _SPARSEST * self.filled:
             raise self._too_far("and is nearly empty")
+        limits.check_shape(self.book.name, cells=self.book.cells, saved=self.book.saved)
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         if self.listening:
