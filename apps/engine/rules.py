@@ -31,7 +31,7 @@ def check_limits(value: Any, depth: int = DEEPEST) -> None:
 
 def _is_too_long_a_number(value: Any) -> bool:
     if isinstance(value, int):
-        return abs(value) >= 10**MOST_WHOLE_DIGITS
+        return bool(abs(value) >= 10**MOST_WHOLE_DIGITS)
     if isinstance(value, Decimal):
         return len(value.as_tuple().digits) > MOST_DIGITS
     return isinstance(value, str) and bool(_LONG_NUMERAL.fullmatch(value))  # a decimal may be given as text

@@ -191,15 +191,18 @@ class PersonalData(models.Model):
 
 
 class PersonalDocument(models.Model):
-    """A document of a complaint or a note. Its name and SHA-256 are in that event's personal data."""
+    """A piece of a document of a complaint or a note. Its name and SHA-256 are in that event's personal data."""
 
     position = models.BigIntegerField()
     number = models.IntegerField()
-    base64 = models.TextField()  # a backup holds tables as JSON
+    offset = models.BigIntegerField()
+    base64 = models.TextField()  # a backup holds each row as a line of JSON
 
     class Meta:
         default_permissions = ()
-        constraints = [models.UniqueConstraint(fields=["position", "number"], name="governance_personal_document")]
+        constraints = [
+            models.UniqueConstraint(fields=["position", "number", "offset"], name="governance_personal_document")
+        ]
 
 
 class Letter(models.Model):

@@ -21,6 +21,7 @@ from apps.ledger.models import Event
 from apps.ledger.operations import Writer
 
 _TYPES = (ComplaintReceived.event_type, ComplaintNoted.event_type)
+_PIECE = 2**17  # bytes of a document in one row
 
 
 class Document(NamedTuple):
@@ -48,7 +49,9 @@ def record(
     event = writer.append(stream, bare, caused_by=caused_by)
     PersonalData.objects.create(position=event.position, salt=salt, content=content)
     for number, attached in enumerate(documents.values(), 1):
-        PersonalDocument.objects.create(position=event.position, number=number, base64=b64encode(attached).decode())
+        for offset in range(0, len(attached) or 1, _PIECE):
+            piece = b64encode(attached[offset : offset + _PIECE]).decode()
+            PersonalDocument.objects.create(position=event.position, number=number, offset=offset, base64=piece)
     return event
 
 
@@ -88,11 +91,11 @@ def document(event: Event, number: int, listed: Document) -> bytes:
     """The content of one that its particulars list, counted from 1."""
     if event.body_as(Personal).personal_digest is None:
         return event.attachment(f"document-{number}")
-    kept = PersonalDocument.objects.filter(position=event.position, number=number).first()
-    if kept is None:
+    pieces = PersonalDocument.objects.filter(position=event.position, number=number).order_by("offset")
+    if not pieces:
         raise LedgerDamaged(f"document {number} of event {event.position} has been removed, with no erasure")
     try:
-        content = b64decode(kept.base64, validate=True)
+        content = b"".join(b64decode(piece.base64, validate=True) for piece in pieces)
     except ValueError:
         content = None
     if content is None or sha256(content) != listed.sha256:

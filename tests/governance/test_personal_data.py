@@ -21,7 +21,7 @@ from tests.browsing import Person, errors
 SAID = ComplaintReceived(
     code="TINY", about_date=None, complainant="Ada Quill", contact="12 Elm Row", text="My pension is short", named=()
 )
-SCAN, NOTE, LETTER = {"passport.png": b"\x89\x00\xffscan"}, "Rang her at home", {"reply.txt": b"Dear madam"}
+SCAN, NOTE, LETTER = {"passport.png": b"\x89\x00\xffscan" * 50_000}, "Rang her at home", {"reply.txt": b"Dear madam"}
 PERSONAL = {"Ada Quill", "12 Elm Row", "My pension is short", "passport.png", NOTE, "reply.txt"}
 
 

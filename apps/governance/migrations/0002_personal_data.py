@@ -27,12 +27,15 @@ class Migration(migrations.Migration):
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("position", models.BigIntegerField()),
                 ("number", models.IntegerField()),
+                ("offset", models.BigIntegerField()),
                 ("base64", models.TextField()),
             ],
             options={
                 "default_permissions": (),
                 "constraints": [
-                    models.UniqueConstraint(fields=("position", "number"), name="governance_personal_document")
+                    models.UniqueConstraint(
+                        fields=("position", "number", "offset"), name="governance_personal_document"
+                    )
                 ],
             },
         ),
