@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 
 from apps.calculation.events import LevelReleased, LevelsCalculated
 from apps.engine.errors import Refusal
-from apps.governance import effects
+from apps.governance import effects, personal_data
 from apps.governance.changes.rules import OVERSIGHT
 from apps.governance.effects import Proposed
 from apps.governance.events import (
     CommitteeSet,
+    ComplaintErased,
     ConsultationOpened,
     Electorate,
     FeedAdmitted,
@@ -102,6 +103,7 @@ NEEDS_APPROVAL: dict[type[Payload], Callable[[_State, Event, Any], bool]] = {
     ExchangeReopened: _always,
     CommitteeSet: _always,
     FeedAdmitted: _always,
+    ComplaintErased: _always,
     MappingSet: _unless_it_is_carried_over,
     ConsultationOpened: _if_it_names_one,
 }
@@ -126,6 +128,12 @@ def faults(events: Iterable[Event], unseen: Container[int] = ()) -> Iterator[str
         except (Refusal, ValueError, LookupError, TypeError, ArithmeticError) as error:
             found = [f"cannot be checked: {' '.join(str(error).split())[:200]}"]
         yield from (f"event {event.position} ({event.type}) {fault}" for fault in found)
+
+
+@audit
+def faults_of_personal_data(events: Iterable[Event]) -> Iterator[str]:
+    """It is kept beside the log, and only an approved erasure may remove it."""
+    return personal_data.faults()
 
 
 def _faults_of(state: _State, event: Event) -> Iterator[str]:

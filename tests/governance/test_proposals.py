@@ -9,12 +9,12 @@ from django.core.management import CommandError
 from apps.accounts import roles
 from apps.accounts.roles import NotAllowed
 from apps.calculation.models import Hold
-from apps.governance import consultations, intake, proposals
+from apps.governance import consultations, intake, proposals, records
 from apps.governance.changes import KINDS, NotPossible, change_of
 from apps.governance.changes.data import DataEntry
 from apps.governance.changes.lifecycle import Suspension
 from apps.governance.changes.rules import CommitteeChange
-from apps.governance.events import FeedSuspended
+from apps.governance.events import ComplaintReceived, FeedSuspended
 from apps.governance.models import Proposal, Record
 from apps.governance.people import actor_of
 from apps.governance.proposals import ProposalMoved
@@ -124,6 +124,8 @@ def test_every_kind_of_change_is_refused_to_its_own_proposer_superuser_or_not(of
         change_of(case),
     ]
     changes += [CommitteeChange(name="other", members=[actor_of(boss)], quorum=1)]
+    said = ComplaintReceived(code="TINY", about_date=None, complainant="X", contact="x", text="Wrong", named=())
+    changes += [KINDS["erasure"](complaint=records.receive_complaint(said, None))]
     assert {change.kind for change in changes} == KINDS.keys()
     for change in changes:
         proposal = proposals.submit(change, boss, "Mine")

@@ -22,7 +22,8 @@ from apps.governance.people import asker
 from apps.ledger import queries as ledger
 from apps.ledger.models import Event
 
-PROPOSED_HERE = [kind for kind in KINDS if kind not in ("data", "correction", "committee", "mapping", "feed")]
+_IN_THE_ADMIN_ONLY = ("data", "correction", "committee", "mapping", "feed", "erasure")
+PROPOSED_HERE = [kind for kind in KINDS if kind not in _IN_THE_ADMIN_ONLY]
 
 
 class NewProposalSerializer(Shape):

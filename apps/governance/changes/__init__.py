@@ -5,6 +5,7 @@ from apps.governance.changes import (  # noqa: F401  (each registers its kinds)
     consulting,
     correction,
     data,
+    erasure,
     exchanges,
     gate,
     lifecycle,
