@@ -1,29 +1,34 @@
-"""Checking an audit pack by itself: its files against the manifest, its events against the chain, its levels by replay."""
+"""Checking an audit pack by itself: its files against its events, those against the chain, and its levels by replay."""
 
-import csv
-import io
-import json
 import tomllib
-import zipfile
-import zlib
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import date, datetime
+from datetime import date
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any
 
+import tomli_w
+
 from apps.calculation import verification
 from apps.calculation.models import Level
-from apps.console.output import progress
+from apps.console.output import counted, progress
 from apps.engine.errors import Refusal
-from apps.governance import packs
-from apps.ledger import database, folding
-from apps.ledger.hashing import GENESIS, HASHED_FIELDS, event_hash, sha256
+from apps.governance import pack_chain, pack_manifest, pack_scope, packs
+from apps.governance.pack_chain import PackedChain
+from apps.governance.pack_manifest import Manifest
+from apps.indices.events import index_stream
+from apps.indices.models import Index
+from apps.ledger import archives, database, folding
+from apps.ledger.archives import Archive, BadArchive
+from apps.ledger.hashing import sha256
 from apps.ledger.models import Blob, Event
+from apps.ledger.signing import SignedHead
 from apps.marketdata.markets import MarketReader
 
-_LARGEST_MEMBER = 2**31  # bytes, unpacked
-_REPLAYED = ("market/", "calendar/", "index/")
+MOST_FAULTS = 100  # after which a check stops
+_LONGEST_QUOTE = 200  # characters
 
 
 class BadPack(Refusal):
@@ -38,82 +43,111 @@ class PackVerdict:
     faults: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # on what an earlier revision of the engine calculated
     is_reproduced: bool = True  # False if today's engine does not give all of that
+    first_date: date = date.min
+    last_date: date = date.max
+    signed_head: SignedHead | None = None
+    remarks: list[str] = field(default_factory=list)  # on what the pack holds, and what it cannot show
 
 
-def verify_pack(path: Path) -> PackVerdict:
+def verify_pack(path: Path, key: str | None = None) -> PackVerdict:
+    """`key` is the signer's public key, or an earlier one that vouches for it, in hexadecimal."""
     try:
-        with zipfile.ZipFile(path) as archive:
-            if any(member.file_size > _LARGEST_MEMBER for member in archive.infolist()):
-                raise BadPack(f"{path}: has a file of more than {_LARGEST_MEMBER >> 30} GiB")
-            return _verify(archive, json.loads(archive.read("manifest.json")))
-    except OSError as error:
-        raise BadPack(f"{path}: {error.strerror}") from None
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, AttributeError) as error:
-        raise BadPack(f"{path}: is damaged, or is not an audit pack ({error})") from None
+        with archives.opened(path, "an audit pack") as archive:
+            return _verify(archive, _manifest(archive), key)
+    except BadArchive as refusal:
+        raise BadPack(_printable(str(refusal))) from None
 
 
-def _verify(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> PackVerdict:
-    if manifest["format"] != packs.FORMAT:
-        raise BadPack(f"the pack is of format {manifest['format']}, which needs a later release")
-    verdict = PackVerdict(
-        manifest["code"], manifest["head"]["hash"], faults=list(_file_faults(archive, manifest["files"]))
-    )
+def _manifest(archive: Archive) -> Manifest:
+    document = archive.json(pack_manifest.NAME)
+    stated = document.get("format")
+    if isinstance(stated, int) and stated > packs.FORMAT:
+        raise BadPack(f"the pack is of format {str(stated)[:20]}, which needs a later release")
+    try:
+        return Manifest.of(document)
+    except ValueError as error:
+        raise archive.damaged(f"{pack_manifest.NAME}: {pack_chain.in_brief(error)}") from None
+
+
+def _verify(archive: Archive, manifest: Manifest, key: str | None) -> PackVerdict:
+    verdict = PackVerdict(manifest.code, manifest.head.hash, first_date=manifest.first, last_date=manifest.last)
+    verdict.signed_head = manifest.signatures.head if manifest.signatures else None
+    chain = PackedChain(archive)
     with database.scratch([Event, Blob, *folding.projections()]):
-        verdict.faults += _load(archive, manifest)
-        if not verdict.faults:
-            first, last = (date.fromisoformat(manifest[key]) for key in ("from", "to"))
-            for event in progress(Event.objects.order_by("position"), "folding", "events"):
-                if event.stream.startswith(_REPLAYED):
-                    folding.apply(event)
-            for proof in _proofs(verdict.code, first, last):
-                verdict.faults += proof.faults
-                verdict.notes += proof.notes
-                verdict.is_reproduced &= proof.agrees
-            verdict.faults += _summary_faults(archive, verdict.code, first, last)
-            verdict.levels = Level.objects.filter(code=verdict.code, date__range=(first, last)).count()
+        verdict.faults += islice(_listing_faults(archive, manifest), MOST_FAULTS)
+        verdict.faults += islice(chain.load(manifest.head), MOST_FAULTS)
+        try:
+            if not verdict.faults:
+                _check_content(verdict, chain, manifest)
+        except (BadArchive, MemoryError):
+            raise
+        except Exception as error:  # a forged chain can hold anything
+            verdict.faults.append(f"the events cannot be replayed ({pack_chain.in_brief(error)})")
+    verdict.faults += manifest.signature_faults(key)
+    verdict.faults = [_printable(fault) for fault in verdict.faults]
     return verdict
 
 
-def _file_faults(archive: zipfile.ZipFile, listed: dict[str, str]) -> Iterator[str]:
-    names = [name for name in archive.namelist() if not name.endswith("/")]
-    for name in sorted({*names, *listed} - {"manifest.json"}):
-        if name not in names:
+def _check_content(verdict: PackVerdict, chain: PackedChain, manifest: Manifest) -> None:
+    code, first, last = manifest.code, manifest.first, manifest.last
+    verdict.faults += islice(_fold_the_indices(chain, code), MOST_FAULTS)
+    if verdict.faults:
+        return
+    verdict.levels = Level.objects.filter(code=code, date__range=(first, last)).count()
+    if not verdict.levels:
+        verdict.faults.append(f"the events have no level of {code} in the manifest's period")
+        return
+    scope = packs.scope_of(code, first, last, manifest.format)
+    verdict.faults += islice(_removed(chain, pack_scope.bearing(chain.headers, scope, chain.shown)), MOST_FAULTS)
+    if verdict.faults:
+        return
+    _fold("market/", "calendar/")
+    for proof in _proofs(code, first, last):
+        verdict.faults += proof.faults
+        verdict.notes += proof.notes
+        verdict.is_reproduced &= proof.agrees
+    verdict.faults += islice(_readable_faults(chain, manifest), MOST_FAULTS)
+    verdict.remarks += _remarks(chain, manifest)
+
+
+def _listing_faults(archive: Archive, manifest: Manifest) -> Iterator[str]:
+    copies = Counter(archive.names)
+    for name in sorted({*copies, *manifest.files}):
+        if name == pack_manifest.NAME and copies[name] == 1:
+            continue
+        if not copies[name]:
             yield f"{name} has been removed"
-        elif name not in listed or names.count(name) > 1:
+        elif name not in manifest.files or copies[name] > 1:
             yield f"{name} has been added"
-        elif sha256(archive.read(name)) != listed[name]:
+        elif sha256(archive.read(name)) != manifest.files[name]:
             yield f"{name} has been altered"
 
 
-def _load(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> Iterator[str]:
-    """Check the chain, which holds even if the manifest has been made to fit, and store the events that have content."""
-    previous = (0, GENESIS)
-    for text in archive.read("events.jsonl").splitlines():
-        line = json.loads(text)
-        fields, position = {name: line[name] for name in HASHED_FIELDS}, line["position"]
-        if (position - 1, line["previous_hash"]) != previous:
-            yield f"event {position} does not follow event {previous[0]}: events have been removed, moved or rewritten"
-        previous = (position, line["hash"])
-        if event_hash(fields) != line["hash"] or (
-            "content" in line and sha256(line["content"].encode()) != line["payload"]
-        ):
-            yield f"event {position} has been altered"
-        elif "content" in line:
-            for name, digest in json.loads(line["attachments"]).items():
-                path = line["files"][name]
-                if path not in archive.namelist() or sha256(content := archive.read(path)) != digest:
-                    yield f"{path} is not the file that event {position} recorded"
-                else:
-                    Blob(sha256=digest, content=content).save()
-            times = {
-                "effective_date": date.fromisoformat(line["effective_date"]),
-                "recorded_at": datetime.fromisoformat(line["recorded_at"]),
-            }
-            Event.objects.create(**fields | times | {"payload": line["content"], "hash": line["hash"]})
-        elif line["stream"] == f"index/{manifest['code']}" or line["stream"].startswith("calendar/"):
-            yield f"the content of event {position} has been removed"
-    if previous != (manifest["head"]["position"], manifest["head"]["hash"]):
-        yield "the chain does not end at the manifest's head"
+def _fold_the_indices(chain: PackedChain, code: str) -> Iterator[str]:
+    """The pack's own, then the one that it is built on, and so on. Gives what stops that."""
+    streams: list[str] = []
+    while (stream := index_stream(code)) not in streams:
+        streams.append(stream)
+        positions = {each.position for each in chain.headers if each.stream == stream}
+        if faults := list(_removed(chain, positions)):
+            yield from faults
+            return
+        for event in Event.objects.filter(stream=stream).order_by("position").iterator():
+            folding.apply(event)
+        index = Index.objects.filter(code=code).first()
+        code = index.built_on if index else code
+
+
+def _fold(*prefixes: str) -> None:
+    for event in progress(Event.objects.order_by("position").iterator(), "folding", "events"):
+        if event.stream.startswith(prefixes):
+            folding.apply(event)
+
+
+def _removed(chain: PackedChain, needed: set[int]) -> Iterator[str]:
+    for each in chain.headers:
+        if each.position in needed and each.position not in chain.shown:
+            yield f"the content of event {each.position} has been removed: {each.type}, in {each.stream}"
 
 
 def _proofs(code: str, first: date, last: date) -> Iterator[verification.Proof]:
@@ -127,25 +161,55 @@ def _proofs(code: str, first: date, last: date) -> Iterator[verification.Proof]:
                 yield verification.prove(stretch, reader, min(last, stretch[-1].through_date))
 
 
-def _summary_faults(archive: zipfile.ZipFile, code: str, first: date, last: date) -> Iterator[str]:
-    """The files for people to read must say what the events say."""
-    decisions = packs.decisions_table(
-        [event for event in Event.objects.order_by("position") if packs.is_decision(event)]
-    )
-    # A decision's summary is left out of the comparison, as a later release may word it differently.
-    for name, table, width in (("levels.csv", packs.levels(code, first, last), None), ("decisions.csv", decisions, -1)):
-        packed, expected = (_rows(content, width) for content in (archive.read(name), packs.as_csv(table)))
-        if packed != expected:
-            differing = next(
-                iter([row for row in packed if row not in expected] or [row for row in expected if row not in packed]),
-                [],
-            )
-            yield f"{name} does not say what the events say, first in the row {','.join(differing)}"
-    for name, document in packs.methodologies(packs.lineage(code)).items():
-        packed_document = tomllib.loads(archive.read(name).decode()) if name in archive.namelist() else {}
-        if not packed_document or any(document.get(key) != value for key, value in packed_document.items()):
+def _readable_faults(chain: PackedChain, manifest: Manifest) -> Iterator[str]:
+    """The files for people to read must say what the events say, and there must be no others."""
+    archive, events = chain.archive, Event.objects.order_by("position").iterator()
+    decisions = [event for event in events if packs.is_decision(event, manifest.format)]
+    derived = packs.readable_files(manifest.format, manifest.code, manifest.first, manifest.last, decisions)
+    for name, expected in derived.items():
+        if name not in archive:
+            yield f"{name} has been removed"
+        elif (row := _first_difference(archive, name, expected)) is not None:
+            yield f"{name} does not say what the events say, first in the row {row}"
+    methodologies = packs.methodologies(packs.lineage(manifest.code))
+    for name, document in methodologies.items():
+        if name not in archive or not _is_written_out(archive.read(name), document):
             yield f"{name} is not the methodology that the events record"
+    accounted_for = {pack_manifest.NAME, pack_chain.NAME, *chain.files, *derived, *methodologies}
+    for name in sorted(set(archive.names) - accounted_for):
+        yield f"{name} has been added: no event accounts for it"
 
 
-def _rows(content: bytes, width: int | None) -> list[list[str]]:
-    return [row[:width] for row in csv.reader(io.StringIO(content.decode(), newline=""))]
+def _first_difference(archive: Archive, name: str, expected: bytes) -> str | None:
+    rows = (f"{row}\n" for row in expected.decode().split("\n")[:-1])
+    for packed, derived in zip_longest(archive.lines(name), rows):
+        if packed != derived:
+            return str(packed or derived).rstrip("\n")[:_LONGEST_QUOTE]
+    return None
+
+
+def _is_written_out(content: bytes, document: dict[str, Any]) -> bool:
+    """Whether a file is that document, with its keys in any order, and nothing else: no comment, say."""
+    if len(content) != len(tomli_w.dumps(document).encode()):
+        return False
+    try:
+        parsed = tomllib.loads(content.decode())
+    except (ValueError, RecursionError):
+        return False
+    return parsed == document and tomli_w.dumps(parsed).encode() == content
+
+
+def _remarks(chain: PackedChain, manifest: Manifest) -> Iterator[str]:
+    if any(each.topic == "complaint" and each.position in chain.shown for each in chain.headers):
+        yield "the pack holds a complaint, with personal data; a pack written now would not"
+    unseen = {each.stream for each in chain.headers if each.topic == "proposal" and each.position not in chain.shown}
+    if unseen and manifest.signatures is None:
+        yield (
+            f"the pack leaves out {counted(len(unseen), 'proposal')}. The chain shows no effect of theirs on "
+            f"{manifest.code}, but only a signed pack shows that none was about it"
+        )
+
+
+def _printable(fault: str) -> str:
+    """A fault may quote the pack, which must not get to write on the terminal."""
+    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in fault)

@@ -1,40 +1,36 @@
-"""Audit packs: one archive from which an index can be replicated. docs/governance.md describes the format."""
+"""Audit packs: one archive from which an index can be replicated. docs/audit-packs.md describes the format."""
 
 import io
 import json
-import re
 import zipfile
 from datetime import date
 from typing import IO, Any
 
 import tomli_w
 
+from apps.calculation.events import HoldLifted, LevelHeld
 from apps.calculation.models import Level, Run
 from apps.console.output import Table, progress, write_csv
 from apps.engine.errors import Refusal
-from apps.governance.events import proposal_stream
+from apps.governance import pack_chain, pack_manifest, pack_scope, pack_wording
 from apps.governance.models import Announcement, Concern, Proposal, Record
+from apps.governance.pack_manifest import Manifest
+from apps.governance.pack_scope import FIRST_FORMAT, Header, Scope
+from apps.governance.pack_wording import README as README
 from apps.indices import queries as indices
-from apps.indices.events import index_stream
+from apps.indices.decisions import DataWithheld, LateDataCleared, SmallRevisionApplied
 from apps.indices.models import Index
-from apps.ledger import database
+from apps.indices.standing import Version
+from apps.ledger import archives, database
 from apps.ledger import queries as ledger
-from apps.ledger.hashing import canonical, hashed_fields, sha256
+from apps.ledger.events import SYSTEM
+from apps.ledger.hashing import hashed_fields, sha256
 from apps.ledger.models import Event
 
-FORMAT = 1
-README = """\
-This archive replicates the index {code}. To check it, on any machine and with no database:
-
-    indexadmin verify_pack FILE
-
-levels.csv      every version of every level in the period
-methodology/    every version of the methodology
-decisions.csv   who proposed, voted on and announced what
-events.jsonl    the ledger's whole hash chain, with the content of the events that bear on this index
-data/           the files that those events carry: each input as it was received, and as it was read
-manifest.json   the SHA-256 of each file, and the ledger's head hash; compare that with one from another source
-"""
+FORMAT = 2
+_BY_THE_GATE = {
+    each.event_type for each in (LevelHeld, HoldLifted, DataWithheld, LateDataCleared, SmallRevisionApplied)
+}
 
 
 def write_pack(code: str, output: IO[bytes], first: date = date.min, last: date = date.max) -> ledger.Head:
@@ -43,44 +39,73 @@ def write_pack(code: str, output: IO[bytes], first: date = date.min, last: date 
 
         def add(name: str, content: bytes) -> None:
             hashes[name] = sha256(content)
-            archive.writestr(name, content)
+            archives.add(archive, name, content)
 
-        head, codes = ledger.head(), lineage(indices.index(code).code)
+        head, scope = ledger.head(), scope_of(indices.index(code).code, first, last)
         if not Level.objects.filter(code=code, date__range=(first, last)).exists():
             raise Refusal(f"{code} has no level in that period")
-        is_wanted, lines, decisions = _Wanted(codes, first, last), [], []
+        wanted, lines, decisions = _wanted(scope), [], []
         for event in progress(ledger.everything(), "packing", "events", head.position):
-            line: dict[str, Any] = hashed_fields(event) | {"hash": event.hash}
-            if is_wanted(event):
-                line["content"] = event.payload
-                line["files"] = {name: _file_name(event, name) for name in event.blob_hashes}
-                for name, path in line["files"].items():
+            files = None
+            if event.position in wanted:
+                files = {name: pack_wording.file_name(event, name) for name in event.blob_hashes}
+                for name, path in files.items():
                     add(path, event.attachment(name))
                 if is_decision(event):
                     decisions.append(event)
-            lines.append(canonical(line))
-        add("events.jsonl", "\n".join([*lines, ""]).encode())
-        add("levels.csv", as_csv(levels(code, first, last)))
-        add("decisions.csv", as_csv(decisions_table(decisions)))
-        for name, document in methodologies(codes).items():
+            lines.append(pack_chain.line_of(event, files))
+        add(pack_chain.NAME, "".join(lines).encode())
+        for name, content in readable_files(FORMAT, code, first, last, decisions).items():
+            add(name, content)
+        for name, document in methodologies(list(scope.codes)).items():
             add(name, tomli_w.dumps(document).encode())
-        add("README.txt", README.format(code=code).encode())
         period = {"from": first.isoformat(), "to": last.isoformat()}
-        manifest = {"format": FORMAT, "code": code, **period, "head": head._asdict(), "files": hashes}
-        archive.writestr("manifest.json", json.dumps(manifest, indent=2))
+        manifest = Manifest.of({"format": FORMAT, "code": code, **period, "head": head._asdict(), "files": hashes})
+        archive.writestr(pack_manifest.NAME, json.dumps(manifest.signed().document(), indent=2))
     return head
+
+
+def scope_of(code: str, first: date, last: date, pack_format: int = FORMAT) -> Scope:
+    codes = lineage(code)
+    seen = [run.known_position for each in codes for run in runs_behind(each, first, last)]
+    return Scope(pack_format, codes, data_through=max(seen, default=0))
+
+
+def _wanted(scope: Scope) -> set[int]:
+    headers = [Header(*row) for row in Event.objects.order_by("position").values_list(*Header._fields)]
+    proposals = Proposal.objects.filter(number__in=Concern.numbers(Proposal, *scope.codes))
+    concerned = {proposal.position for proposal in proposals if not _is_about_a_complaint(proposal)}
+    concerned |= {row["number"] for model in (Announcement, Record) for row in Concern.numbers(model, *scope.codes)}
+    return pack_scope.bearing(headers, scope, concerned)
+
+
+def _is_about_a_complaint(proposal: Proposal) -> bool:
+    """Its reasoning may repeat what the complaint says."""
+    return "complaint" in proposal.submission.content
 
 
 def lineage(code: str) -> list[str]:
     """An index, and the stored ones that it is built on."""
-    index = Index.objects.filter(code=code).first()
-    return [code, *lineage(index.built_on)] if index else []
+    codes: list[str] = []
+    while code not in codes and (index := Index.objects.filter(code=code).first()):
+        codes.append(code)
+        code = index.built_on
+    return codes
 
 
 def runs_behind(code: str, first: date, last: date) -> list[Run]:
     """The runs that recorded a level in a period."""
     positions = Level.objects.filter(code=code, date__range=(first, last)).values("position")
     return list(Run.objects.filter(code=code, position__in=positions).order_by("position"))
+
+
+def readable_files(pack_format: int, code: str, first: date, last: date, decisions: list[Event]) -> dict[str, bytes]:
+    """All but the methodologies."""
+    return {
+        "levels.csv": as_csv(levels(code, first, last)),
+        "decisions.csv": as_csv(decisions_table(decisions)),
+        "README.txt": pack_wording.readme(pack_format, code, first, last).encode(),
+    }
 
 
 def levels(code: str, first: date, last: date) -> Table:
@@ -104,21 +129,32 @@ def levels(code: str, first: date, last: date) -> Table:
 
 def methodologies(codes: list[str]) -> dict[str, dict[str, Any]]:
     return {
-        f"methodology/{code}-version-{version.number}.toml": version.methodology.document()
+        f"methodology/{code}-version-{version.number}.toml": _as_recorded(version)
         for code in codes
         for version in indices.standing(code).versions
     }
 
 
-def is_decision(event: Event) -> bool:
-    return event.type.startswith("governance.") or (event.stream.startswith("index/") and event.actor_id != "system")
+def _as_recorded(version: Version) -> dict[str, Any]:
+    """With no key that a later release has added. Today's document is the same, in a better order, until there is one."""
+    recorded = json.loads(Event.objects.get(position=version.position).payload)["methodology"]
+    todays = version.methodology.document()
+    return todays if todays == recorded else dict(recorded)
+
+
+def is_decision(event: Event, pack_format: int = FORMAT) -> bool:
+    is_by_a_person = event.stream.startswith("index/") and event.actor_id != SYSTEM.id
+    if is_by_a_person or event.type.startswith("governance."):
+        return True
+    is_governed = event.stream.startswith(("mapping/", "proposal/")) or event.type in _BY_THE_GATE
+    return is_governed and pack_format > FIRST_FORMAT
 
 
 def decisions_table(events: list[Event]) -> Table:
     return Table(
         ("event", "recorded_at", "type", "actor", "reason", "summary"),
         [
-            (e.position, hashed_fields(e)["recorded_at"], e.type, e.actor_name, e.reason, e.body.summary())
+            (e.position, hashed_fields(e)["recorded_at"], e.type, e.actor_name, e.reason, pack_wording.summary(e))
             for e in events
         ],
     )
@@ -127,32 +163,3 @@ def decisions_table(events: list[Event]) -> Table:
 def as_csv(table: Table) -> bytes:
     write_csv(table, text := io.StringIO())
     return text.getvalue().encode()
-
-
-class _Wanted:
-    def __init__(self, codes: list[str], first: date, last: date) -> None:
-        numbers = {
-            model: {row["number"] for row in Concern.numbers(model, *codes)}
-            for model in (Proposal, Announcement, Record)
-        }
-        self._streams = {*map(index_stream, codes), *map(proposal_stream, numbers[Proposal])}
-        self._streams |= {f"{kind}/{code}" for kind in ("consultation", "complaint") for code in codes}
-        self._positions = numbers[Announcement] | numbers[Record]
-        self._data_through = max(
-            run.known_position for code in codes for run in runs_behind(code, first, last) or [_NO_RUN]
-        )
-
-    def __call__(self, event: Event) -> bool:
-        if event.stream.startswith("market/"):
-            return event.position <= self._data_through
-        is_publication = event.stream == "announcements" and event.caused_by in self._positions
-        shared = event.stream.startswith(("calendar/", "committee/"))
-        return shared or is_publication or event.stream in self._streams or event.position in self._positions
-
-
-_NO_RUN = Run(known_position=0)
-
-
-def _file_name(event: Event, attachment: str) -> str:
-    name = re.sub(r"[^\w.\-]+", "_", event.body.file_name(attachment).rpartition("/")[2], flags=re.ASCII)[-80:]
-    return f"data/{event.position:08}-{attachment}-{name}"
