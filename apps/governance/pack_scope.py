@@ -9,12 +9,14 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from apps.governance.announcements import STREAM as ANNOUNCEMENTS
-from apps.governance.events import ProposalDecided, ProposalSubmitted
-from apps.indices.decisions import DataWithheld
+from apps.governance.events import AnnouncementPublished, AnnouncementRetracted, ProposalDecided, ProposalSubmitted
+from apps.indices.decisions import CorrectionDecided, DataWithheld, LateDataCleared, SmallRevisionApplied, Terminated
 from apps.indices.events import index_stream
 
 FIRST_FORMAT = 1
 _NEVER_PACKED = ("complaint", "accounts")  # they are about people, and no level rests on them
+_SEQUELS = (AnnouncementPublished.event_type, AnnouncementRetracted.event_type)  # each is caused by its draft
+_ENDS_THE_WAIT = {each.event_type for each in (CorrectionDecided, LateDataCleared, SmallRevisionApplied, Terminated)}
 
 
 class Header(NamedTuple):
@@ -46,9 +48,12 @@ def bearing(headers: Sequence[Header], scope: Scope, concerned: Collection[int])
     proposals |= chain.opened_for_the_index()
     proposed = {each.position for each in headers if each.stream in proposals}
     found = {*concerned, *chain.own, *inputs, *proposed}
+    found |= {
+        each.caused_by for each in headers if each.position in concerned and each.type in _SEQUELS and each.caused_by
+    }
     announcing = chain.own | chain.approvals_for_the_index_alone()
-    for each in headers:  # in order, as a notice leads to its publication, and that to its retraction
-        if each.stream == ANNOUNCEMENTS and (each.caused_by in announcing or each.position in concerned):
+    for each in headers:  # in order, as a draft leads to its retraction, and that to another draft
+        if each.stream == ANNOUNCEMENTS and (each.caused_by in announcing or each.position in found):
             announcing.add(each.position)
             found.add(each.position)
         elif each.topic == "register" and (each.caused_by in chain.own or each.caused_by in proposed):
@@ -76,26 +81,27 @@ class _Chain:
 
     def opened_for_the_index(self) -> set[str]:
         """The streams of the proposals that the rules opened for it, however they ended."""
-        ours, theirs = self._causes(each for each in self._headers if each.type == DataWithheld.event_type)
-        # A correction case names only an import as its cause. Of those that one import opened for several indices,
-        # the first format has the index's own, and the chain does not say which that is.
-        imports = ours - theirs if self._scope.format == FIRST_FORMAT else ours
-        causes = self.own | imports
-        submissions = (each for each in self._headers if each.type == ProposalSubmitted.event_type)
-        return {each.stream for each in submissions if each.caused_by in causes}
+        streams = set()
+        withheld: dict[str, set[int | None]] = defaultdict(
+            set
+        )  # by the index's stream: the imports that wait for a case
+        for each in self._headers:
+            if each.type == ProposalSubmitted.event_type:
+                # A correction case names an import as its cause, and is about the indices that are withholding it.
+                is_its_case = any(each.caused_by in imports for imports in withheld.values())
+                if is_its_case or each.caused_by in self.own:
+                    streams.add(each.stream)
+            elif each.position in self.own and each.type == DataWithheld.event_type and each.caused_by:
+                withheld[each.stream].add(each.caused_by)
+            elif each.position in self.own and each.type in _ENDS_THE_WAIT:
+                withheld[each.stream].clear()
+        return streams
 
     def approvals_for_the_index_alone(self) -> set[int]:
-        ours, theirs = self._causes(each for each in self._headers if each.topic == "index")
+        ours = {each.caused_by for each in self._headers if each.topic == "index" and each.position in self.own}
+        theirs = {each.caused_by for each in self._headers if each.topic == "index" and each.position not in self.own}
         return {each.position for each in self._approvals(ours - theirs)}
 
     def _approvals(self, causes: Iterable[int | None]) -> list[Header]:
         known = (self._by_position[cause] for cause in causes if cause is not None and cause in self._by_position)
         return [each for each in known if each.type == ProposalDecided.event_type]
-
-    def _causes(self, events: Iterable[Header]) -> tuple[set[int], set[int]]:
-        """Those of the index's own among the events, and those of the others."""
-        causes: dict[bool, set[int]] = defaultdict(set)
-        for each in events:
-            if each.caused_by is not None:
-                causes[each.position in self.own].add(each.caused_by)
-        return causes[True], causes[False]

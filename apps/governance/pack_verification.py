@@ -15,7 +15,8 @@ from apps.calculation import verification
 from apps.calculation.models import Level
 from apps.console.output import counted, progress
 from apps.engine.errors import Refusal
-from apps.governance import pack_chain, pack_manifest, pack_scope, packs
+from apps.governance import approvals, pack_chain, pack_manifest, pack_scope, packs
+from apps.governance.events import AnnouncementDrafted, ProposalDecided
 from apps.governance.pack_chain import PackedChain
 from apps.governance.pack_manifest import Manifest
 from apps.indices.events import index_stream
@@ -101,6 +102,7 @@ def _check_content(verdict: PackVerdict, chain: PackedChain, manifest: Manifest)
     verdict.faults += islice(_removed(chain, pack_scope.bearing(chain.headers, scope, chain.shown)), MOST_FAULTS)
     if verdict.faults:
         return
+    verdict.faults += islice(_approval_faults(chain), MOST_FAULTS)
     _fold("market/", "calendar/")
     for proof in _proofs(code, first, last):
         verdict.faults += proof.faults
@@ -148,6 +150,12 @@ def _removed(chain: PackedChain, needed: set[int]) -> Iterator[str]:
     for each in chain.headers:
         if each.position in needed and each.position not in chain.shown:
             yield f"the content of event {each.position} has been removed: {each.type}, in {each.stream}"
+
+
+def _approval_faults(chain: PackedChain) -> Iterator[str]:
+    """The first format lacks the approvals of committees, and of data that was entered for other indices."""
+    decided = {each.position for each in chain.headers if each.type == ProposalDecided.event_type}
+    return approvals.faults(Event.objects.order_by("position").iterator(), unseen=decided - chain.shown)
 
 
 def _proofs(code: str, first: date, last: date) -> Iterator[verification.Proof]:
@@ -202,11 +210,14 @@ def _is_written_out(content: bytes, document: dict[str, Any]) -> bool:
 def _remarks(chain: PackedChain, manifest: Manifest) -> Iterator[str]:
     if any(each.topic == "complaint" and each.position in chain.shown for each in chain.headers):
         yield "the pack holds a complaint, with personal data; a pack written now would not"
-    unseen = {each.stream for each in chain.headers if each.topic == "proposal" and each.position not in chain.shown}
-    if unseen and manifest.signatures is None:
+    left_out = [each for each in chain.headers if each.position not in chain.shown]
+    proposals = {each.stream for each in left_out if each.topic == "proposal"}
+    entries = [each for each in left_out if each.topic == "register" or each.type == AnnouncementDrafted.event_type]
+    if manifest.signatures is None and (proposals or entries):
         yield (
-            f"the pack leaves out {counted(len(unseen), 'proposal')}. The chain shows no effect of theirs on "
-            f"{manifest.code}, but only a signed pack shows that none was about it"
+            f"the pack leaves out {counted(len(proposals), 'proposal')}, and {len(entries):,} of the announcements and "
+            f"register entries. The chain ties none of them to {manifest.code}, but only a signature could show that "
+            "none was about it"
         )
 
 

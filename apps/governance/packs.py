@@ -74,14 +74,9 @@ def scope_of(code: str, first: date, last: date, pack_format: int = FORMAT) -> S
 def _wanted(scope: Scope) -> set[int]:
     headers = [Header(*row) for row in Event.objects.order_by("position").values_list(*Header._fields)]
     proposals = Proposal.objects.filter(number__in=Concern.numbers(Proposal, *scope.codes))
-    concerned = {proposal.position for proposal in proposals if not _is_about_a_complaint(proposal)}
+    concerned = set(proposals.values_list("position", flat=True))
     concerned |= {row["number"] for model in (Announcement, Record) for row in Concern.numbers(model, *scope.codes)}
     return pack_scope.bearing(headers, scope, concerned)
-
-
-def _is_about_a_complaint(proposal: Proposal) -> bool:
-    """Its reasoning may repeat what the complaint says."""
-    return "complaint" in proposal.submission.content
 
 
 def lineage(code: str) -> list[str]:
