@@ -19,6 +19,7 @@ from apps.marketdata.events import DataImported
 from apps.marketdata.kinds import KINDS
 
 NAME = "events.jsonl"
+_MOST_ERRORS_READ = 1000  # pydantic can only word all of them at once
 _Version = Annotated[int, Field(ge=1, lt=2**63)]
 
 
@@ -63,6 +64,8 @@ def line_of(event: Event, files: dict[str, str] | None) -> str:
 
 def in_brief(error: Exception) -> str:
     if isinstance(error, ValidationError):
+        if error.error_count() > _MOST_ERRORS_READ:
+            return f"{error.error_count():,} of its values are wrong"
         first = error.errors()[0]
         return "".join(f"{name}: " for name in first["loc"])[:100] + first["msg"][:200]
     return str(error)[:300] if isinstance(error, Refusal) else f"{type(error).__name__}: {str(error)[:200]}"
@@ -95,14 +98,15 @@ class PackedChain:
 
     def _parsed(self, text: str, place: str) -> _Line:
         try:
-            return _Line.model_validate(self.archive.parse(text, place))
+            return _Line.model_validate(pack_limits.parsed(self.archive, text, place))
         except ValidationError as error:
             raise self.archive.damaged(f"{place}: {in_brief(error)}") from None
 
     def _stored(self, line: _Line, budget: pack_limits.TableBudget) -> Iterator[str]:
         try:
             event = line.event()
-            self.archive.parse(event.payload, f"the content of event {event.position}")
+            pack_limits.parsed(self.archive, event.payload, f"the content of event {event.position}")
+            pack_limits.parsed(self.archive, event.attachments, f"the attachments of event {event.position}")
             pack_limits.refuse_huge_numbers(event.body)
             faults = list(self._stored_files(event, line.files, budget))
             event.save(force_insert=True)

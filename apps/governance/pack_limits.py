@@ -10,14 +10,16 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from apps.engine.errors import Refusal
-from apps.ledger.archives import UNPACKED_ALLOWANCE, UNPACKED_RATIO
+from apps.ledger.archives import UNPACKED_ALLOWANCE, UNPACKED_RATIO, Archive, BadArchive
 from apps.ledger.events import Payload
 from apps.marketdata.kinds import NUMERIC, Kind
 
 MOST_DIGITS = 400  # of a number, written out
+VALUES_ALLOWANCE, BYTES_PER_VALUE = 200_000, 16  # in one JSON document: so many, plus one for so many bytes of the pack
 
 # What each takes in memory, in bytes, besides its text.
 _ROW, _CELL, _PAGE = 64, 16, 1024
+_CONTAINER = 2  # a list or object counts as so many more values, as each field that it lacks is an error to be kept
 _MOST_LISTED = 10_000  # columns or row groups, in a Parquet footer
 _PLAIN_NUMBER = rf"^-?[0-9]{{0,{MOST_DIGITS}}}(\.[0-9]{{0,{MOST_DIGITS}}})?$"
 
@@ -31,6 +33,15 @@ _TRUTHS, _INTEGERS, _BINARY, _STRUCT = (1, 2), (4, 5, 6), 8, 12
 
 class BeyondLimits(Refusal):
     """The pack holds what no ledger would."""
+
+
+def parsed(archive: Archive, text: str, place: str) -> dict[str, Any]:
+    """A JSON object. Its values are counted first, as each can take a hundred times the room of its text."""
+    most = VALUES_ALLOWANCE + archive.path.stat().st_size // BYTES_PER_VALUE
+    values = text.count(",") + _CONTAINER * (text.count("[") + text.count("{"))
+    if values > most:
+        raise BadArchive(f"{archive.path}: {place} has more than {most:,} values, the limit for a pack of its size")
+    return archive.parse(text, place)
 
 
 def refuse_huge_numbers(payload: Payload) -> None:

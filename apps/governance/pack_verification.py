@@ -15,7 +15,7 @@ from apps.calculation import verification
 from apps.calculation.models import Level
 from apps.console.output import counted, progress
 from apps.engine.errors import Refusal
-from apps.governance import approvals, pack_chain, pack_manifest, pack_scope, packs
+from apps.governance import approvals, pack_chain, pack_limits, pack_manifest, pack_scope, packs
 from apps.governance.events import AnnouncementDrafted, ProposalDecided
 from apps.governance.pack_chain import PackedChain
 from apps.governance.pack_manifest import Manifest
@@ -60,7 +60,7 @@ def verify_pack(path: Path, key: str | None = None) -> PackVerdict:
 
 
 def _manifest(archive: Archive) -> Manifest:
-    document = archive.json(pack_manifest.NAME)
+    document = pack_limits.parsed(archive, archive.text(pack_manifest.NAME), pack_manifest.NAME)
     stated = document.get("format")
     if isinstance(stated, int) and stated > packs.FORMAT:
         raise BadPack(f"the pack is of format {str(stated)[:20]}, which needs a later release")

@@ -63,6 +63,12 @@ def test_json_that_is_too_deep_or_has_a_huge_number(pack, path, name, text, why)
     assert why in refusal(zipped(path, pack.members() | {name: text}))
 
 
+@pytest.mark.parametrize("name", [MANIFEST, EVENTS])
+def test_json_with_too_many_values(pack, path, name):
+    text = '{"a":[' + "[]," * 300_000 + "[]]}"
+    assert "values, the limit for a pack of its size" in refusal(zipped(path, pack.members() | {name: text}))
+
+
 def test_an_event_that_is_too_deep(pack, path):
     pack.shown("index.created")[0]["content"] = '{"a":' * 5000 + "1" + "}" * 5000
     pack.rechain()
