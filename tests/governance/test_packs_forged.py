@@ -20,6 +20,7 @@ from apps.ledger.events import SYSTEM, TYPES, Payload
 from apps.ledger.operations import writing
 from tests import released
 from tests.governance.packed import Packed, compact, digest, zipped
+from tests.troubles.desk import amended
 
 PERSONAL = ("Ada Quillfeather", "ada@example.invalid", "My pension fell", "bank-statement", "IBAN CH93", "Rang Ada")
 STRANGER = Ed25519PrivateKey.from_private_bytes(bytes(range(32)))
@@ -32,9 +33,10 @@ def story(request, db):
     """A pack of TINY, made once: a restatement, a released hold, a rejected proposal, an open case and a complaint."""
     if _made.content is None:
         office = request.getfixturevalue("office")
-        office.live("date A B\n2024-03-01 70 100\n2024-03-04 100 100", policy={}, start_date=date(2024, 3, 1))
+        office.live(policy={})
         office.close("date A B\n2024-03-05 110 100\n2024-03-06 120 100")
-        office.feed(prices="date,security,close\n2024-03-05,A,112"), office.approve(office.open("correction"))
+        office.feed(prices="date,security,close\n2024-03-05,A,150")
+        office.approve(amended(office, office.open("correction"), "restate"))
         office.close("date A B\n2024-03-07 240 100"), office.approve(office.open("release"))
         rejected = office.propose(Suspension(code="TINY", first_date=date(2024, 3, 11)))
         for member in office.members[:2]:
