@@ -4,6 +4,7 @@ from django.urls import include, path
 from apps.accounts import second_factor
 from apps.api.views.monitoring import Metrics
 from apps.daily import health
+from apps.ledger.views import signed_heads
 
 urlpatterns = [
     path("admin/second-factor/", second_factor.ask, name="second_factor"),
@@ -12,6 +13,7 @@ urlpatterns = [
     path("api/v1/", include("apps.api.urls")),
     path("healthz", health.alive, name="healthz"),
     path("readyz", health.ready, name="readyz"),
+    path("signed-heads", signed_heads, name="signed_heads"),
     path("metrics", Metrics.as_view(), name="metrics"),
     path("", include("apps.desk.public")),
 ]

@@ -1,7 +1,6 @@
 import io
 import os
 import shlex
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -10,7 +9,6 @@ from typing import NamedTuple
 
 import pytest
 import time_machine
-from django.conf import settings as django_settings
 from django.contrib.auth.models import Permission, User
 from django.core.cache import cache
 from django.core.management import call_command
@@ -20,6 +18,7 @@ from hypothesis import HealthCheck, settings
 
 from tests.office import Office
 from tests.servers import Servers
+from tests.settings import forget_signed_heads
 from tests.tampering import unguarded
 
 settings.register_profile(
@@ -106,7 +105,7 @@ def _no_rate_limit_carried_over():
 @pytest.fixture(autouse=True)
 def _signatures_of_its_own():
     """Each test has another log, so the heads that the one before signed would be missing from it."""
-    shutil.rmtree(django_settings.INDEXADMIN_SIGNED_HEADS, ignore_errors=True)
+    forget_signed_heads()
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ from apps.engine import revision
 from apps.engine.errors import Refusal
 from apps.engine.results import Replay
 from apps.indices.models import Index
-from apps.ledger import chain, database, folding, shadow
+from apps.ledger import audits, chain, database, folding, head_verification, shadow, statements, triggers
 from apps.ledger import queries as ledger
 from apps.ledger.errors import LedgerDamaged
 from apps.marketdata.markets import MarketReader
@@ -25,6 +25,7 @@ class Verdict:
     head: ledger.Head
     faults: list[str]
     notes: list[str] = field(default_factory=list)  # on what an earlier revision of the engine calculated
+    signing_notes: list[str] = field(default_factory=list)  # on how far the log is signed, and by which keys
 
 
 @dataclass
@@ -37,24 +38,37 @@ class Proof:
     agrees: bool = False
 
 
-def verify(earlier_head: str | None = None) -> Verdict:
-    """Check the chain; then rebuild everything on the side, and compare. It changes nothing and holds up no writer."""
-    reader = MarketReader()  # a fresh one, which has seen nothing of the old projections
+def verify(earlier_head: str | None = None, trusted_key: str | None = None) -> Verdict:
+    """Check the log; then rebuild everything on the side, and compare. It changes nothing and holds up no writer."""
+    signed_so_far = statements.size(statements.heads_file())
     with database.snapshot():
         verdict = Verdict(ledger.head(), list(chain.faults(earlier_head)))
-        if not verdict.faults:  # otherwise there is nothing sound to replay
-            with shadow.shadowed():
-                folding.refold()
-                for run, proof in _replay_all(verdict, reader, every_run=True):
-                    if run.is_outdated:  # nothing can make its workings again, to compare them with
-                        shadow.take_as_stored(workings.TABLES, "code", run.code)
-                    elif proof.result:
-                        _store(run, proof.result, reader)
-                verdict.faults.extend(shadow.differences())
-        verdict.faults.extend(
-            f"the trigger {name}, which guards the log, is gone or disabled" for name in chain.missing_triggers()
-        )
+        is_sound_enough_to_replay = not verdict.faults
+        signed = head_verification.survey(signed_so_far)
+        verdict.faults.extend(signed.faults(trusted_key))
+        verdict.signing_notes.extend(signed.notes())
+        if is_sound_enough_to_replay:
+            verdict.faults.extend(audits.faults())
+            try:
+                _compare_with_replay(verdict)
+            except Exception as error:  # forged events need not make sense, and must not hide what has been found
+                if not verdict.faults:
+                    raise
+                verdict.faults.append(f"the log cannot be replayed: {error}")
+        verdict.faults.extend(triggers.faults())
     return verdict
+
+
+def _compare_with_replay(verdict: Verdict) -> None:
+    reader = MarketReader()  # a fresh one, which has seen nothing of the old projections
+    with shadow.shadowed():
+        folding.refold()
+        for run, proof in _replay_all(verdict, reader, every_run=True):
+            if run.is_outdated:  # nothing can make its workings again, to compare them with
+                shadow.take_as_stored(workings.TABLES, "code", run.code)
+            elif proof.result:
+                _store(run, proof.result, reader)
+        verdict.faults.extend(shadow.differences())
 
 
 def rebuild() -> Verdict:

@@ -17,7 +17,7 @@ from django.utils import timezone
 from apps.calculation import models, queries, shown, tables
 from apps.calculation.inputs import View
 from apps.console.output import Table, written_whole
-from apps.daily import latest, outlook
+from apps.daily import latest, outlook, signatures
 from apps.daily.alerts import alert
 from apps.daily.latest import Timed
 from apps.engine import results
@@ -50,16 +50,26 @@ def day_tables(index: Index) -> tuple[date, dict[str, Table]]:
             ("correction_pending", view.correction_pending),
             ("ledger_position", head.position),
             ("ledger_head_hash", head.hash),
-            *index.methodology.identifiers().items(),
         ]
         levels = [row.record() for row in queries.levels(index.code).filter(date__gt=day - _HISTORY)]
         names = queries.identifiers(index.code, head.position)
-        found = {
-            "about": Table(("key", "value"), about),
-            "levels": tables.levels(levels, view.standing.live_date, names),
-        }
+        found = {"levels": tables.levels(levels, view.standing.live_date, names)}
         found |= {} if index.underlying else _composition_tables(index, view, close, names)
-        return day, {name: Table(table.columns, list(table.rows)) for name, table in found.items()}
+        found = {name: Table(table.columns, list(table.rows)) for name, table in found.items()}
+    about += [*_signature(head), *index.methodology.identifiers().items()]
+    return day, {"about": Table(("key", "value"), about), **found}
+
+
+def _signature(head: ledger.Head) -> list[tuple[str, str]]:
+    """No rows if signing fails: the files go out all the same."""
+    signed = signatures.sign_or_alert(head)
+    if signed is None:
+        return []
+    return [
+        ("ledger_signed_at", signed.signed_at),
+        ("ledger_public_key", signed.public_key),
+        ("ledger_signature", signed.signature),
+    ]
 
 
 def _composition_tables(index: Index, view: View, close: queries.Close, names: Identifiers) -> dict[str, Table]:

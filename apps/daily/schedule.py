@@ -10,7 +10,7 @@ from django.conf import settings
 from django.db import close_old_connections
 from django.utils import timezone
 
-from apps.daily import closes, inbox, intraday, latest, notices
+from apps.daily import closes, inbox, intraday, latest, notices, signatures
 from apps.daily.latest import Timed
 from apps.governance import announcements
 from apps.governance.models import Letter, Proposal
@@ -25,7 +25,7 @@ def tick(now: datetime) -> None:
 
     Files are taken in first, and not by a task of their own, so that after downtime no close is late for want of them.
     """
-    for step in (inbox.take_in, _send_closes, _sweep, _draft_notices, _announce, _deliver, _note_the_time):
+    for step in (inbox.take_in, _send_closes, _sweep, _draft_notices, _announce, _deliver, _sign, _note_the_time):
         try:
             step(now)
         except Exception:
@@ -62,6 +62,11 @@ def _announce(now: datetime) -> None:
 
 def _deliver(now: datetime) -> None:
     send("daily.deliver_files")
+
+
+def _sign(now: datetime) -> None:
+    """A close signs for itself. This covers every other event, and a close whose worker died before it could."""
+    signatures.sign_or_alert()
 
 
 def _note_the_time(now: datetime) -> None:

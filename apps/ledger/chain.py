@@ -2,26 +2,17 @@
 
 from collections.abc import Iterator
 
-from django.db import connection
-
 from apps.console.output import progress
-from apps.ledger import database, queries
+from apps.ledger import queries, triggers
 from apps.ledger.hashing import GENESIS, event_hash, hashed_fields, sha256
 from apps.ledger.models import Blob, Event
-
-_TRIGGERS = {
-    "sqlite": {
-        f"{table}_{name}" for table in ("ledger_event", "ledger_blob") for name in ("insert", "update", "delete")
-    },
-    "postgresql": {"ledger_event_insert", "ledger_event_change", "ledger_blob_change"},
-}
 
 
 def faults(earlier_head: str | None = None) -> Iterator[str]:
     """Each sign of an altered, removed or reordered event or blob.
 
-    A log that was cut short, or rewritten with new hashes, is consistent in itself. Only a head hash that was kept
-    somewhere else shows that.
+    A log that was cut short, or rewritten with new hashes, is consistent in itself. Only a signed head, or a head
+    hash that was kept somewhere else, shows that.
     """
     position, previous_hash, seen = 0, GENESIS, earlier_head in (None, GENESIS)
     attached: dict[str, int] = {}
@@ -50,14 +41,7 @@ def faults(earlier_head: str | None = None) -> Iterator[str]:
 
 def missing_triggers() -> list[str]:
     """The guards against change that have been dropped or disabled."""
-    with connection.cursor() as cursor:
-        if database.is_embedded():
-            cursor.execute("SELECT name FROM sqlite_master WHERE type = 'trigger'")
-        else:
-            cursor.execute(
-                "SELECT tgname FROM pg_trigger WHERE tgenabled IN ('O', 'A') AND pg_table_is_visible(tgrelid)"
-            )
-        return sorted(_TRIGGERS[connection.vendor] - {name for (name,) in cursor.fetchall()})
+    return triggers.missing()
 
 
 def _intact(event: Event) -> bool:

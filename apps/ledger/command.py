@@ -10,7 +10,7 @@ from django.core.management import BaseCommand, CommandError
 
 from apps.console.output import Table, write_csv
 from apps.engine.errors import Refusal
-from apps.ledger import database
+from apps.ledger import database, signing
 from apps.ledger.events import Actor
 
 
@@ -55,6 +55,16 @@ class LedgerCommand(BaseCommand):
 
 def add_reason(parser: ArgumentParser) -> None:
     parser.add_argument("--reason", default="", help="why, for the record")
+
+
+def add_key(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--key", metavar="KEY", help="a public key, or a file with one, that must have signed or vouch for the signer"
+    )
+
+
+def trusted_key(options: dict[str, Any]) -> str | None:
+    return None if options["key"] is None else signing.public_key(options["key"])
 
 
 def account(username: str) -> User:

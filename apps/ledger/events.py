@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple, NoReturn
 
 from pydantic import BaseModel, ConfigDict
 
+from apps.console.output import counted
 from apps.ledger.errors import UnreadableEvent
 from apps.ledger.hashing import canonical
 
@@ -50,6 +51,22 @@ class Payload(BaseModel):
 
     def encode(self) -> str:
         return canonical(json.loads(self.model_dump_json(), parse_float=_refuse_float))
+
+
+class HeadsAbandoned(Payload):
+    """The log goes on without some heads that were signed, as after an older backup has been restored."""
+
+    event_type = "ledger.heads_abandoned"
+
+    kept_position: int  # of the last signed head that the log still has
+    heads: int
+    damaged_lines: int  # of the heads file
+    last_position: int | None  # of the furthest head that is given up
+    last_hash: str | None
+
+    def summary(self) -> str:
+        damaged = f" and {counted(self.damaged_lines, 'damaged line')}" if self.damaged_lines else ""
+        return f"Abandoned {counted(self.heads, 'signed head')}{damaged}, beyond event {self.kept_position}"
 
 
 def decode(event_type: str, schema_version: int, text: str, types: Mapping[str, type[Payload]] = TYPES) -> Payload:

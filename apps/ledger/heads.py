@@ -1,11 +1,14 @@
 """Signing the ledger's head, and keeping each signed head in a file that the database's owner cannot reach."""
 
-from django.db import connection
+from collections.abc import Sequence
+from contextlib import closing
+
+from django.db import DEFAULT_DB_ALIAS, connection, connections
 from django.utils import timezone
 
 from apps.ledger import keys, queries, statements
 from apps.ledger.queries import Head
-from apps.ledger.signing import Abandonment, BadSignature, CannotSign, SignedHead, public_half
+from apps.ledger.signing import Abandonment, BadSignature, CannotSign, Handover, SignedHead, public_half
 
 WAY_ON = "If an older backup was restored on purpose, record that with `indexadmin abandon_heads --reason TEXT`"
 
@@ -16,18 +19,30 @@ def sign(head: Head | None = None) -> SignedHead:
     A log that no longer has the last signed head is refused, or a rewritten one would get a true signature.
     """
     with statements.signers_turn():
-        head, last, key = head or queries.head(), last_signed(), keys.private_key()
+        head = head or queries.head()
+        last, key = last_signed(), keys.private_key()
         if last and _has_left_the_log(last):
             raise CannotSign(
                 f"the log no longer has event {last.position} as it was signed at {last.signed_at}; run verify. {WAY_ON}"
             )
-        is_same_key = last is not None and last.public_key == public_half(key)
-        if isinstance(last, SignedHead) and is_same_key and last.position == head.position:
+        if isinstance(last, SignedHead) and (last.position, last.hash, last.public_key) == (*head, public_half(key)):
             return last
         signed = SignedHead.signed(key, timezone.now(), **head._asdict())
-        if head.position >= (last.position if last else 1):  # an earlier one is covered by the last
+        is_covered_by_the_last = last is not None and head.position < last.position
+        if head.position and not is_covered_by_the_last:
             statements.append(statements.heads_file(), signed)
         return signed
+
+
+def adopt(signed: SignedHead, handovers: Sequence[Handover]) -> None:
+    """Begin an empty heads file with a restored backup's head, so that the log is guarded from the start."""
+    with statements.signers_turn():
+        if last_signed() is None:
+            known = keys.handovers()
+            for handover in handovers:
+                if handover not in known:
+                    statements.append(statements.handovers_file(), handover)
+            statements.append(statements.heads_file(), signed)
 
 
 def last_signed() -> SignedHead | Abandonment | None:
@@ -40,5 +55,13 @@ def last_signed() -> SignedHead | Abandonment | None:
 
 def _has_left_the_log(last: SignedHead | Abandonment) -> bool:
     found = queries.hash_at(last.position)
-    may_be_after_the_snapshot = found is None and connection.in_atomic_block
-    return found != last.hash and not may_be_after_the_snapshot
+    if found is None and connection.in_atomic_block:  # it may have been committed since this snapshot began
+        found = _committed_hash_at(last.position)
+    return found != last.hash
+
+
+def _committed_hash_at(position: int) -> str | None:
+    with closing(connections.create_connection(DEFAULT_DB_ALIAS)) as outside, outside.cursor() as cursor:
+        cursor.execute("SELECT hash FROM ledger_event WHERE position = %s", [position])
+        row = cursor.fetchone()
+    return row[0] if row else None

@@ -41,7 +41,7 @@ def public_key() -> str | None:
 
 
 def handovers() -> list[Handover]:
-    """Oldest first. A line that cannot be read vouches for nothing, and `verify` reports it."""
+    """Oldest first. A line that cannot be read vouches for nothing."""
     found = []
     for line in statements.lines(statements.handovers_file()):
         with suppress(BadSignature):

@@ -72,6 +72,10 @@ def lines(path: Path, start: int = 0, end: int | None = None) -> Iterator[bytes]
                 yield line
 
 
+def begins_a_line(path: Path, offset: int) -> bool:
+    return offset == 0 or (offset <= size(path) and next(lines(path, offset - 1, offset), b"") == b"\n")
+
+
 def last_line(path: Path) -> bytes | None:
     if not size(path):
         return None

@@ -82,6 +82,7 @@ TABLE = {
     **dict.fromkeys(
         (
             *("api:schema", "api:docs", "healthz", "readyz", "public:home", "public:factsheet"),
+            "signed_heads",
             *("public:announcements", "public:announcement", "public:feed", "public:statement"),
         ),
         ((ANYONE, 200), (ANYONE, 405)),

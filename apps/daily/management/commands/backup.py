@@ -16,5 +16,5 @@ class Command(LedgerCommand):
     def perform(self, **options: Any) -> None:
         with written_whole(Path(options["file"])) as output:
             Path(output.name).chmod(0o600)
-            head = backups.backup(output)
+            head = backups.backup(output, self.warn)
         self.say(f"Saved {counted(head.position, 'event')} to {options['file']}; the head hash is {head.hash}")

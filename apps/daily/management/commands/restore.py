@@ -4,7 +4,7 @@ from typing import Any
 
 from apps.console.output import counted
 from apps.daily import backups
-from apps.ledger.command import LedgerCommand
+from apps.ledger.command import LedgerCommand, add_key, trusted_key
 
 
 class Command(LedgerCommand):
@@ -12,10 +12,11 @@ class Command(LedgerCommand):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("file", type=Path, metavar="FILE")
+        add_key(parser)
 
     def perform(self, **options: Any) -> None:
-        verdict = backups.restore(Path(options["file"]))
-        self.note(verdict.notes)
+        verdict = backups.restore(Path(options["file"]), trusted_key(options))
+        self.note([*verdict.notes, *verdict.signing_notes])
         for fault in verdict.faults:
             self.warn(fault)
         self.say(f"Restored {counted(verdict.head.position, 'event')}; the head hash is {verdict.head.hash}")
