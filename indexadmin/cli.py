@@ -26,6 +26,9 @@ usage: indexadmin COMMAND [options]
   audit_pack       write an archive that replicates an index
   verify_pack      replay such an archive; needs no database
   backup, restore  everything stored, into one file and back
+  sign_head        sign the ledger's head now
+  rotate_key       replace the signing key
+  abandon_heads    give up the signed heads that a restored ledger lacks
 
   serve            run the admin, the REST API and the schedule
   tick             do once whatever the schedule finds due

@@ -176,6 +176,7 @@ _SUMMARIES: dict[str, str | Callable[[Recorded], str]] = {
     "governance.proposal_submitted": _submission,
     "governance.impact_assessed": _impact,
     "governance.vote_cast": _vote,
+    "governance.proposal_confirmed": "Proposal {number} confirmed by the operator that it names",
     "governance.recused": "A conflict declared on proposal {number}",
     "governance.proposal_decided": "Proposal {number} {outcome}: {note}",
     "governance.announcement_drafted": "Announcement drafted: {title}",
