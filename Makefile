@@ -2,7 +2,7 @@ PYTHON ?= python3
 PORT ?= 8000
 BIN := .venv/bin
 
-.PHONY: install demo test lint test-servers test-crashes bench
+.PHONY: install demo test lint test-servers test-crashes simulate bench
 
 install: .venv/.installed
 
@@ -20,6 +20,11 @@ test-servers: install
 # The long form of the crash tests: a worker is killed 50 times. CRASH_SEED picks other moments.
 test-crashes: install
 	TEST_DATABASE_URL="$${TEST_DATABASE_URL:-$(TEST_DATABASE_URL_DEFAULT)}" TEST_REDIS=1 TEST_KILLS=50 $(BIN)/pytest -q -rP tests/daily/test_crashes.py
+
+# OPTIONS replaces the seeds and days, and can carry more: make simulate OPTIONS="--seeds 7 --days 60 --good-data"
+OPTIONS ?= --seeds 1-4 --days 250
+simulate: install
+	$(BIN)/python -m tests.simulation $(OPTIONS)
 
 # SUITES picks some, and can carry options: make bench SUITES="engine --no-tenfold"
 bench: .venv/.installed-bench

@@ -1,0 +1,88 @@
+"""The desk is not kept waiting, nor troubled for nothing, and an approval does what it showed."""
+
+from .indices import NOTICE_DAYS
+from .people import named
+from .sight import imports_of, outcomes_of
+from .story import Fault
+
+RULE = "Good conduct"
+
+
+class Conduct:
+    def __init__(self, run):
+        self.run = run
+
+    def check(self, step):
+        if step.is_tick:
+            self._check_that_nothing_is_stuck(step.after)
+        self._check_releases(step.after)
+        known = {hold.position for hold in step.before.holds.values()}
+        for hold in step.after.holds.values():
+            if hold.position not in known and any(check == "late action" for check, _ in hold.findings):
+                self._check_that_an_action_was_late(hold)
+        for case in step.after.cases:
+            self._check_that_it_has_a_cause(case)
+        for case in step.before.cases:
+            if case.votes and step.is_tick:
+                self._check_that_votes_stand(step, case)
+        if step.decision and step.decision.kind == "correction":
+            self._check_the_effect(step)
+
+    def _check_that_nothing_is_stuck(self, sight):
+        for code, through in sight.through.items():
+            day = next(each for each in self.run.reckonings[code].days if each > through)
+            if code not in sight.holds and not self.run.gate.is_waiting(code, day):
+                raise Fault(RULE, f"{code} of {day} is due, and is neither published nor held")
+
+    def _check_releases(self, sight):
+        asked_for = {
+            each.submission.content["hold_position"]: each for each in sight.proposals if each.kind == "release"
+        }
+        held = {hold.position: hold for hold in sight.holds.values()}
+        for position in asked_for.keys() - held.keys():
+            raise Fault(RULE, f"{named(asked_for[position])} is open, and that level is not held")
+        for position, hold in held.items():
+            if hold.date in self.run.closures:
+                raise Fault(RULE, f"{hold.code} of {hold.date} is held, though the exchange was closed")
+            if position not in asked_for:
+                raise Fault(RULE, f"{hold.code} of {hold.date} is held, and nobody is asked to release it")
+
+    def _check_that_an_action_was_late(self, hold):
+        reckoning = self.run.reckonings[hold.code]
+        eve = max(day for day in reckoning.days if day < hold.date)
+        for cell, action in reckoning.cells.items():
+            if cell.kind == "actions" and eve < action.ex_date <= hold.date:
+                last_day_of_notice = [day for day in reckoning.days if day < action.ex_date][-NOTICE_DAYS]
+                if self.run.books.accepted(cell, hold.code).sent_at.date() > last_day_of_notice:
+                    return
+        raise Fault(RULE, f"{hold.code} of {hold.date} is held for a late action, but every file came in time")
+
+    def _check_that_it_has_a_cause(self, case):
+        for code in outcomes_of(case):
+            late = self.run.books.late_versions(imports_of(case), code)
+            read = [each for each in late if self.run.reckonings[code].reads(each.cell, each.value)]
+            if all(code in each.disregarded_by for each in read):
+                raise Fault(
+                    RULE, f"{named(case)} is open, but nothing has come for {code} that was not decided already"
+                )
+
+    def _check_that_votes_stand(self, step, case):
+        books = self.run.books
+        its_cells = {version.cell for imported in imports_of(case) for version in books.brought_by[imported]}
+        is_touched = any(books.versions[cell][-1].imported > step.before.head.position for cell in its_cells)
+        still = next((each for each in step.after.cases if each.number == case.number), None)
+        if not is_touched and (still is None or still.votes != case.votes):
+            raise Fault(RULE, f"{named(case)} has lost its votes, though nothing new has come for its cells")
+
+    def _check_the_effect(self, step):
+        proposal = step.decision.proposal
+        if set(outcomes_of(proposal).values()) != {"restate"}:
+            return
+        for impact in proposal.impact.impacts:
+            shown = {each.day: each.after for each in impact.days if each.is_published and each.after != each.before}
+            before, after = step.before.levels[impact.code], step.after.levels[impact.code]
+            done = {day: after.get(day) for day, _ in before.items() ^ after.items()}
+            if shown != done:
+                day = min(day for day, _ in shown.items() ^ done.items())
+                difference = f"{shown.get(day, 'no change')} for {day}, and it became {after.get(day)}"
+                raise Fault(RULE, f"{named(proposal)} showed {impact.code} at {difference}")

@@ -1,0 +1,126 @@
+"""No silent divergence: an index is what the plain calculator makes of its accepted data, or it says that a case is open."""
+
+import csv
+from decimal import Decimal
+from pathlib import Path
+
+from django.conf import settings
+
+from apps.calculation.models import Constituent
+from apps.indices import queries as indices
+from apps.indices.models import Index
+
+from .sight import outcomes_of
+from .story import Fault
+
+RULE = "No silent divergence"
+SAME_PART = Decimal("1e-9")  # two baskets whose parts are nearer than this differ only by a divisor's rounding
+
+
+class Divergence:
+    def __init__(self, run):
+        self.run = run
+        # By code and day: the published and the corrected level, where a correction was applied from now.
+        self.left_as_published = {code: {} for code in run.definitions}
+
+    def check(self, step):
+        for code, definition in self.run.definitions.items():
+            self._check_levels(step, code)
+            if not definition.underlying:
+                self._check_holdings(step, code)
+                self._check_selections(step, code)
+            if step.is_tick and code in step.after.holds:
+                self._check_held_level(step.after.holds[code])
+        self._check_that_cases_show(step)
+
+    def _check_levels(self, step, code):
+        published, left = step.after.levels[code], self.left_as_published[code]
+        plain = self.run.reckonings[code].levels(step.after.through[code])
+        for day in sorted({day for day, _ in published.items() ^ plain.items()}):
+            pair = published.get(day), plain.get(day)
+            if self._is_applied_from_now(step, code) and pair[0] == step.before.levels[code].get(day):
+                left[day] = pair
+            if left.get(day) != pair:
+                raise Fault(RULE, f"{code} of {day} is published as {pair[0]}, but its accepted data gives {pair[1]}")
+
+    def _is_applied_from_now(self, step, code):
+        decision = step.decision
+        return decision and decision.kind == "correction" and decision.content["outcomes"].get(code) == "apply_from_now"
+
+    def _check_held_level(self, hold):
+        plain = self.run.reckonings[hold.code].levels(hold.date).get(hold.date)
+        if hold.level != plain and not self.run.gate.is_waiting(hold.code, hold.date):
+            raise Fault(
+                RULE, f"{hold.code} of {hold.date} is held at {hold.level}, but its accepted data gives {plain}"
+            )
+
+    def _check_holdings(self, step, code):
+        day = step.after.through[code]
+        stored = dict(Constituent.objects.filter(code=code, date=day).values_list("security", "shares"))
+        plain = self.run.reckonings[code].closes[day].holdings
+        if not is_same_basket(stored, plain):
+            raise Fault(RULE, f"{code} holds {worded(stored)} on {day}, but its accepted data gives {worded(plain)}")
+
+    def _check_selections(self, step, code):
+        """Those still to take effect. Once one has, the holdings show it."""
+        reckoning, through = self.run.reckonings[code], step.after.through[code]
+        for day, rebalance_day in reckoning.reviews.items():
+            if not day <= through < rebalance_day:
+                continue
+            row = step.after.selections.get((code, day))
+            if row is None:
+                if self.run.gate.may_await_its_universe(code, day):
+                    continue
+                raise Fault(RULE, f"{code} has made no selection for {day}")
+            made = indices.selection(row)
+            stored = {security: weight / made.values[security] for security, weight in made.weights.items()}
+            plain = reckoning.closes[day].selected
+            if not is_same_basket(stored, plain):
+                raise Fault(
+                    RULE, f"{code} selected {worded(stored)} on {day}, but its accepted data gives {worded(plain)}"
+                )
+            if day in reckoning.announced and step.changed[code] and not step.decided_on(code):
+                self._check_announced(step, code, day)
+
+    def _check_announced(self, step, code, day):
+        """New data that would change an announced selection must open a case, and so not be accepted yet."""
+        reckoning = self.run.reckonings[code]
+        if (code, day) in step.selected_before and not is_same_basket(
+            step.selected_before[code, day], afresh := reckoning.selected_afresh(day)
+        ):
+            raise Fault(
+                RULE, f"new data makes {code} select {worded(afresh)} on {day}, not as announced, and opened no case"
+            )
+
+    def _check_that_cases_show(self, step):
+        with_cases = {code for case in step.after.cases for code in outcomes_of(case)}
+        for index in Index.objects.all():
+            is_pending = index.code in with_cases or index.underlying in with_cases
+            said = {"the index": getattr(index, "correction_pending", is_pending)}
+            if step.is_tick:
+                said["its daily files"] = files_say_pending(index.code, max(step.after.levels[index.code]))
+            for who, says in said.items():
+                if says != is_pending:
+                    state = "a case is open" if is_pending else "no case is open"
+                    raise Fault(RULE, f"{state} on {index.code} or its underlying, but {who} say otherwise")
+
+
+def files_say_pending(code, day):
+    path = Path(settings.INDEXADMIN_OUTBOX, code, str(day), f"{code}_{day}_about.csv")
+    about = dict(csv.reader(path.read_text().splitlines()))
+    return about["correction_pending"].lower() in ("true", "yes")
+
+
+def parts(basket):
+    total = sum(basket.values())
+    return {security: shares / total for security, shares in basket.items()}
+
+
+def is_same_basket(one, other):
+    """In proportion, as the divisor takes up the scale."""
+    one, other = parts(one), parts(other)
+    return one.keys() == other.keys() and all(abs(one[security] - other[security]) < SAME_PART for security in one)
+
+
+def worded(basket):
+    return ", ".join(f"{security} {part:.7%}" for security, part in sorted(parts(basket).items()))

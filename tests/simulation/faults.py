@@ -1,0 +1,3 @@
+"""Faults that the product once had, which `--put-back` brings back to show that the simulator finds them."""
+
+FAULTS = {}

@@ -1,0 +1,163 @@
+"""One gate: nothing early, stale or grossly wrong becomes public unless an independent person has accepted it."""
+
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from apps.calculation.models import Hold
+
+from .indices import CLOSE_TIME, DEADLINE
+from .market import IN_DOLLARS, Cell, close_of, rate_of
+from .sight import findings_of
+from .story import Fault, at, listed, now
+
+RULE = "One gate"
+LARGEST_RISE, LARGEST_FALL = Decimal("1.45"), Decimal("0.6")  # well beyond the product's own limits
+
+
+class Suspicion(NamedTuple):
+    words: str
+    cells: tuple
+
+
+class Gate:
+    def __init__(self, run):
+        self.run = run
+        self.releases = {}  # by (code, day, level)
+        self.early_closes = set()  # (code, day)
+
+    def check(self, step):
+        self._note(step)
+        for code, levels in step.after.levels.items():
+            for day, level in sorted(levels.items() - step.before.levels[code].items()):
+                if day > step.before.through[code]:
+                    self._check_the_hour(code, day)
+                    self._require(self.releases.get((code, day, level)), code, day, self.suspicions(code, day))
+                else:
+                    self._check_restatement(step, code, day)
+
+    def check_launch(self, code, launch):
+        for day in self.run.sight.levels[code]:
+            self._require(launch if findings_of(launch.proposal) else None, code, day, self.suspicions(code, day))
+
+    def _note(self, step):
+        if step.decision is None:
+            return
+        for hold in Hold.objects.filter(released_position__gt=step.before.head.position):
+            self.releases[hold.code, hold.date, hold.level] = step.decision
+        if step.decision.kind == "early_close":
+            self.early_closes.update((code, now().date()) for code in step.decision.proposal.submission.codes)
+
+    def _check_the_hour(self, code, day):
+        if (code, day) in self.early_closes:
+            return
+        if now() < at(day, CLOSE_TIME):
+            raise Fault(RULE, f"{code} of {day} was published before its close time")
+        if now() < at(day, DEADLINE) and (awaited := self.awaited(code, day)):
+            raise Fault(RULE, f"{code} of {day} was published before its deadline, without {listed(awaited)}")
+
+    def _check_restatement(self, step, code, day):
+        decision = step.decision
+        if decision is None or decision.kind not in ("correction", "data"):
+            raise Fault(RULE, f"{code} of {day} was restated, and nobody decided that")
+        new = [each for each in self.suspicions(code, day) if step.changed[code].intersection(each.cells)]
+        self._require(decision if findings_of(decision.proposal) else None, code, day, new)
+
+    def _require(self, acceptance, code, day, suspicions):
+        for suspicion in suspicions:
+            published = f"{code} of {day} was published though {suspicion.words}"
+            if acceptance is None:
+                raise Fault(RULE, f"{published}, and nobody accepted a finding")
+            if not all(acceptance.reasons.values()):
+                raise Fault(RULE, f"{published}, on an approval with no reason")
+            versions = filter(None, (self.run.books.accepted(cell, code) for cell in suspicion.cells))
+            entered_by = {version.entered_by for version in versions if version.value != self._truth(version)}
+            if acceptance.reasons.keys() <= entered_by:
+                raise Fault(RULE, f"{published}, on the word of whoever entered that")
+            self.run.story.count("suspect levels published after acceptance")
+
+    def _truth(self, version):
+        return self.run.market.value(version.cell)
+
+    # The simulator's own view of a day's data
+
+    def awaited(self, code, day):
+        """What the day's close needs and lacks. A security that had no close the day before either is halted."""
+        reckoning = self.run.reckonings[code]
+        eve = max(each for each in reckoning.days if each < day)
+        needed = [close_of(each, day) for each in self._priced(code, day) if close_of(each, eve) in reckoning.cells]
+        return [cell for cell in (*needed, *self._rates(code, day)) if cell not in reckoning.cells]
+
+    def is_waiting(self, code, day):
+        """Whether the day's close may yet wait, for its hour or for its data."""
+        reckoning = self.run.reckonings[code]
+        underlying = reckoning.definition.underlying
+        if now() < at(day, CLOSE_TIME) or (underlying and self.run.sight.through[underlying] < day):
+            return True
+        needed = [close_of(security, day) for security in self._priced(code, day)]
+        has_no_close = needed and not any(cell in reckoning.cells for cell in needed)
+        return now() < at(day, DEADLINE) and bool(has_no_close or self.awaited(code, day))
+
+    def may_await_its_universe(self, code, day):
+        reckoning = self.run.reckonings[code]
+        is_complete = all(close_of(security, day) in reckoning.cells for security in reckoning.definition.universe)
+        return not is_complete and (now() < at(day, DEADLINE) or self.run.last_tick < at(day, DEADLINE))
+
+    def suspicions(self, code, day):
+        reckoning = self.run.reckonings[code]
+        if day == reckoning.start:
+            return []
+        watched = [close_of(security, day) for security in self._priced(code, day)] + self._rates(code, day)
+        if underlying := reckoning.definition.underlying:
+            watched.append(Cell("series", day, underlying, "value"))
+        moves = (self._gross_move(reckoning, cell) for cell in watched)
+        return list(filter(None, (self._staleness(code, day), *moves)))
+
+    def _priced(self, code, day):
+        reckoning = self.run.reckonings[code]
+        reckoning.work_through(day)
+        return sorted({*reckoning.closes[day].holdings, *reckoning.closes[day].joiners})
+
+    def _rates(self, code, day):
+        if self.run.definitions[code].rules["formula"] == "hedged":
+            return [rate_of(day), rate_of(day, "forward_1m")]
+        return [rate_of(day)] if IN_DOLLARS in self._priced(code, day) else []
+
+    def _staleness(self, code, day):
+        reckoning = self.run.reckonings[code]
+        closes = tuple(close_of(security, day) for security in reckoning.closes[day].holdings)
+        if not closes:
+            return None
+        if not any(cell in reckoning.cells for cell in closes):
+            return Suspicion("none of its components has a close of that day", ())
+
+        def value(cell):
+            version = self.run.books.accepted(cell, code)
+            return version and version.value
+
+        eve = max(each for each in reckoning.days if each < day)
+        with_volumes = (*closes, *(cell._replace(column="volume") for cell in closes))
+        if all(value(cell) and value(cell) == value(cell._replace(day=eve)) for cell in with_volumes):
+            return Suspicion("its closes and volumes are all those of the day before", closes)
+        return None
+
+    def _gross_move(self, reckoning, cell):
+        earlier_cells = (cell._replace(day=day) for day in reversed(reckoning.days) if day < cell.day)
+        earlier = next((each for each in earlier_cells if each in reckoning.cells), None)
+        if cell not in reckoning.cells or earlier is None:
+            return None
+        before, after = Decimal(reckoning.cells[earlier]), Decimal(reckoning.cells[cell])
+        splits = self._splits(reckoning, cell.name, earlier.day, cell.day)
+        move = after / before * 2 ** len(splits)
+        if LARGEST_FALL < move < LARGEST_RISE:
+            return None
+        return Suspicion(f"{cell} is {after}, after {before} and {len(splits)} splits", (earlier, cell, *splits))
+
+    def _splits(self, reckoning, security, after: date, through: date):
+        actions = ((cell, action) for cell, action in reckoning.cells.items() if cell.kind == "actions")
+        return [
+            cell
+            for cell, action in actions
+            if (action.security, action.type, action.status) == (security, "split", "")
+            and after < action.ex_date <= through
+        ]
