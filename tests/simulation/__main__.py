@@ -1,6 +1,7 @@
 """python -m tests.simulation --seeds 1-4 --days 250"""
 
 import argparse
+import gc
 import logging
 import multiprocessing
 import os
@@ -68,6 +69,9 @@ def main(scratch):
     options = {"chosen": chosen, "often": given.often, "put_back": given.put_back}
     call_command("migrate", verbosity=0)
     connection.close()
+
+    gc.freeze()
+    gc.set_threshold(50_000)  # collecting less often saves a tenth of the time
 
     results = []
     with multiprocessing.get_context("fork").Pool(given.jobs, maxtasksperchild=1) as pool:

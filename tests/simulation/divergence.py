@@ -1,16 +1,10 @@
 """No silent divergence: an index is what the plain calculator makes of its accepted data, or it says that a case is open."""
 
-import csv
 from decimal import Decimal
-from pathlib import Path
-
-from django.conf import settings
 
 from apps.calculation.models import Constituent
 from apps.indices import queries as indices
-from apps.indices.models import Index
 
-from .sight import outcomes_of
 from .story import Fault
 
 RULE = "No silent divergence"
@@ -31,7 +25,6 @@ class Divergence:
                 self._check_selections(step, code)
             if step.is_tick and code in step.after.holds:
                 self._check_held_level(step.after.holds[code])
-        self._check_that_cases_show(step)
 
     def _check_levels(self, step, code):
         published, left = step.after.levels[code], self.left_as_published[code]
@@ -91,24 +84,6 @@ class Divergence:
             raise Fault(
                 RULE, f"new data makes {code} select {worded(afresh)} on {day}, not as announced, and opened no case"
             )
-
-    def _check_that_cases_show(self, step):
-        with_cases = {code for case in step.after.cases for code in outcomes_of(case)}
-        for index in Index.objects.all():
-            is_pending = index.code in with_cases or index.underlying in with_cases
-            said = {"the index": getattr(index, "correction_pending", is_pending)}
-            if step.is_tick:
-                said["its daily files"] = files_say_pending(index.code, max(step.after.levels[index.code]))
-            for who, says in said.items():
-                if says != is_pending:
-                    state = "a case is open" if is_pending else "no case is open"
-                    raise Fault(RULE, f"{state} on {index.code} or its underlying, but {who} say otherwise")
-
-
-def files_say_pending(code, day):
-    path = Path(settings.INDEXADMIN_OUTBOX, code, str(day), f"{code}_{day}_about.csv")
-    about = dict(csv.reader(path.read_text().splitlines()))
-    return about["correction_pending"].lower() in ("true", "yes")
 
 
 def parts(basket):

@@ -71,13 +71,10 @@ class Gate:
             if not all(acceptance.reasons.values()):
                 raise Fault(RULE, f"{published}, on an approval with no reason")
             versions = filter(None, (self.run.books.accepted(cell, code) for cell in suspicion.cells))
-            entered_by = {version.entered_by for version in versions if version.value != self._truth(version)}
+            entered_by = {version.entered_by for version in versions if version.first_day == day}
             if acceptance.reasons.keys() <= entered_by:
                 raise Fault(RULE, f"{published}, on the word of whoever entered that")
             self.run.story.count("suspect levels published after acceptance")
-
-    def _truth(self, version):
-        return self.run.market.value(version.cell)
 
     # The simulator's own view of a day's data
 

@@ -1,9 +1,11 @@
 """One seed: the launch, then day after day, taking stock after every step."""
 
 import heapq
+from contextlib import nullcontext
 from datetime import timedelta
 from itertools import count
 from random import Random
+from unittest import mock
 
 import time_machine
 from django.test import override_settings
@@ -11,7 +13,7 @@ from django.utils import timezone
 
 from apps.calculation import operations as calculation
 from apps.calculation.models import Hold
-from apps.daily import schedule
+from apps.daily import files, schedule
 from apps.engine.methodology import parse_methodology
 from apps.governance.changes.lifecycle import Launch
 from apps.governance.models import Letter, Proposal
@@ -32,11 +34,17 @@ from .divergence import Divergence
 from .gate import Gate
 from .indices import define
 from .market import GIANTS, TrueMarket, close_of
+from .outlets import Outlets
 from .past import Past
 from .people import People
 from .reckoning import Reckoning
 from .story import Fault, Story, at, listed, now
 from .vendor import MAIN, Vendor
+
+
+def files_put_off():
+    """As if the task that writes the daily files were lost, which a later tick makes good. It is a third of the work."""
+    return mock.patch.object(files, "deliver")
 
 
 class Run:
@@ -54,11 +62,12 @@ class Run:
         self.vendor, self.books, self.people = Vendor(), Books(), People(self)
         self.desk, self.clerk = Desk(self), Clerk(self)
         self.gate, self.divergence, self.past = Gate(self), Divergence(self), Past(self)
-        self.oracles = (self.divergence, self.gate, Conduct(self), self.past)
+        self.outlets = Outlets(self)
+        self.oracles = (self.divergence, self.outlets, self.gate, Conduct(self), self.past)
 
         self.agenda, self.order = [], count()
         self.closures = frozenset()  # as recorded
-        self.is_down = False
+        self.is_down = self.writes_files = False
         self.sight = self.last_tick = None
 
     def play(self, folder):
@@ -108,7 +117,9 @@ class Run:
         if not self.is_down:
             self.clock.shift(timedelta(seconds=15))
             self.last_tick = now()
-            schedule.tick(timezone.now())
+            self.writes_files = self.outlets.have_news() or self.rng.random() < 0.1
+            with nullcontext() if self.writes_files else files_put_off():
+                schedule.tick(timezone.now())
             self.take_stock(is_tick=True)
 
     def holdings(self, code):
@@ -127,6 +138,7 @@ class Run:
 
     def _launch(self):
         self.people.open_the_office()
+        self.outlets.subscribe()
         self.vendor.write(MAIN, "securities", as_csv(self.market.listing), {})
         self.send(self._history(), "As history, the vendor sends")
         self.tick()
