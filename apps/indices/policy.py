@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, StrictBool, StrictInt
 
-from apps.engine.plausibility import Limits
+from apps.engine.checks.signs import Limits
 from apps.engine.rules import Count, Fraction, Number, Rule, Text
 
 Days = Annotated[StrictInt, Field(ge=0, le=366)]
@@ -66,6 +66,9 @@ class Policy(Rule):
     recent_error_days: Days = _setting(2, "An error found within so many business days is restated by an operator")
     restate_from_basis_points: Annotated[Number, Field(ge=0)] = _setting(
         Decimal(50), "Restating is recommended from this"
+    )
+    ignore_below_basis_points: Annotated[Number, Field(ge=0)] = _setting(
+        Decimal(0), "A smaller revision is applied from now, with a register entry and no vote"
     )
     always_restate: StrictBool = _setting(False, "Whether every error is restated, whatever its age and size")
 
