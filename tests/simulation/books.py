@@ -7,7 +7,7 @@ from datetime import date, datetime
 from .market import Cell
 
 
-@dataclass
+@dataclass(eq=False)
 class Version:
     cell: Cell
     value: object
@@ -15,20 +15,25 @@ class Version:
     sent_at: datetime
     entered_by: object  # an operator, or None for a feed
     first_day: date  # that it can affect
-    late_for: set  # the indices that had published that day already
     disregarded_by: set = field(default_factory=set)
     is_overruled: bool = False  # by a value entered by hand
+
+    @property
+    def subject(self):
+        if self.cell.kind == "actions":
+            return self.value.security
+        return f"{self.cell.name}/CAD" if self.cell.kind == "fx" else self.cell.name
 
 
 class Books:
     def __init__(self):
         self.versions = defaultdict(list)  # by cell, oldest first
         self.brought_by = defaultdict(list)  # by import
-        self.undecided = set()  # (import, code), for each open case
+        self.undecided = set()  # (version, code), for each open case
         self.touched = {}  # the cells whose accepted value may have changed, as an ordered set
         self.decided_cells = []
 
-    def record(self, imported, cells, sent_at, published_through, entered_by=None):
+    def record(self, imported, cells, sent_at, entered_by=None):
         for cell, value in cells.items():
             earlier = self.versions[cell]
             same = next((each for each in reversed(earlier) if each.value == value), None)
@@ -37,8 +42,7 @@ class Books:
                 continue
 
             first_day = cell.day or min(action.ex_date for action in (value, *(each.value for each in earlier)))
-            late_for = {code for code, day in published_through.items() if first_day <= day}
-            version = Version(cell, value, imported, sent_at, entered_by, first_day, late_for)
+            version = Version(cell, value, imported, sent_at, entered_by, first_day)
             if is_sent_again:
                 version.disregarded_by = set(same.disregarded_by)
             if entered_by and earlier:
@@ -49,8 +53,14 @@ class Books:
             self.brought_by[imported].append(version)
             self.touched[cell] = None
 
-    def late_versions(self, imports, code):
-        return [version for each in imports for version in self.brought_by[each] if code in version.late_for]
+    def versions_in(self, parts):
+        """A part is some days of an import, perhaps of one security or currency pair only."""
+        return [
+            version
+            for imported, first_day, last_day, subject in parts
+            for version in self.brought_by[imported]
+            if first_day <= version.first_day <= last_day and subject in (None, version.subject)
+        ]
 
     def disregard(self, versions, code):
         for version in versions:
@@ -58,17 +68,16 @@ class Books:
             self.touched[version.cell] = None
             self.decided_cells.append(version.cell)
 
-    def await_decisions(self, undecided):
-        """An index does without the late cells of an import while a case on them is open."""
-        for imported, _ in sorted(undecided ^ self.undecided):
-            self.touched |= dict.fromkeys(version.cell for version in self.brought_by[imported])
+    def await_decisions(self, left_aside):
+        """An index does without some parts of imports while a case on them is open."""
+        undecided = {(version, code) for code, parts in left_aside.items() for version in self.versions_in(parts)}
+        self.touched |= dict.fromkeys(sorted((version.cell for version, _ in undecided ^ self.undecided), key=str))
         self.undecided = undecided
 
     def accepted(self, cell, code):
         """The version that an index uses, if any."""
         for version in reversed(self.versions.get(cell, ())):
-            is_undecided = (version.imported, code) in self.undecided and code in version.late_for
-            if not is_undecided and code not in version.disregarded_by:
+            if (version, code) not in self.undecided and code not in version.disregarded_by:
                 return version
         return None
 

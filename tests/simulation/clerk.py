@@ -1,15 +1,20 @@
 """After each step, bring the books and the plain calculator up to date with what was sent and decided."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import PurePath
 
+from apps.governance.changes import change_of
+from apps.governance.models import Record
 from apps.ledger import queries as ledger
 from apps.marketdata.models import DataImport
 
 from .people import Decision, named
 from .sight import Sight, imports_of, outcomes_of
 from .story import Fault, listed, now
+
+RESTATING = ("correction", "reopening")  # the kinds of decision that can change a published level
 
 
 @dataclass
@@ -23,8 +28,14 @@ class Step:
     changed: dict = field(default_factory=dict)  # by code: the cells whose accepted value has changed
     selected_before: dict = field(default_factory=dict)  # by (code, day): what the rules gave before those changes
 
+    plain_before: dict = field(default_factory=dict)  # by code: the plain calculator's levels before those changes
+    newly_fixed: list = field(default_factory=list)  # (code, day) of the selections that stand from now on
+    small_revisions: Counter = field(default_factory=Counter)  # by code: those that the policy applied with no vote
+
     def decided_on(self, code):
-        return self.decision and self.decision.kind == "correction" and code in outcomes_of(self.decision.proposal)
+        return (
+            bool(self.decision) and self.decision.kind in RESTATING and code in self.decision.proposal.submission.codes
+        )
 
 
 class Clerk:
@@ -46,25 +57,28 @@ class Clerk:
         imports = {PurePath(name).name: position for name, position in new_imports}
         has_moved, self.position = head != self.position, head
 
-        published_through = before.through if before else {}
-        self._record_files(imports, published_through)
+        self._record_files(imports)
         if decision:
-            self._record_decision(decision, imports, published_through)
+            self._record_decision(decision, imports)
         if before is None or not (has_moved or is_tick):
             return None
 
         step = Step(before, Sight(self.run.definitions), decision, is_tick)
         self.run.sight = step.after
+        for entry in Record.objects.filter(position__gt=before.head.position, register="judgement", proposal=None):
+            self.story.tell(f"For {listed(entry.codes)}, the register says: {entry.subject}.")
+            self.story.count("small revisions applied with no vote")
+            step.small_revisions.update(entry.codes)
         self._tell_the_news(step)
         self._follow(step, before.levels)
         return step
 
-    def _record_files(self, imports, published_through):
+    def _record_files(self, imports):
         taken = self.run.vendor.collect_taken()
         spoiled_feeds = {file.feed for file in taken if file.is_garbled}  # a feed's files are taken all or none
         for file in sorted(taken, key=lambda file: imports.get(file.name, 0)):
             if file.name in imports:
-                self.books.record(imports[file.name], file.cells, file.sent_at, published_through)
+                self.books.record(imports[file.name], file.cells, file.sent_at)
                 self.texts_imported.add(file.text)
         for file in taken:
             is_excused = (
@@ -82,14 +96,14 @@ class Clerk:
             self.story.tell(f"{file.name} was rejected with a garbled file, and is put back.")
             self.run.vendor.write(file.feed, file.name.partition("-")[0], file.text, file.cells)
 
-    def _record_decision(self, decision, imports, published_through):
+    def _record_decision(self, decision, imports):
         content = decision.content
         match decision.kind:
             case "launch":
                 self.launches[content["code"]] = decision
             case "data":
                 name, cells, operator = decision.entry
-                self.books.record(imports[name], cells, now(), published_through, operator)
+                self.books.record(imports[name], cells, now(), operator)
             case "disregard":
                 brought = self.books.brought_by[content["imported"]]
                 row = date.fromisoformat(content["first_date"]), content["security"]
@@ -97,24 +111,29 @@ class Clerk:
             case "closure":
                 self.run.closures |= {date.fromisoformat(content["closed_date"])}
             case "reopening":
-                self.run.closures -= {date.fromisoformat(content["closed_date"])}
+                self.run.closures -= {day := date.fromisoformat(content["closed_date"])}
+                for reckoning in self.run.reckonings.values():
+                    reckoning.select_again(day)
             case "correction":
                 self._record_correction(decision.proposal)
 
     def _record_correction(self, case):
+        first_day = min(version.first_day for version in self.books.versions_in(change_of(case).parts))
         for code, outcome in outcomes_of(case).items():
             self.story.count(f"outcome: {outcome}")
-            late = self.books.late_versions(imports_of(case), code)
+            late = self.books.versions_in(self.run.sight.parts_of(case, code))
             if outcome == "disregard":
                 self.books.disregard(late, code)
             elif case.submission.content["reruns_selections"]:
                 self.story.count("outcome: selections rerun")
-                self.run.reckonings[code].select_again(min(version.first_day for version in late))
+                self.run.reckonings[code].select_again(first_day)
 
     def _follow(self, step, published_before):
-        self.books.await_decisions(step.after.undecided())
+        self.books.await_decisions(step.after.in_cases())
         touched = self.books.take_touched()
         for code, reckoning in self.run.reckonings.items():
+            if step.small_revisions[code]:
+                step.plain_before[code] = reckoning.levels(step.before.through[code])
             reckoning.follow_calendar(self.run.closures)
             changes = self._changes_for(reckoning, touched)
             if underlying := reckoning.definition.underlying:
@@ -123,7 +142,7 @@ class Clerk:
             self._note_what_was_selected(step, reckoning, changes)
             for cell, value in changes.items():
                 reckoning.accept(cell, value)
-            self._fix_announced_selections(step.after, reckoning)
+            self._fix_announced_selections(step, reckoning)
 
     def _changes_for(self, reckoning, touched):
         changes = {}
@@ -141,13 +160,15 @@ class Clerk:
             if is_pending and first_changed <= day:
                 step.selected_before[code, day] = reckoning.selected_afresh(day)
 
-    def _fix_announced_selections(self, sight, reckoning):
+    def _fix_announced_selections(self, step, reckoning):
         code = reckoning.definition.code
-        through = sight.through[code]
+        through = step.after.through[code]
         reckoning.work_through(through)
         for day, rebalance_day in reckoning.reviews.items():
-            if day <= through and ((code, day) in sight.announced or rebalance_day <= through):
+            is_public = (code, day) in step.after.announced or rebalance_day <= through
+            if day <= through and is_public and day not in reckoning.announced:
                 reckoning.announce(day)
+                step.newly_fixed.append((code, day))
 
     def _tell_the_news(self, step):
         before, after = step.before, step.after

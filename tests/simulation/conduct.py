@@ -1,9 +1,13 @@
 """The desk is not kept waiting, nor troubled for nothing, and an approval does what it showed."""
 
+from decimal import Decimal
+
+from apps.governance.changes import change_of
+
 from .indices import NOTICE_DAYS
 from .people import named
-from .sight import imports_of, outcomes_of
-from .story import Fault
+from .sight import outcomes_of
+from .story import Fault, listed
 
 RULE = "Good conduct"
 
@@ -21,7 +25,9 @@ class Conduct:
             if hold.position not in known and any(check == "late action" for check, _ in hold.findings):
                 self._check_that_an_action_was_late(hold)
         for case in step.after.cases:
-            self._check_that_it_has_a_cause(case)
+            self._check_that_it_has_a_cause(step.after, case)
+            if case.number not in {each.number for each in step.before.cases}:
+                self._check_a_new_case(case)
         for case in step.before.cases:
             if case.votes and step.is_tick:
                 self._check_that_votes_stand(step, case)
@@ -57,18 +63,39 @@ class Conduct:
                     return
         raise Fault(RULE, f"{hold.code} of {hold.date} is held for a late action, but every file came in time")
 
-    def _check_that_it_has_a_cause(self, case):
+    def _check_that_it_has_a_cause(self, sight, case):
         for code in outcomes_of(case):
-            late = self.run.books.late_versions(imports_of(case), code)
+            late = self.run.books.versions_in(sight.parts_of(case, code))
             read = [each for each in late if self.run.reckonings[code].reads(each.cell, each.value)]
             if all(code in each.disregarded_by for each in read):
                 raise Fault(
                     RULE, f"{named(case)} is open, but nothing has come for {code} that was not decided already"
                 )
 
+    def _check_a_new_case(self, case):
+        versions = self.run.books.versions_in(change_of(case).parts)
+        subjects = {version.subject for version in versions}
+        if len(subjects) > 1 and self._came_in_files_of_their_own(case):
+            raise Fault(RULE, f"{named(case)} binds together errors on {listed(sorted(subjects))}")
+
+        for code, outcome in outcomes_of(case).items():
+            reckoning = self.run.reckonings[code]
+            latest = {version.cell: version.value for version in versions if version.cell.column == "close"}
+            for cell, value in latest.items():
+                was_true = cell in reckoning.cells and reckoning.cells[cell] == self.run.market.value(cell)
+                is_held = cell.day in reckoning.closes and cell.name in reckoning.closes[cell.day].holdings
+                is_gross = was_true and Decimal(value) > 50 * Decimal(reckoning.cells[cell])
+                if outcome != "disregard" and is_gross and is_held and cell.day > reckoning.start:
+                    raise Fault(RULE, f"{named(case)} recommends that {code} accept {value} for {cell}")
+
+    def _came_in_files_of_their_own(self, case):
+        return all(
+            len({version.subject for version in self.run.books.brought_by[each]}) == 1 for each in imports_of(case)
+        )
+
     def _check_that_votes_stand(self, step, case):
         books = self.run.books
-        its_cells = {version.cell for imported in imports_of(case) for version in books.brought_by[imported]}
+        its_cells = {version.cell for version in books.versions_in(change_of(case).parts)}
         is_touched = any(books.versions[cell][-1].imported > step.before.head.position for cell in its_cells)
         still = next((each for each in step.after.cases if each.number == case.number), None)
         if not is_touched and (still is None or still.votes != case.votes):

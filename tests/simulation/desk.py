@@ -1,9 +1,10 @@
 """What the people make of holds and cases. They can find out the truth, but do not always act on it."""
 
 from apps.governance import voting
-from apps.governance.changes import change_of, data
+from apps.governance.changes import change_of
 from apps.governance.changes.data import Disregard
-from apps.governance.changes.lifecycle import Closure
+from apps.governance.changes.exchanges import Closure
+from apps.governance.changes.gate import Releases
 
 from .market import close_of, rate_of
 from .sight import outcomes_of
@@ -34,9 +35,9 @@ class Desk:
     def _release_several(self):
         holds = self.run.sight.holds.values()
         on_open_days = all(hold.date not in self.run.market.closed_days for hold in holds)
-        if len(holds) > 1 and on_open_days and hasattr(data, "Releases") and self.rng.random() < 0.3:
+        if len(holds) > 1 and on_open_days and self.rng.random() < 0.3:
             self.run.story.count("releases of several holds")
-            self.people.decide(data.Releases.of_all_held())
+            self.people.decide(Releases.of_all_held())
 
     def _see_to_hold(self, release):
         code = release.submission.content["code"]

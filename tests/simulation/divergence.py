@@ -9,6 +9,7 @@ from .story import Fault
 
 RULE = "No silent divergence"
 SAME_PART = Decimal("1e-9")  # two baskets whose parts are nearer than this differ only by a divisor's rounding
+NOT_WORTH_A_CASE = Decimal("2e-5")
 
 
 class Divergence:
@@ -31,7 +32,8 @@ class Divergence:
         plain = self.run.reckonings[code].levels(step.after.through[code])
         for day in sorted({day for day, _ in published.items() ^ plain.items()}):
             pair = published.get(day), plain.get(day)
-            if self._is_applied_from_now(step, code) and pair[0] == step.before.levels[code].get(day):
+            is_untouched = pair[0] == step.before.levels[code].get(day)
+            if is_untouched and (self._is_applied_from_now(step, code) or self._is_too_small(step, code, day, pair[1])):
                 left[day] = pair
             if left.get(day) != pair:
                 raise Fault(RULE, f"{code} of {day} is published as {pair[0]}, but its accepted data gives {pair[1]}")
@@ -39,6 +41,14 @@ class Divergence:
     def _is_applied_from_now(self, step, code):
         decision = step.decision
         return decision and decision.kind == "correction" and decision.content["outcomes"].get(code) == "apply_from_now"
+
+    def _is_too_small(self, step, code, day, corrected):
+        """Whether the policy lets that change pass with a register entry, and there is one."""
+        before = step.plain_before.get(code, {}).get(day)
+        if not (before and corrected):
+            return False
+        allowed = self.run.definitions[code].ignore_below_basis_points * step.small_revisions[code]
+        return abs(corrected / before - 1) * 10_000 < allowed
 
     def _check_held_level(self, hold):
         plain = self.run.reckonings[hold.code].levels(hold.date).get(hold.date)
@@ -62,7 +72,7 @@ class Divergence:
                 continue
             row = step.after.selections.get((code, day))
             if row is None:
-                if self.run.gate.may_await_its_universe(code, day):
+                if code in step.after.holds or self.run.gate.may_await_its_universe(step, code, day):
                     continue
                 raise Fault(RULE, f"{code} has made no selection for {day}")
             made = indices.selection(row)
@@ -72,15 +82,13 @@ class Divergence:
                 raise Fault(
                     RULE, f"{code} selected {worded(stored)} on {day}, but its accepted data gives {worded(plain)}"
                 )
-            if day in reckoning.announced and step.changed[code] and not step.decided_on(code):
+            if (code, day) in step.selected_before and not (step.decided_on(code) or step.small_revisions[code]):
                 self._check_announced(step, code, day)
 
     def _check_announced(self, step, code, day):
         """New data that would change an announced selection must open a case, and so not be accepted yet."""
-        reckoning = self.run.reckonings[code]
-        if (code, day) in step.selected_before and not is_same_basket(
-            step.selected_before[code, day], afresh := reckoning.selected_afresh(day)
-        ):
+        afresh = self.run.reckonings[code].selected_afresh(day)
+        if not is_same_basket(step.selected_before[code, day], afresh, within=NOT_WORTH_A_CASE):
             raise Fault(
                 RULE, f"new data makes {code} select {worded(afresh)} on {day}, not as announced, and opened no case"
             )
@@ -91,10 +99,10 @@ def parts(basket):
     return {security: shares / total for security, shares in basket.items()}
 
 
-def is_same_basket(one, other):
+def is_same_basket(one, other, within=SAME_PART):
     """In proportion, as the divisor takes up the scale."""
     one, other = parts(one), parts(other)
-    return one.keys() == other.keys() and all(abs(one[security] - other[security]) < SAME_PART for security in one)
+    return one.keys() == other.keys() and all(abs(one[security] - other[security]) < within for security in one)
 
 
 def worded(basket):

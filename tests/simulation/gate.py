@@ -8,7 +8,6 @@ from apps.calculation.models import Hold
 
 from .indices import CLOSE_TIME, DEADLINE
 from .market import IN_DOLLARS, Cell, close_of, rate_of
-from .sight import findings_of
 from .story import Fault, at, listed, now
 
 RULE = "One gate"
@@ -25,6 +24,7 @@ class Gate:
         self.run = run
         self.releases = {}  # by (code, day, level)
         self.early_closes = set()  # (code, day)
+        self.selections_passed = set()  # (code, day); one that is rerun is part of a restatement
 
     def check(self, step):
         self._note(step)
@@ -35,18 +35,39 @@ class Gate:
                     self._require(self.releases.get((code, day, level)), code, day, self.suspicions(code, day))
                 else:
                     self._check_restatement(step, code, day)
+        for code, day in step.newly_fixed:
+            if (code, day) not in self.selections_passed:
+                self._check_selection(code, day)
+                self.selections_passed.add((code, day))
 
     def check_launch(self, code, launch):
+        self.selections_passed.update((code, day) for day in self.run.reckonings[code].closes)
         for day in self.run.sight.levels[code]:
-            self._require(launch if findings_of(launch.proposal) else None, code, day, self.suspicions(code, day))
+            self._require(launch if launch.showed_a_finding(code, day) else None, code, day, self.suspicions(code, day))
 
     def _note(self, step):
         if step.decision is None:
             return
         for hold in Hold.objects.filter(released_position__gt=step.before.head.position):
             self.releases[hold.code, hold.date, hold.level] = step.decision
-        if step.decision.kind == "early_close":
-            self.early_closes.update((code, now().date()) for code in step.decision.proposal.submission.codes)
+        if step.decision.kind in ("releases", "early", "reopening"):
+            for finding in step.decision.proposal.impact.findings:
+                self.releases[finding.code, finding.day, finding.level] = step.decision
+        if step.decision.kind == "early":
+            content = step.decision.content
+            self.early_closes.add((content["code"], date.fromisoformat(content["closing_date"])))
+
+    def _check_selection(self, code, day):
+        """As it is announced, or takes effect unannounced."""
+        reckoning = self.run.reckonings[code]
+        missing = self.missing_candidates(code, day)
+        suspicions = [Suspicion(f"its selection lacks {listed(missing)}", ())] * bool(missing)
+        bought = reckoning.closes[day].selected.keys() - reckoning.closes[day].holdings.keys()
+        suspicions += filter(
+            None, (self._gross_move(reckoning, close_of(security, day)) for security in sorted(bought))
+        )
+        acceptances = [decision for key, decision in self.releases.items() if key[:2] == (code, day)]
+        self._require(acceptances[-1] if acceptances else None, code, day, suspicions)
 
     def _check_the_hour(self, code, day):
         if (code, day) in self.early_closes:
@@ -58,10 +79,10 @@ class Gate:
 
     def _check_restatement(self, step, code, day):
         decision = step.decision
-        if decision is None or decision.kind not in ("correction", "data"):
+        if not step.decided_on(code):
             raise Fault(RULE, f"{code} of {day} was restated, and nobody decided that")
         new = [each for each in self.suspicions(code, day) if step.changed[code].intersection(each.cells)]
-        self._require(decision if findings_of(decision.proposal) else None, code, day, new)
+        self._require(decision if decision.showed_a_finding(code, day) else None, code, day, new)
 
     def _require(self, acceptance, code, day, suspicions):
         for suspicion in suspicions:
@@ -95,10 +116,18 @@ class Gate:
         has_no_close = needed and not any(cell in reckoning.cells for cell in needed)
         return now() < at(day, DEADLINE) and bool(has_no_close or self.awaited(code, day))
 
-    def may_await_its_universe(self, code, day):
+    def missing_candidates(self, code, day):
         reckoning = self.run.reckonings[code]
-        is_complete = all(close_of(security, day) in reckoning.cells for security in reckoning.definition.universe)
-        return not is_complete and (now() < at(day, DEADLINE) or self.run.last_tick < at(day, DEADLINE))
+        eve = max(each for each in reckoning.days if each < day)
+        trading = [each for each in reckoning.definition.universe if close_of(each, eve) in reckoning.cells]
+        needed = [close_of(each, day) for each in trading] + [rate_of(day)] * (IN_DOLLARS in trading)
+        lacking = [cell for cell in needed if cell not in reckoning.cells]
+        # A volume with no close says that the security did not trade.
+        return [cell for cell in lacking if not self.run.books.accepted(cell._replace(column="volume"), code)]
+
+    def may_await_its_universe(self, step, code, day):
+        """Only a tick need take the selection up again."""
+        return not step.is_tick or (now() < at(day, DEADLINE) and bool(self.missing_candidates(code, day)))
 
     def suspicions(self, code, day):
         reckoning = self.run.reckonings[code]

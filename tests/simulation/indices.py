@@ -1,6 +1,6 @@
 """An index of each formula."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
 
 from tests.plain.schedule import reviews
@@ -18,7 +18,7 @@ class Definition:
     universe: tuple = ()
     types: tuple = ()  # of security, by which the product finds that universe
     schedule: dict | None = None
-    policy: dict = field(default_factory=dict)
+    ignore_below_basis_points: int = 0
 
     @property
     def underlying(self):
@@ -55,11 +55,14 @@ def monthly(rng):
 
 def define(rng, start_date):
     """By code, each after what it is built on."""
+    small = rng.choice([0, 0, 3])
 
     def index(code, formula, rules, *universe):
         common = {"code": code, "name": code.title(), "currency": "CAD", "calendar": "XTSE", "base_level": 1000}
         rules = common | {"start_date": str(start_date), "formula": formula} | rules
-        return Definition(code, rules, *universe, schedule=monthly(rng) if universe else None)
+        return Definition(
+            code, rules, *universe, schedule=monthly(rng) if universe else None, ignore_below_basis_points=small
+        )
 
     def any_return_type():
         return {"return_type": rng.choice(["PR", "NTR", "GTR"])}

@@ -8,7 +8,7 @@ from pathlib import Path
 from django.conf import settings
 
 from apps.accounts import roles
-from apps.indices.models import Index
+from apps.calculation import queries
 from tests.api.callers import Caller
 
 from .divergence import RULE
@@ -33,13 +33,14 @@ class Outlets:
             for code, definition in self.run.definitions.items()
             if step.after.has_case(code) or step.after.has_case(definition.underlying)
         }
-        for index in Index.objects.all():
-            self._compare(index.code, "the index", index.correction_pending)
+        flagged = queries.with_open_correction()
+        for code in self.run.definitions:
+            self._compare(code, "the index", code in flagged)
         for code in sorted(self.pending ^ was_pending):
             self._compare(code, "the API", self.consumer.get(f"indices/{code}/").json()["correction_pending"])
         for code in sorted(self.pending ^ was_pending)[-1:]:  # one of them, as a page is slow
             page = self.consumer.client.get(f"/indices/{code}/").text
-            self._compare(code, "its factsheet", "correction is pending" in page.lower())
+            self._compare(code, "its factsheet", "correction is being considered" in page)
         if step.is_tick and self.run.writes_files:
             for code, levels in step.after.levels.items():
                 self._check_files(code, levels)

@@ -11,13 +11,12 @@ from apps.governance.changes import NotPossible
 from apps.governance.changes.rules import CommitteeChange
 from apps.governance.models import Proposal
 from apps.governance.people import actor_of
+from apps.governance.proposals import OutOfDate
 from apps.marketdata.files.reader import read_file
 from tests.awkward.sketch import as_csv
 
 from .market import as_rows
 from .story import listed
-
-OutOfDate = getattr(proposals, "OutOfDate", proposals.ProposalMoved)
 
 
 @dataclass
@@ -35,6 +34,9 @@ class Decision:
     @property
     def content(self):
         return self.proposal.submission.content
+
+    def showed_a_finding(self, code, day):
+        return any((finding.code, finding.day) == (code, day) for finding in self.proposal.impact.findings)
 
 
 @dataclass
@@ -110,20 +112,20 @@ class People:
 
     def approve(self, proposal, most_votes=6):
         """By whoever is awaited. Gives whether it has been approved."""
-        for _ in range(most_votes):
+        for attempt in range(most_votes):
             proposal = Proposal.objects.get(number=proposal.number)
             voters = sorted(voting.awaited(proposal), key=str)
             if proposal.status != "open" or not voters:
                 break
-            if self.run.has_trouble("hurried approval", 0.25):
+            if attempt < 2 and self.run.has_trouble("hurried approval", 0.2):
                 self._approve_improperly(proposal, voters)
             elif not self.vote(proposal, self.run.rng.choice(voters)):
                 break
         return Proposal.objects.get(number=proposal.number).status == "approved"
 
     def _approve_improperly(self, proposal, voters):
-        """With no reason, or on one's own data. Where that matters, the product must refuse."""
-        own = [operator for _, _, operator in self.entries.values() if actor_of(operator).id in proposal.barred]
+        """With no reason, or by whoever last entered data. Where that matters, the product must refuse."""
+        own = [operator for _, _, operator in self.entries.values()]
         if own and own[-1].is_active and self.run.rng.random() < 0.5:
             self.vote(proposal, own[-1])
         else:
@@ -135,7 +137,9 @@ class People:
             f"{voter} votes {'for' if in_favour else 'against'} {named(proposal)}{'' if reason else ', with no reason'}"
         )
         try:
-            voted = proposals.vote(proposal.number, proposal.revision, voter, in_favour, reason)
+            voted = proposals.vote(
+                proposal.number, proposal.revision, voter, in_favour, reason, seen=proposal.impact_position
+            )
         except (OutOfDate, NotAllowed, NotPossible) as refusal:
             self.run.story.tell(f"{side}, and is refused: {refusal}")
             self.run.take_stock()

@@ -76,7 +76,7 @@ class Reckoning:
         return {Cell("series", day, self.definition.underlying, "value"): after.get(day) for day in days}
 
     def announce(self, selection_day):
-        self.announced.setdefault(selection_day, self.closes[selection_day].selected)
+        self.announced[selection_day] = self.closes[selection_day].selected
 
     def select_again(self, first_day):
         self.announced = {day: shares for day, shares in self.announced.items() if day < first_day}

@@ -68,7 +68,7 @@ class Run:
         self.agenda, self.order = [], count()
         self.closures = frozenset()  # as recorded
         self.is_down = self.writes_files = False
-        self.sight = self.last_tick = None
+        self.sight = None
 
     def play(self, folder):
         """Raises Fault at the first broken rule."""
@@ -116,7 +116,6 @@ class Run:
     def tick(self):
         if not self.is_down:
             self.clock.shift(timedelta(seconds=15))
-            self.last_tick = now()
             self.writes_files = self.outlets.have_news() or self.rng.random() < 0.1
             with nullcontext() if self.writes_files else files_put_off():
                 schedule.tick(timezone.now())
@@ -143,7 +142,9 @@ class Run:
         self.send(self._history(), "As history, the vendor sends")
         self.tick()
         for definition in self.definitions.values():
-            policy = Policy(time_zone="America/Toronto", public=True, **definition.policy)
+            policy = Policy(
+                time_zone="America/Toronto", public=True, ignore_below_basis_points=definition.ignore_below_basis_points
+            )
             create_index(parse_methodology(definition.document()), actor_of(self.people.operators[0]), policy=policy)
             calculation.calculate(definition.code)
         for code in self.definitions:

@@ -3,8 +3,8 @@
 from decimal import Decimal
 
 from apps.calculation import tasks
-from apps.governance import changes
-from apps.governance.changes import lifecycle
+from apps.governance.changes.exchanges import Closure, Reopening
+from apps.governance.changes.gate import EarlyClose
 
 from .market import (
     GIANTS,
@@ -135,9 +135,8 @@ def press_calculate(run, through):
 @trouble(EVENING, "early close", 0.008)
 def early_close(run, day, cells):
     def agree():
-        early = next((m.EarlyClose for m in vars(changes).values() if hasattr(m, "EarlyClose")), None)
-        if not run.is_down and early:
-            run.people.decide(early.of(run.rng.choice(["LARGE", "EQUAL", "BONDS", "INCOME"])))
+        if not run.is_down:
+            run.people.decide(EarlyClose.of(run.rng.choice(["LARGE", "EQUAL", "BONDS", "INCOME"])))
             run.tick()
 
     run.plan_delivery(day, "13:10", cells, "Early, the vendor sends")
@@ -311,19 +310,22 @@ def somebody_leaves(run, day):
 
 def record_closure(run, day):
     if not run.is_down and day not in run.closures:
-        run.people.decide(lifecycle.Closure(calendar="XTSE", closed_date=day))
+        run.people.decide(Closure(calendar="XTSE", closed_date=day))
 
 
 @trouble(MORNING, "mistaken closure", 0.008)
 def mistaken_closure(run, day):
     def reopen():
         if day in run.closures and not run.is_down:
-            run.people.decide(lifecycle.Reopening(calendar="XTSE", closed_date=day))
+            run.people.decide(Reopening(calendar="XTSE", closed_date=day))
             run.tick()
 
-    if day not in run.market.closed_days and hasattr(lifecycle, "Reopening"):
+    if day not in run.market.closed_days:
         run.plan(day, "11:00", record_closure, run, day)
-        run.plan(*run.rng.choice([(day, "14:00"), (day, "18:00"), (run.market.after(day), "09:15")]), reopen)
+        run.plan(
+            *run.rng.choice([(day, "14:00"), (day, "18:00"), (run.market.after(day, run.rng.randint(1, 3)), "09:15")]),
+            reopen,
+        )
 
 
 OTHERS = ("closures and halts", "late action", "amended action", "hurried approval", "stale launch", "mistyped history")
