@@ -57,13 +57,14 @@ class Clerk:
         imports = {PurePath(name).name: position for name, position in new_imports}
         has_moved, self.position = head != self.position, head
 
+        fixed_overnight = self._fix_all_announced(before) if before and (has_moved or is_tick) else []
         self._record_files(imports)
         if decision:
             self._record_decision(decision, imports)
         if before is None or not (has_moved or is_tick):
             return None
 
-        step = Step(before, Sight(self.run.definitions), decision, is_tick)
+        step = Step(before, Sight(self.run.definitions), decision, is_tick, newly_fixed=fixed_overnight)
         self.run.sight = step.after
         for entry in Record.objects.filter(position__gt=before.head.position, register="judgement", proposal=None):
             self.story.tell(f"For {listed(entry.codes)}, the register says: {entry.subject}.")
@@ -142,7 +143,7 @@ class Clerk:
             self._note_what_was_selected(step, reckoning, changes)
             for cell, value in changes.items():
                 reckoning.accept(cell, value)
-            self._fix_announced_selections(step, reckoning)
+        step.newly_fixed += self._fix_all_announced(step.after)
 
     def _changes_for(self, reckoning, touched):
         changes = {}
@@ -160,15 +161,20 @@ class Clerk:
             if is_pending and first_changed <= day:
                 step.selected_before[code, day] = reckoning.selected_afresh(day)
 
-    def _fix_announced_selections(self, step, reckoning):
+    def _fix_all_announced(self, sight):
+        return [each for reckoning in self.run.reckonings.values() for each in self._fix_announced(sight, reckoning)]
+
+    def _fix_announced(self, sight, reckoning):
+        """A selection counts as announced from the next trading day, whether or not a tick has sent its notice yet."""
         code = reckoning.definition.code
-        through = step.after.through[code]
-        reckoning.work_through(through)
-        for day, rebalance_day in reckoning.reviews.items():
-            is_public = (code, day) in step.after.announced or rebalance_day <= through
-            if day <= through and is_public and day not in reckoning.announced:
+        reckoning.work_through(sight.through[code])
+        for day in reckoning.reviews:
+            if day in reckoning.announced or (code, day) not in sight.selections or day > sight.through[code]:
+                continue
+            notice_day = next(each for each in reckoning.days if each > day)
+            if (code, day) in sight.announced or now().date() >= notice_day:
                 reckoning.announce(day)
-                step.newly_fixed.append((code, day))
+                yield code, day
 
     def _tell_the_news(self, step):
         before, after = step.before, step.after
