@@ -6,7 +6,7 @@ from apps.governance.changes import change_of
 
 from .indices import NOTICE_DAYS
 from .people import named
-from .sight import outcomes_of
+from .sight import imports_of, outcomes_of
 from .story import Fault, listed
 
 RULE = "Good conduct"
