@@ -49,10 +49,12 @@ FAULTS = {
         replacing(marketdata, "_less_overruled", lambda file: (file, [])),
         found_as="that was not decided already",
         troubles=("mistyped close", "five-day file"),
+        seed=2,
     ),
     "action-arrives-when-read": PutBack(
         replacing(inbox, "_arrival", lambda path, now: now),
         found_as="is held for a late action, but every file came in time",
-        troubles=("downtime",),
+        troubles=("a month of downtime",),
+        often=1000,
     ),
 }

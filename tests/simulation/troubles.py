@@ -293,14 +293,27 @@ def cancelled_action(run, day):
 # The office
 
 
-@trouble(MORNING, "downtime", 0.006)
-def downtime(run, day):
+def take_the_server_down(run, day, days):
+    def go_down():
+        if not run.is_down:
+            switch(is_down=True)
+            run.plan(run.market.after(day, days), "08:00", switch, is_down=False)
+
     def switch(is_down):
         run.is_down = is_down
         run.story.tell(f"The server {'goes down' if is_down else 'is up again'}.")
 
-    run.plan(day, "12:00", switch, True)
-    run.plan(run.market.after(day, run.rng.choice([1, 1, 2, 4, 21])), "08:00", switch, False)
+    run.plan(day, "12:00", go_down)
+
+
+@trouble(MORNING, "downtime", 0.005)
+def downtime(run, day):
+    take_the_server_down(run, day, run.rng.choice([1, 1, 2, 4]))
+
+
+@trouble(MORNING, "a month of downtime", 0.0015)
+def a_month_of_downtime(run, day):
+    take_the_server_down(run, day, 21)
 
 
 @trouble(MORNING, "somebody leaves", 0.01)
