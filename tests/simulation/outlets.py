@@ -37,7 +37,8 @@ class Outlets:
         for code in self.run.definitions:
             self._compare(code, "the index", code in flagged)
         for code in sorted(self.pending ^ was_pending):
-            self._compare(code, "the API", self.consumer.get(f"indices/{code}/").json()["correction_pending"])
+            answer = self.consumer.get(f"indices/{code}/").json()
+            self._compare(answer["code"], "the API", answer.get("correction_pending", False))
         for code in sorted(self.pending ^ was_pending)[-1:]:  # one of them, as a page is slow
             page = self.consumer.client.get(f"/indices/{code}/").text
             self._compare(code, "its factsheet", "correction is being considered" in page)
