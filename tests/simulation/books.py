@@ -81,6 +81,9 @@ class Books:
                 return version
         return None
 
+    def is_disregarded(self, cell, code):
+        return any(code in version.disregarded_by for version in self.versions.get(cell, ()))
+
     def take_touched(self):
         touched, self.touched = self.touched, {}
         return list(touched)

@@ -18,7 +18,7 @@ class Conduct:
 
     def check(self, step):
         if step.is_tick:
-            self._check_that_nothing_is_stuck(step.after)
+            self._check_that_nothing_is_stuck(step)
         self._check_releases(step.after)
         known = {hold.position for hold in step.before.holds.values()}
         for hold in step.after.holds.values():
@@ -34,8 +34,12 @@ class Conduct:
         if step.decision and step.decision.kind == "correction":
             self._check_the_effect(step)
 
-    def _check_that_nothing_is_stuck(self, sight):
+    def _check_that_nothing_is_stuck(self, step):
+        sight = step.after
         for code, through in sight.through.items():
+            underlying = self.run.definitions[code].underlying
+            if underlying and sight.through[underlying] > step.before.through[underlying]:
+                continue  # it may follow at the next tick
             day = next(each for each in self.run.reckonings[code].days if each > through)
             if code not in sight.holds and not self.run.gate.is_waiting(code, day):
                 raise Fault(RULE, f"{code} of {day} is due, and is neither published nor held")

@@ -31,20 +31,23 @@ class Divergence:
         published, left = step.after.levels[code], self.left_as_published[code]
         plain = self.run.reckonings[code].levels(step.after.through[code])
         for day in sorted({day for day, _ in published.items() ^ plain.items()}):
-            pair = published.get(day), plain.get(day)
-            is_untouched = pair[0] == step.before.levels[code].get(day)
-            if is_untouched and (self._is_applied_from_now(step, code) or self._is_too_small(step, code, day, pair[1])):
+            level, corrected = pair = published.get(day), plain.get(day)
+            if level == step.before.levels[code].get(day):
+                before = step.plain_before.get(code, {}).get(day)
+                is_excused = self._is_applied_from_now(step, code) or self._is_too_small(step, code, before, corrected)
+            else:  # a restatement can leave another case too small for a vote
+                is_excused = step.decided_on(code) and self._is_too_small(step, code, level, corrected)
+            if is_excused:
                 left[day] = pair
             if left.get(day) != pair:
-                raise Fault(RULE, f"{code} of {day} is published as {pair[0]}, but its accepted data gives {pair[1]}")
+                raise Fault(RULE, f"{code} of {day} is published as {level}, but its accepted data gives {corrected}")
 
     def _is_applied_from_now(self, step, code):
         decision = step.decision
         return decision and decision.kind == "correction" and decision.content["outcomes"].get(code) == "apply_from_now"
 
-    def _is_too_small(self, step, code, day, corrected):
+    def _is_too_small(self, step, code, before, corrected):
         """Whether the policy lets that change pass with a register entry, and there is one."""
-        before = step.plain_before.get(code, {}).get(day)
         if not (before and corrected):
             return False
         allowed = self.run.definitions[code].ignore_below_basis_points * step.small_revisions[code]

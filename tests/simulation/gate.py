@@ -100,11 +100,12 @@ class Gate:
     # The simulator's own view of a day's data
 
     def awaited(self, code, day):
-        """What the day's close needs and lacks. A security that had no close the day before either is halted."""
+        """What the day's close needs and lacks. It does not wait through a halt, or for what two people set aside."""
         reckoning = self.run.reckonings[code]
         eve = max(each for each in reckoning.days if each < day)
         needed = [close_of(each, day) for each in self._priced(code, day) if close_of(each, eve) in reckoning.cells]
-        return [cell for cell in (*needed, *self._rates(code, day)) if cell not in reckoning.cells]
+        lacking = [cell for cell in (*needed, *self._rates(code, day)) if cell not in reckoning.cells]
+        return [cell for cell in lacking if not self.run.books.is_disregarded(cell, code)]
 
     def is_waiting(self, code, day):
         """Whether the day's close may yet wait, for its hour or for its data."""

@@ -119,7 +119,17 @@ class Run:
             self.writes_files = self.outlets.have_news() or self.rng.random() < 0.1
             with nullcontext() if self.writes_files else files_put_off():
                 schedule.tick(timezone.now())
+            before = self.sight
             self.take_stock(is_tick=True)
+            if before and self._has_left_an_overlay_behind(before):
+                self.tick()
+
+    def _has_left_an_overlay_behind(self, before):
+        through = self.sight.through
+        overlays = [each for each in self.definitions.values() if each.underlying]
+        return any(
+            through[each.underlying] > max(through[each.code], before.through[each.underlying]) for each in overlays
+        )
 
     def holdings(self, code):
         return self.reckonings[code].closes[self.sight.through[code]].index.basket.holdings

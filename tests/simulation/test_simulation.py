@@ -1,16 +1,23 @@
 """A few short seeds. `make simulate` plays long ones."""
 
 import pytest
+from django.db import connection
 
 from tests.simulation.faults import FAULTS
 from tests.simulation.runner import play, report
 
-pytestmark = pytest.mark.django_db(transaction=True)
+
+@pytest.fixture(autouse=True)
+def _real_commits_with_no_wait_for_the_disk(transactional_db):
+    with connection.cursor() as cursor:
+        cursor.execute("PRAGMA synchronous=OFF" if connection.vendor == "sqlite" else "SET synchronous_commit TO off")
+    yield
+    connection.close()  # so that the next test has the product's own settings
 
 
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", [5, 6])
 def test_no_rule_is_broken_in_a_troubled_week(seed, tmp_path):
-    result = play(seed, 5, tmp_path, often=4)
+    result = play(seed, 5, tmp_path, often=2)
     assert result.fault is None, report(result, last_lines=60)
     assert result.counts["holds"] + result.counts["cases"] > 0
 
