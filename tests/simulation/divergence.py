@@ -35,8 +35,8 @@ class Divergence:
             if level == step.before.levels[code].get(day):
                 before = step.plain_before.get(code, {}).get(day)
                 is_excused = self._is_applied_from_now(step, code) or self._is_too_small(step, code, before, corrected)
-            else:  # a restatement can leave another case too small for a vote
-                is_excused = step.decided_on(code) and self._is_too_small(step, code, level, corrected)
+            else:  # a new level or a restatement can leave an open case too small for a vote
+                is_excused = self._is_too_small(step, code, level, corrected)
             if is_excused:
                 left[day] = pair
             if left.get(day) != pair:
