@@ -102,7 +102,9 @@ class Conduct:
         its_cells = {version.cell for version in books.versions_in(change_of(case).parts)}
         is_touched = any(books.versions[cell][-1].imported > step.before.head.position for cell in its_cells)
         still = next((each for each in step.after.cases if each.number == case.number), None)
-        if not is_touched and (still is None or still.votes != case.votes):
+        if is_touched or any(is_other_advice(each, case) for each in step.after.cases):
+            return
+        if still is None or still.votes != case.votes:
             raise Fault(RULE, f"{named(case)} has lost its votes, though nothing new has come for its cells")
 
     def _check_the_effect(self, step):
@@ -117,3 +119,10 @@ class Conduct:
                 day = min(day for day, _ in shown.items() ^ done.items())
                 difference = f"{shown.get(day, 'no change')} for {day}, and it became {after.get(day)}"
                 raise Fault(RULE, f"{named(proposal)} showed {impact.code} at {difference}")
+
+
+def is_other_advice(new, old):
+    """Votes do not carry over to another question: the same cells, now to be disregarded or with selections rerun."""
+    new, old = change_of(new), change_of(old)
+    is_now_in_doubt = "disregard" in new.outcomes.values() and "disregard" not in old.outcomes.values()
+    return new.parts == old.parts and (is_now_in_doubt or new.reruns_selections > old.reruns_selections)
