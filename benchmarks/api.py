@@ -61,7 +61,7 @@ def build_ledger() -> tuple[str, list[tuple[str, str]]]:
     def decide(change: Change, voters: Sequence[User]) -> None:
         number = proposals.submit(change, operator, "For the benchmark").number
         for voter in voters:
-            proposals.vote(number, 1, voter, True)
+            proposals.vote(number, 1, voter, True, "For the benchmark")
 
     operator, members = hire("operator", roles.OPERATOR), [hire(f"member-{n}", roles.MEMBER) for n in (1, 2)]
     calendar, walk = holidays.from_library("XTSE", range(FIRST_DATE.year, LAST_DATE.year + 2)), random.Random(SEED)

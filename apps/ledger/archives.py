@@ -15,6 +15,7 @@ UNPACKED_ALLOWANCE, UNPACKED_RATIO = 128 * 2**20, 100  # all members together: s
 TEXT_ALLOWANCE, TEXT_RATIO = 16 * 2**20, 8  # one line or document, which takes many times its size once it is parsed
 LARGEST_MEMBER = 2**30  # of those that are read whole: neither database takes a larger value
 DEEPEST_JSON = 64
+VALUES_ALLOWANCE = 2_000_000  # commas and brackets in one document: so many, plus one for each byte of the zip
 
 _PIECE = 2**20
 _METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # Python unpacks the others with no bound
@@ -31,6 +32,7 @@ class Archive:
     def __init__(self, path: Path, what: str, source: zipfile.ZipFile, size: int) -> None:
         self.path, self._what, self._source = path, what, source
         self.longest_text = TEXT_ALLOWANCE + TEXT_RATIO * size
+        self._most_values = VALUES_ALLOWANCE + size
         self.names = [name for name in source.namelist() if not name.endswith("/")]
         self._members = {name: source.getinfo(name) for name in self.names}
         self._refuse_what_cannot_be_unpacked(most=UNPACKED_ALLOWANCE + UNPACKED_RATIO * size)
@@ -71,6 +73,8 @@ class Archive:
     def parse(self, text: str, place: str) -> dict[str, Any]:
         """A JSON object from this archive, such as an event's payload."""
         too_deep = f"{place} is nested more than {DEEPEST_JSON} deep"
+        if len(text) > self._most_values and sum(map(text.count, ",[{")) > self._most_values:
+            raise BadArchive(f"{self.path}: {place} has more than {self._most_values:,} values")
         try:
             document = json.loads(text, parse_constant=_refuse_constant)
         except RecursionError:

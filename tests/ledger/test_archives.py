@@ -64,3 +64,10 @@ def test_what_we_write_can_be_read_however_well_it_would_shrink(zipped):
         assert archive.read("a") == bytes(2**22)
     numbers = str(list(range(100_000))).encode()
     assert zipped(numbers, add=archives.add).stat().st_size < len(numbers) / 2
+
+
+def test_a_document_of_too_many_values_is_not_parsed(zipped, monkeypatch):
+    monkeypatch.setattr(archives, "VALUES_ALLOWANCE", 100)
+    path = zipped(b'{"a":[' + b"[]," * 1000 + b"[]]}")
+    with pytest.raises(BadArchive, match="values"), archives.opened(path, "a test") as archive:
+        archive.json("a")
