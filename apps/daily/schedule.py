@@ -12,7 +12,7 @@ from django.utils import timezone
 
 from apps.daily import closes, inbox, intraday, latest, notices, signatures
 from apps.daily.latest import Timed
-from apps.governance import access, announcements, intake
+from apps.governance import access, announcements, intake, proposals
 from apps.governance.models import Letter, Proposal
 from apps.ledger import queries as ledger
 from apps.ledger.dispatch import send
@@ -62,12 +62,13 @@ def _sweep(now: datetime) -> None:
 
 
 def _record_settings(now: datetime) -> None:
-    """Whatever was set outside the admin, or by an earlier release."""
+    """Whatever was set outside the admin, or by an earlier release; and what an operator's leaving has stranded."""
     last = latest.get("schedule", "settings")
     if last is None or abs(now - last.at) >= _BETWEEN_LOOKS_AT_SETTINGS:
         if intake.needs_second_operator():
             mappings.carry_over()
             access.record_what_changed_elsewhere()
+            proposals.find_deciders()
         latest.put("schedule", {"settings": Timed(now, "")})
 
 

@@ -9,10 +9,13 @@ from apps.accounts.base_admin import changed_in_admin
 from apps.governance import access, intake, proposals
 from apps.governance.changes.sources import FeedAdmission, feed_stream
 from apps.governance.events import FeedSuspended
+from apps.governance.models import Proposal
 from apps.governance.people import actor_of
 from apps.ledger.events import SYSTEM
 from apps.ledger.operations import Writer, writing
 from apps.marketdata.models import DataImport
+
+_DECIDES_ITS_ROLE = ("active", "superuser", "groups", "permissions")
 
 
 @receiver(changed_in_admin)
@@ -33,12 +36,16 @@ def _has_become_a_feed(account: User) -> bool:
     before = access.last_recorded(account)
     if before is None:  # it may be a feed of an earlier release
         return not DataImport.objects.filter(actor_id=actor_of(account).id, feed=account.get_username()).exists()
-    was_one = before.facts["active"] and roles.FEED in str(before.facts["groups"]).split(", ")
-    return not was_one or before.name != account.get_username()  # its name picks its mapping
+    name, facts = access.describe_account(account)
+    return before.name != name or any(
+        before.facts[key] != facts[key] for key in _DECIDES_ITS_ROLE
+    )  # its name picks its mapping
 
 
 def _ask_to_admit(writer: Writer, account: User) -> None:
+    rules, prefix = Writer(SYSTEM, "", writer.recorded_at), f"feed/{account.pk}/"
+    for earlier in Proposal.objects.filter(key__startswith=prefix, status=Proposal.Status.OPEN):
+        proposals.lapse(rules, earlier, "the account has changed again")
     event = writer.append(feed_stream(account), FeedSuspended(account=account.get_username()))
     change, reasoning = FeedAdmission(account=account.get_username()), f"{writer.actor.name} has made it a feed."
-    rules = Writer(SYSTEM, "", writer.recorded_at)
-    proposals.open_for(rules, f"feed/{event.position}", change, reasoning, caused_by=event.position)
+    proposals.open_for(rules, f"{prefix}{event.position}", change, reasoning, caused_by=event.position)

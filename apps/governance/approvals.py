@@ -213,6 +213,8 @@ def _assess(state: _State, event: Event, assessed: ImpactAssessed) -> None:
         ballot.proposed = ballot.proposed._replace(findings=assessed.findings)
         if assessed.restarts_vote:
             ballot.votes.clear()
+        ballot.barred.update(assessed.barred)
+        ballot.votes = {voter: way for voter, way in ballot.votes.items() if voter not in ballot.barred}
 
 
 def _vote(state: _State, event: Event, vote: VoteCast) -> Iterator[str]:

@@ -11,6 +11,7 @@ from datetime import date, datetime
 from typing import NamedTuple
 
 from apps.indices import queries as indices
+from apps.indices.models import Index
 from apps.ledger import queries as ledger
 from apps.marketdata.markets import markets
 from apps.marketdata.models import DataImport
@@ -42,6 +43,7 @@ class Case:
     codes: set[str]
     upgraded: set[str]  # the families in which an upgrade is among its causes, each by its first index
     marks: dict[str, set[_Mark]]  # by subject
+    committee: str  # that of its indices' families; another's index is no business of theirs
 
     @property
     def imports(self) -> tuple[int, ...]:
@@ -52,6 +54,8 @@ class Case:
         return (set(imports), set(codes)) == (set(self.imports), self.codes) and (not parts or set(parts) == self.parts)
 
     def hangs_together_with(self, other: "Case") -> bool:
+        if self.committee != other.committee:
+            return False
         if self.parts & other.parts or self.upgraded & other.upgraded:
             return True
         shared = self.marks.keys() & other.marks.keys()
@@ -78,19 +82,19 @@ def current() -> list[Case]:
 
 def _pieces() -> Iterator[Case]:
     """While an upgrade's differences are withheld, all else that its index withholds is decided with them."""
-    roots: dict[str, str] = {}
-    withholders: dict[Exclusion, set[str]] = defaultdict(set)
-    upgraded: dict[Exclusion, set[str]] = defaultdict(set)
+    roots: dict[str, Index] = {}
+    pieces: dict[tuple[Exclusion, str], Case] = {}
     for index in indices.running():
-        root = roots[index.code] = roots.get(index.built_on, index.code)
+        root = roots[index.code] = roots.get(index.built_on, index)
         if index.has_withheld_data:
-            standing = indices.standing(index.code)
+            standing, committee = indices.standing(index.code), root.settings.committee
             causes = {each.position for each in standing.withheld}
             for part in standing.withheld:
-                withholders[part].add(index.code)
-                upgraded[part] |= {root for each in standing.upgrades if each.position in causes}
-    for part, codes in withholders.items():
-        yield Case({part}, codes, upgraded[part], _marks(part))
+                if (part, committee) not in pieces:
+                    pieces[part, committee] = Case({part}, set(), set(), _marks(part), committee)
+                pieces[part, committee].codes.add(index.code)
+                pieces[part, committee].upgraded |= {root.code for each in standing.upgrades if each.position in causes}
+    yield from pieces.values()
 
 
 def _marks(part: Exclusion) -> dict[str, set[_Mark]]:

@@ -126,6 +126,7 @@ class ImpactAssessed(Payload):
     findings: tuple[Found, ...] = ()
     effects: tuple[Effect, ...] = ()
     restarts_vote: bool = False  # those who have voted were not shown one of its findings
+    barred: tuple[str, ...] = ()  # the ids of those found, since its submission, to have had a hand in its inputs
 
     def is_news(self, earlier: "ImpactAssessed") -> bool:
         """Whether it has another finding, or other data. An effect on no one index describes the data itself."""

@@ -1,12 +1,14 @@
 """Who has had a hand in a level's inputs, and so may not pass its findings. When they did so makes no difference."""
 
-from collections.abc import Collection, Iterator
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
 from datetime import date
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from apps.calculation import inputs
+from apps.calculation import inputs, revisions
+from apps.calculation.impact import Found
 from apps.calculation.inputs import View
 from apps.engine.checks.signs import shares_held
 from apps.engine.currencies import whole
@@ -44,6 +46,16 @@ def in_levels(code: str, through: date) -> set[str]:
         return set()
     previous = view.calendar.before(last.deferred_date) if last.deferred_date else last.through_date
     return in_imports(set(_imports(view, previous, max(previous, min(through, view.standing.today())))))
+
+
+def in_findings(findings: Iterable[Found]) -> set[str]:
+    """Of the days, published or not, from each index's first finding to its last."""
+    days: dict[str, list[date]] = defaultdict(list)
+    for each in findings:
+        days[each.code].append(each.day)
+    views = [View.of(code, ledger.head().position) for code in days]
+    spans = ((view, view.calendar.before(min(days[view.code])), max(days[view.code])) for view in views)
+    return in_imports({position for span in spans for position in _imports(*span)})
 
 
 def _imports(view: View, previous: date, through: date) -> Iterator[int]:
@@ -99,7 +111,8 @@ def _securities(view: View, previous: date, through: date) -> set[str]:
     market = view.recorded
     if _selects(view, previous, through):
         return {*market.securities, *market.prices.securities}
-    held = _held(view)
+    last = inputs.last_run(view.code)
+    held = _held(view) | (revisions.ever_held(view) if last and previous < last.through_date else set())
     held |= {
         each.other_security or each.security
         for each in market.actions.between(previous, through)

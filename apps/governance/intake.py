@@ -44,6 +44,8 @@ def from_feed(files: Sequence[DataFile], account: User, *, again: bool = False, 
 
 
 def require_admission(account: User) -> None:
+    if not roles.holders(roles.FEED).filter(pk=account.pk).exists():
+        raise NotAllowed(f"{account} is not a data feed")
     if not is_admitted(account):
         raise NotAllowed(f"{account} was made a feed while an index was live, and no operator has yet approved that")
 
@@ -99,7 +101,7 @@ def by_hand(
         )
     warnings = batch.apply(fresh, queries.table).warnings
     reasoning = "\n\nWarning: ".join([reason, *warnings]) if reason.strip() else ""
-    proposal = proposals.submit(DataEntry.of(fresh), who, reasoning, claimed_by=claimed_by, hands=hands)
+    proposal = proposals.submit(DataEntry.of(fresh), who, reasoning, claimed_by=claimed_by, also_barred=hands)
     return Intake(Imported([], repeated, warnings), proposal)
 
 

@@ -54,6 +54,12 @@ def set_impact(event: Event, body: events.ImpactAssessed) -> None:
     Proposal.objects.filter(number=body.number).update(impact_position=event.position)
     if body.restarts_vote:
         Proposal.objects.filter(number=body.number).update(votes={})
+    if body.barred:
+        proposal = Proposal.objects.get(number=body.number)
+        proposal.barred = sorted({*proposal.barred, *body.barred})
+        proposal.may_vote = proposal.may_vote and [each for each in proposal.may_vote if each not in body.barred]
+        proposal.votes = {voter: way for voter, way in proposal.votes.items() if voter not in body.barred}
+        proposal.save()
 
 
 @projects(events.VoteCast)

@@ -2,18 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from django.contrib.auth.models import User
 from django.db.models import Max
 
 from apps.accounts import roles
 from apps.accounts.roles import NotAllowed
-from apps.calculation.impact import Assessment, IndexImpact
+from apps.calculation.impact import Assessment, Found, IndexImpact
 from apps.console.output import counted
 from apps.engine.errors import Refusal
-from apps.governance import events, mail, voting
-from apps.governance.changes import Change, Enactment, NotPossible, change_of, check_notice
+from apps.governance import events, hands, mail, voting
+from apps.governance.changes import KINDS, Change, Enactment, NotPossible, change_of, check_notice
 from apps.governance.changes.correction import Correction
 from apps.governance.events import proposal_stream
 from apps.governance.models import Committee, Proposal
@@ -49,11 +49,11 @@ def submit(
     short_notice_reason: str = "",
     amends: tuple[int, int] | None = None,
     claimed_by: Actor | None = None,
-    hands: Collection[str] = (),
+    also_barred: Collection[str] = (),
 ) -> Proposal:
     """Propose a change, with its impact. `amends` is the number and revision of an open proposal that it replaces.
 
-    It is `claimed_by` whoever has only given the user's name, with no proof. `hands` has others who may not decide it.
+    It is `claimed_by` whoever has only given the user's name, with no proof.
     """
     roles.require(user, roles.OPERATE)
     if not reasoning.strip():
@@ -70,7 +70,7 @@ def submit(
         earlier = _open(*amends) if amends else None
         if earlier and (earlier.kind != change.kind or not may_amend(user, earlier)):
             raise NotAllowed(f"{earlier} can be amended only by its proposer, and only into another of its kind")
-        key, barred = earlier.key if earlier else None, [*hands, *behind(user)]
+        key, barred = earlier.key if earlier else None, [*also_barred, *behind(user)]
         proposal = _submit(writer, change, reasoning, short_notice_reason, earlier, key, barred, claimed_by=claimed_by)
         record_impact(writer, proposal, position, impacts)
         return Proposal.objects.get(number=proposal.number)
@@ -112,7 +112,11 @@ def vote(
     `seen` is the position of the impact that the voter had before them. One that the latest data overtakes comes back
     withdrawn.
     """
-    if in_favour and not voting.why_not(user, proposal := _open(number, revision)):
+    proposal = _open(number, revision)
+    if actor_of(user).id in _newly_barred(proposal, proposal.impact.findings if proposal.impact else ()):
+        assess(proposal)
+        raise NotAllowed(voting.HAD_A_HAND)
+    if in_favour and not voting.why_not(user, proposal):
         change_of(proposal).prepare()
         if (proposal := Proposal.objects.get(number=number)).status == Proposal.Status.WITHDRAWN:
             return proposal
@@ -175,6 +179,7 @@ def recuse(number: int, user: User, conflict: str) -> Proposal:
             proposal=number,
         )
         writer.append("register/conflict", record, caused_by=event.position)
+        _find_a_decider(writer, number)
         return _conclude(writer, number, closing=False)
 
 
@@ -230,7 +235,7 @@ def _submit(
 ) -> Proposal:
     barred = {writer.actor.id, *barred, *change.barred(), *(earlier.barred if earlier else ())}
     electorate = None
-    if name := change.committee() or _in_place_of_an_operator(change, barred):
+    if name := change.committee() or _in_place_of_an_operator(change, barred.union(earlier.recused if earlier else ())):
         committee = Committee.objects.filter(name=name).first()
         electorate = committee.electorate() if committee else events.Electorate(name, (), 2, "simple")
         able = accounts_of(member.id for member in electorate.members if member.id not in barred).count()
@@ -275,7 +280,7 @@ def _ask_for_votes(proposal: Proposal, position: int) -> None:
 def _in_place_of_an_operator(change: Change, barred: Collection[str]) -> str | None:
     """The index's committee decides what every operator has had a hand in."""
     operators = {actor_of(each).id for each in roles.holders(roles.OPERATOR)}
-    if not change.bars_its_senders or operators.difference(barred):
+    if not change.has_a_bar() or operators.difference(barred):
         return None
     return next((indices.standing(code).policy.committee for code in change.codes()), None)
 
@@ -283,14 +288,53 @@ def _in_place_of_an_operator(change: Change, barred: Collection[str]) -> str | N
 def record_impact(writer: Writer, proposal: Proposal, position: int, impacts: Sequence[IndexImpact]) -> None:
     """Votes stand while its figures move, but not past a finding or a value that the voters have not seen."""
     shown, assessed = proposal.impact, _assessed(proposal, position, impacts)
-    if shown and (shown.impacts, shown.upshot()) == (assessed.impacts, assessed.upshot()):
+    barred = _newly_barred(proposal, assessed.findings)
+    if shown and not barred and (shown.impacts, shown.upshot()) == (assessed.impacts, assessed.upshot()):
         return
+    assessed = assessed.model_copy(update={"barred": tuple(sorted(barred))})
     assessed = assessed.model_copy(update={"restarts_vote": bool(shown and proposal.votes and assessed.is_news(shown))})
     stream = proposal_stream(proposal.number)
     event = Writer(SYSTEM, "", writer.recorded_at).append(stream, assessed, caused_by=proposal.position)
     if assessed.restarts_vote:
         subject, body = f"Your vote is needed again: {proposal.title}", "It has a new finding, or its data has changed."
         mail.notify(f"event/{event.position}", accounts_of(proposal.votes), subject, body, _page(proposal))
+    if barred:
+        _find_a_decider(writer, proposal.number)
+
+
+def _newly_barred(proposal: Proposal, findings: Sequence[Found]) -> set[str]:
+    """Who has had a hand in its inputs can change while it waits, and its findings can rest on other inputs than its own."""
+    if not findings and not KINDS[proposal.kind].has_a_bar():
+        return set()
+    change = change_of(proposal)
+    passed = [each for each in findings if isinstance(change, Correction) or change.accepts_findings_of(each.code)]
+    with suppress(Refusal):  # its check will say what is wrong with it
+        return {*change.barred(), *hands.in_findings(passed)}.difference(proposal.barred)
+    return set()
+
+
+def find_deciders() -> None:
+    """For the rules' own proposals that no operator is left to decide, as when one has gone."""
+    for proposal in Proposal.objects.filter(status=Proposal.Status.OPEN, committee="").exclude(key=None):
+        if not any(voting.awaited(proposal)):
+            with writing(SYSTEM) as writer:
+                _find_a_decider(writer, proposal.number)
+
+
+def _find_a_decider(writer: Writer, number: int) -> None:
+    """The rules submit it again, which sends it to the committee. A person's own proposal is theirs to amend."""
+    proposal = Proposal.objects.get(number=number)
+    if proposal.status != Proposal.Status.OPEN or proposal.committee or not proposal.key:
+        return
+    change, shown = change_of(proposal), proposal.impact
+    with suppress(Refusal):
+        if _in_place_of_an_operator(change, [*proposal.barred, *proposal.recused]):
+            rules = Writer(SYSTEM, "No operator may decide it", writer.recorded_at)
+            again = _submit(rules, change, proposal.submission.reasoning, "", proposal, proposal.key, ())
+            if shown:
+                record_impact(
+                    rules, again, shown.known_position, Assessment(shown.impacts, shown.findings, shown.effects)
+                )
 
 
 def _assessed(proposal: Proposal, position: int, impacts: Sequence[IndexImpact]) -> events.ImpactAssessed:

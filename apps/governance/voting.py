@@ -10,6 +10,8 @@ from apps.governance.events import Majority
 from apps.governance.models import Proposal
 from apps.governance.people import accounts_of, actor_of
 
+HAD_A_HAND = "nobody decides on what they proposed, or on their own data"
+
 
 class Count(NamedTuple):
     in_favour: int
@@ -56,7 +58,7 @@ def why_not(user: User, proposal: Proposal) -> str | None:
     if proposal.status != Proposal.Status.OPEN:
         return f"it is {proposal.status}"
     if me in proposal.barred:
-        return "nobody decides on what they proposed, or on their own data"
+        return HAD_A_HAND
     if proposal.awaits_confirmation:
         return "it was entered on the command line, and the operator that it names has not confirmed it"
     if me in proposal.recused:

@@ -1,5 +1,6 @@
 """Saved mappings. The ledger has the one in force; the table that the admin lists follows it."""
 
+from apps.ledger import queries as ledger
 from apps.ledger.events import SYSTEM
 from apps.ledger.models import Event
 from apps.ledger.operations import Writer, writing
@@ -30,9 +31,14 @@ def options_of(name: str) -> Options:
 
 
 def hands_in(name: str) -> list[str]:
-    """Whoever has decided how a file is read has had a hand in what it says."""
-    found = in_force(name)
-    return [found.set_by] if found and found.set_by else []
+    """Whoever set the mapping last, and whoever brought in an option that it still has."""
+    versions = [each for _, each in ledger.read(MappingSet, mapping_stream(name))] or list(
+        filter(None, [in_force(name)])
+    )
+    authors: dict[tuple[str, str], str | None] = {}
+    for version in versions:
+        authors = {option: authors.get(option, version.set_by) for option in version.options.items()}
+    return sorted(filter(None, {*authors.values(), *(each.set_by for each in versions[-1:])}))
 
 
 def record(writer: Writer, name: str, options: Options, caused_by: int | None = None) -> None:

@@ -15,8 +15,11 @@ from apps.api.models import Token
 from apps.governance import consultations, proposals, voting
 from apps.governance.changes import NotPossible
 from apps.governance.changes.consulting import ConsultationOpening
-from apps.governance.changes.rules import MethodologyChange
+from apps.governance.changes.data import Disregard
+from apps.governance.changes.gate import Releases
+from apps.governance.changes.rules import CommitteeChange, MethodologyChange
 from apps.governance.models import Consultation, Proposal
+from apps.governance.people import actor_of
 from apps.indices import queries as indices
 from apps.ledger import folding
 from apps.ledger.models import Event
@@ -26,11 +29,11 @@ from apps.marketdata.files.options import Options
 from apps.marketdata.models import DataImport, Source
 from tests.api.callers import Caller
 from tests.browsing import errors
-from tests.days import held, tick
+from tests.days import basket, held, tick
 from tests.office import LENIENT
 from tests.stored import stored_levels
 from tests.tiny import OPERATOR
-from tests.troubles.desk import cases, closes, fresh, page_of
+from tests.troubles.desk import cases, closes, enter, fresh, page_of
 
 HONEST = "date,security,close,prev,volume\n2024-03-{0},A,110,100,90{0}\n2024-03-{0},B,100,100,80{0}\n"
 
@@ -241,6 +244,67 @@ def test_voters_are_told_of_a_consultation_that_a_program_opened_alone(office):
     office.live()
     number = consultations.open_consultation("TINY", "termination", "Text", office.operator).position
     assert dict(consultations.for_voters(number))["It was opened"] == "With no second operator"
+
+
+def hold_on_the_operator_s_split(office):
+    office.live(), office.approve(enter(office, actions="ex_date,security,type,ratio\n2024-03-05,A,split,2"))
+    office.close("date A B\n2024-03-05 100 100")
+    return office.open("release")
+
+
+def test_a_hold_goes_to_the_committee_when_the_last_operator_declares_a_conflict(office):
+    release = hold_on_the_operator_s_split(office)
+    assert proposals.recuse(release.number, office.second, "My sister works there").committee == "index"
+    assert office.propose(Releases.of_all_held()).committee == "index"
+    assert (office.approve(release).status, stored_levels()[1]) == ("approved", "1500.00")
+
+
+def test_or_has_left(office):
+    release = hold_on_the_operator_s_split(office)
+    User.objects.filter(username="second").update(is_active=False), tick(office)
+    assert fresh(release).committee == "index"
+
+
+def test_the_bar_is_asked_again_at_the_vote(office):
+    office.live(policy={}), office.close("date A B\n2024-03-05 180 100")
+    release = office.open("release")
+    office.approve(enter(office, prices=closes("05 A 7", columns="volume")))
+    with pytest.raises(NotAllowed, match="their own data"):
+        proposals.vote(release.number, 1, office.operator, True, "It is right")
+    assert list(voting.awaited(fresh(release))) == [office.second]
+
+
+def test_nobody_passes_a_correction_s_finding_on_an_action_of_theirs(office):
+    office.live(), office.approve(enter(office, actions="ex_date,security,type,ratio\n2024-03-05,A,split,2"))
+    office.close("date B\n2024-03-05 100"), office.feed(prices=closes("05 A 100"))
+    assert "their own data" in voting.why_not(office.operator, cases()[0])
+
+
+def test_nor_decides_on_disregarding_their_own_entry(office):
+    office.live(), office.approve(enter(office, prices=closes("05 A 120")))
+    days = {"first_date": "2024-03-05", "through_date": "2024-03-05"}
+    change = Disregard(code="TINY", imported=DataImport.objects.latest("position").position, **days)
+    assert proposals.submit(change, office.second, "It is wrong").committee == "index"
+
+
+def test_the_author_of_an_option_stays_barred_when_another_adds_to_the_mapping(office):
+    intake.save_mapping("acme", Options(columns="volume=close"), office.operator)
+    intake.save_mapping("acme", Options(columns="volume=close", date_order="dmy"), office.second)
+    assert mappings.hands_in("acme") == sorted(f"user:{each.pk}" for each in (office.operator, office.second))
+    intake.save_mapping("acme", Options(date_order="dmy"), office.second)
+    assert mappings.hands_in("acme") == [f"user:{office.second.pk}"]
+
+
+def test_a_superuser_is_no_feed_of_quotes(office, boss):
+    assert Caller(boss, "feed").post("quotes/", {"quotes": [{"name": "A", "value": "125"}]}).status_code == 403
+
+
+def test_each_committee_decides_for_its_own_indices(office):
+    office.decide(CommitteeChange(name="other", members=[actor_of(each) for each in office.members]))
+    office.live(), office.feed(compositions=basket("2024-03-04", "A", code="TWO"))
+    office.live("", policy={"committee": "other"}, code="TWO"), office.close("date A B\n2024-03-05 100 100")
+    office.at("2024-03-12"), office.feed(prices=closes("05 A 110"))
+    assert sorted((case.committee, *case.submission.codes) for case in cases()) == [("index", "TINY"), ("other", "TWO")]
 
 
 def test_every_table_that_can_be_edited_and_every_setting_is_on_the_list(office):

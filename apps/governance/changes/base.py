@@ -99,9 +99,9 @@ class Change(BaseModel):
         """The ids of those who, like the proposer, may not decide it."""
         return ()
 
-    @property
-    def bars_its_senders(self) -> bool:
-        return type(self).barred is not Change.barred
+    @classmethod
+    def has_a_bar(cls) -> bool:
+        return cls.barred is not Change.barred
 
     def details(self) -> Iterator[tuple[str, str]]:
         for name, field in type(self).model_fields.items():

@@ -14,6 +14,7 @@ from apps.calculation.impact import Assessment, Effect, IndexImpact, Supposition
 from apps.calculation.inputs import View
 from apps.console.output import counted
 from apps.engine.rules import Text
+from apps.governance import hands
 from apps.governance.changes.base import Change, Date, Enactment, IndexChange, NotPossible
 from apps.governance.changes.gate import Release as Release
 from apps.indices import queries as indices
@@ -147,6 +148,9 @@ class Disregard(IndexChange):
 
     def committee(self) -> None:
         return None
+
+    def barred(self) -> Sequence[str]:
+        return sorted(hands.in_imports([self.imported]))
 
     def check(self) -> None:
         super().check()

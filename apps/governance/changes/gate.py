@@ -19,6 +19,7 @@ from apps.engine.errors import Refusal
 from apps.engine.rules import Text
 from apps.governance import hands
 from apps.governance.changes.base import Change, Date, Enactment, IndexChange, NotPossible
+from apps.governance.models import Concern, Proposal
 from apps.indices import queries as indices
 from apps.indices.events import index_stream
 from apps.ledger import queries as ledger
@@ -29,6 +30,15 @@ _MOST_NAMED = 4  # indices, in a title
 
 def _held() -> QuerySet[Hold]:
     return Hold.objects.filter(released_position=None).current()
+
+
+def _barred(codes: Sequence[str], through: date) -> list[str]:
+    """A conflict that is declared on one way through the gate holds for the others."""
+    waiting = Proposal.objects.filter(
+        status=Proposal.Status.OPEN, kind__in=(Release.kind, Releases.kind, EarlyClose.kind)
+    )
+    conflicts = waiting.filter(number__in=Concern.numbers(Proposal, *codes)).values_list("recused", flat=True)
+    return sorted(set().union(*conflicts, *(hands.in_levels(code, through) for code in codes)))
 
 
 def _release(enactment: Enactment, hold: Hold) -> None:
@@ -62,7 +72,7 @@ class Release(IndexChange):
         return None
 
     def barred(self) -> Sequence[str]:
-        return sorted(hands.in_levels(self.code, self.hold().date))
+        return _barred([self.code], self.hold().date)
 
     def details(self) -> Iterator[tuple[str, str]]:
         yield "Level, already published" if self.is_of_a_selection() else "Level", str(self.hold().level)
@@ -124,7 +134,7 @@ class Releases(Change):
         return None
 
     def barred(self) -> Sequence[str]:
-        return sorted({each for code in self.codes() for each in hands.in_levels(code, self.through_date)})
+        return _barred(self.codes(), self.through_date)
 
     def _holds(self) -> QuerySet[Hold]:
         return _held().filter(code__in=self.held, date__lte=self.through_date).order_by("code")
@@ -177,7 +187,7 @@ class EarlyClose(IndexChange):
         return None
 
     def barred(self) -> Sequence[str]:
-        return sorted(hands.in_levels(self.code, self.closing_date))
+        return _barred([self.code], self.closing_date)
 
     def prepare(self) -> None:
         calculation.calculate_alone(self.code, calculation.NO_NEW_DAYS)
