@@ -73,6 +73,7 @@ def _account_of(caller: Caller) -> User:
     account = User.objects.get(pk=caller.account)
     issued = Token.history.filter(id=caller.token, history_type="+").exclude(history_user=None)
     account.token_issuers = [f"user:{pk}" for pk in issued.values_list("history_user_id", flat=True)]  # type: ignore[attr-defined]
+    account.token_number = caller.token  # type: ignore[attr-defined]
     return account
 
 

@@ -8,7 +8,7 @@ from apps.accounts import roles
 from apps.accounts.base_admin import changed_in_admin
 from apps.governance import access, intake, proposals
 from apps.governance.changes.sources import FeedAdmission, feed_stream
-from apps.governance.events import FeedSuspended
+from apps.governance.events import AccessChanged, FeedSuspended
 from apps.governance.models import Proposal
 from apps.governance.people import actor_of
 from apps.ledger.events import SYSTEM
@@ -27,7 +27,19 @@ def record_who_may_do_what(row: Model, user: User, **kwargs: object) -> None:
         for each in (row, *(row.user_set.all() if isinstance(row, Group) else ())):
             if isinstance(each, User) and _has_become_a_feed(each):
                 _ask_to_admit(writer, each)
-            access.record(writer, each)
+            change = access.record(writer, each)
+            if change and _is_a_new_token_of_a_feed(change):
+                _ask_to_admit(writer, User.objects.get(username=change.facts["account"]), each.pk)
+
+
+def _is_a_new_token_of_a_feed(change: AccessChanged) -> bool:
+    is_new_token = change.what == "token" and change.changed is None
+    return (
+        is_new_token
+        and change.facts["role"] == "feed"
+        and change.facts["active"] is True
+        and intake.needs_second_operator()
+    )
 
 
 def _has_become_a_feed(account: User) -> bool:
@@ -42,10 +54,13 @@ def _has_become_a_feed(account: User) -> bool:
     )  # its name picks its mapping
 
 
-def _ask_to_admit(writer: Writer, account: User) -> None:
-    rules, prefix = Writer(SYSTEM, "", writer.recorded_at), f"feed/{account.pk}/"
-    for earlier in Proposal.objects.filter(key__startswith=prefix, status=Proposal.Status.OPEN):
+def _ask_to_admit(writer: Writer, account: User, token: int | None = None) -> None:
+    rules, stream = Writer(SYSTEM, "", writer.recorded_at), feed_stream(account, token)
+    for earlier in Proposal.objects.filter(key__startswith=f"{stream}#", status=Proposal.Status.OPEN):
         proposals.lapse(rules, earlier, "the account has changed again")
-    event = writer.append(feed_stream(account), FeedSuspended(account=account.get_username()))
-    change, reasoning = FeedAdmission(account=account.get_username()), f"{writer.actor.name} has made it a feed."
-    proposals.open_for(rules, f"{prefix}{event.position}", change, reasoning, caused_by=event.position)
+    event = writer.append(stream, FeedSuspended(account=account.get_username(), token=token))
+    change = FeedAdmission(account=account.get_username(), token=token)
+    reasoning = (
+        f"{writer.actor.name} has {'issued it. Check that it went to the vendor' if token else 'made it a feed'}."
+    )
+    proposals.open_for(rules, f"{stream}#{event.position}", change, reasoning, caused_by=event.position)

@@ -33,7 +33,7 @@ from apps.indices.decisions import Decision
 from apps.indices.events import SelectionDecided, index_stream
 from apps.indices.policy import Policy
 from apps.ledger.audits import audit
-from apps.ledger.events import TYPES, Payload
+from apps.ledger.events import SYSTEM, TYPES, Payload
 from apps.ledger.models import Event
 from apps.marketdata.events import DataImported, ExchangeClosed, ExchangeReopened, MappingSet
 from apps.marketdata.kinds import ALIASES
@@ -85,7 +85,9 @@ def _unless_a_feed_may_send_it(state: _State, event: Event, body: DataImported) 
 
 
 def _unless_it_is_carried_over(state: _State, event: Event, body: MappingSet) -> bool:
-    return bool(state.running) and not (body.is_carried_over and event.stream_version == 1)
+    return bool(state.running) and not (
+        body.is_carried_over and event.stream_version == 1 and event.actor_id == SYSTEM.id
+    )
 
 
 def _if_it_names_one(state: _State, event: Event, body: ConsultationOpened) -> bool:

@@ -162,6 +162,6 @@ AS_PROPOSED: dict[tuple[str, type[Payload]], Match] = {
     ("data", DataImported): _data,
     ("mapping", MappingSet): same("name", "options"),
     ("erasure", ComplaintErased): same("complaint"),
-    ("feed", FeedAdmitted): same("account"),
+    ("feed", FeedAdmitted): same("account", "token"),
     ("consultation", ConsultationOpened): same("code", "subject", "text", "keys"),
 }

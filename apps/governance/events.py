@@ -101,18 +101,20 @@ class FeedSuspended(Payload):
     event_type = "governance.feed_suspended"
 
     account: str
+    token: int | None = None  # if it is only a new token of a feed that waits
 
     def summary(self) -> str:
-        return f"{self.account} waits to be admitted as a feed"
+        return f"{f'Token {self.token} of ' * bool(self.token)}{self.account} waits to be admitted as a feed"
 
 
 class FeedAdmitted(Payload):
     event_type = "governance.feed_admitted"
 
     account: str
+    token: int | None = None
 
     def summary(self) -> str:
-        return f"{self.account} is admitted as a feed"
+        return f"{f'Token {self.token} of ' * bool(self.token)}{self.account} is admitted as a feed"
 
 
 class ImpactAssessed(Payload):

@@ -48,6 +48,8 @@ def require_admission(account: User) -> None:
         raise NotAllowed(f"{account} is not a data feed")
     if not is_admitted(account):
         raise NotAllowed(f"{account} was made a feed while an index was live, and no operator has yet approved that")
+    if (token := getattr(account, "token_number", None)) and not is_admitted(account, token):
+        raise NotAllowed("this token was issued while an index was live, and no operator has yet approved it")
 
 
 def from_folder(files: Sequence[DataFile], feed: str) -> Intake:

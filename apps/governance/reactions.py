@@ -23,7 +23,7 @@ from apps.indices.events import SelectionDecided, SelectionMade, index_stream
 from apps.indices.models import Index, Selection
 from apps.ledger import queries as ledger
 from apps.ledger.dispatch import after_commit
-from apps.ledger.events import Payload
+from apps.ledger.events import SYSTEM, Payload
 from apps.ledger.models import Event
 from apps.ledger.operations import Writer, reacts_to
 from apps.marketdata import mappings
@@ -39,7 +39,7 @@ def guard(writer: Writer, event: Event, body: Payload) -> None:
     if isinstance(body, DataImported):
         needs_approval = (body.feed is None or body.kind == ALIASES.name) and intake.needs_second_operator()
     elif isinstance(body, MappingSet):
-        is_first = body.is_carried_over and event.stream_version == 1
+        is_first = body.is_carried_over and event.stream_version == 1 and event.actor_id == SYSTEM.id
         needs_approval = not is_first and intake.needs_second_operator()
     elif isinstance(body, FeedAdmitted):
         needs_approval = True

@@ -121,7 +121,7 @@ FORMS = {
     "admin:governance_proposal_change": {"do": "for", "revision": 1},
     "admin:governance_announcement_change": {"do": "publish"},
     "admin:governance_record_add": {"do": "save", "register": "conflict", "subject": "Shares", "grounds": "Some"},
-    "admin:governance_consultation_add": {"do": "save", "code": "TINY", "subject": "methodology", "text": "Why"},
+    "admin:governance_consultation_add": {"do": "save", "code": "TINY", "subject": "termination", "text": "Why"},
     "admin:governance_consultation_change": {"do": "comment", "author": "X", "text": "No"},
     "desk:price": {"do": "record", "security": "A", "date": "2024-03-06", "close": "1", "reason": "Why"},
     "desk:propose": {"do": "submit", "first_date": "2024-03-07", "reasoning": "Why"},

@@ -81,7 +81,12 @@ def test_a_shipped_methodology_comes_through_its_form_unchanged(people, code, as
 
 def consult(office, people, subject):
     people.operator.press(
-        "save", "/admin/governance/consultation/add/", code="TINY", subject=subject, text="We propose this."
+        "save",
+        "/admin/governance/consultation/add/",
+        code="TINY",
+        subject=subject,
+        text="We propose this.",
+        keys=["return_type"] * (subject == "methodology"),
     )
     people.pass_the_last()
     number = Consultation.objects.get().position

@@ -12,7 +12,7 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from apps.accounts import roles
 from apps.accounts.roles import NotAllowed
 from apps.api.models import Token
-from apps.governance import consultations, proposals, voting
+from apps.governance import consultations, intake, proposals, voting
 from apps.governance.changes import NotPossible
 from apps.governance.changes.consulting import ConsultationOpening
 from apps.governance.changes.data import Disregard
@@ -116,7 +116,12 @@ def boss(office):
 
 def test_whoever_issued_a_token_has_sent_its_data(office, client, boss):
     office.live(), office.close("date A B\n2024-03-05 100 100")
-    assert post_prices(client, issue_token(client, boss, office.vendor, "feed"), closes("05 A 110")).status_code == 201
+    secret = issue_token(client, boss, office.vendor, "feed")
+    assert post_prices(client, secret, closes("05 A 110")).status_code == 403
+    office.feed(prices=closes("05 A 7", columns="volume"))  # the feed's other credentials go on working
+    assert voting.why_not(boss, office.open("feed"))
+    office.approve(office.open("feed"))
+    assert post_prices(client, secret, closes("05 A 110")).status_code == 201
     office.settle()
     assert "their own data" in voting.why_not(boss, cases()[0])
 
@@ -222,6 +227,8 @@ def change_of_methodology(consultation, effective_date, **keys):
 
 def test_a_consultation_takes_two_is_about_what_it_says_and_serves_once(office):
     office.live(policy=LENIENT | {"consultation_days": 0})
+    with pytest.raises(NotPossible, match="name the rules"):
+        office.propose(ConsultationOpening(code="TINY", subject="methodology", text="Anything"))
     opening = office.propose(
         ConsultationOpening(code="TINY", subject="methodology", text="A new name?", keys=("name",))
     )

@@ -149,7 +149,7 @@ def new_consultation(request: HttpRequest) -> HttpResponse:
             choices=[(key, key.replace("_", " ")) for key in _changeable_keys()],
             required=False,
             widget=forms.CheckboxSelectMultiple,
-            help_text="The change that follows can touch no others.",
+            help_text="For a change of methodology. The change that follows can touch no others.",
         ),
     }
     form = base.form_of(fields, base.pressed(request, "save"))

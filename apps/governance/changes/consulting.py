@@ -33,6 +33,8 @@ class ConsultationOpening(IndexChange):
         super().check()
         if self.keys and self.subject != "methodology":
             raise NotPossible("only a consultation on the methodology names rules")
+        if not self.keys and self.subject == "methodology":
+            raise NotPossible("a consultation is about one stated change, so name the rules that would change")
         known = type(self.standing().methodology).model_fields
         if unknown := [key for key in self.keys if key not in known]:
             raise NotPossible(f"the methodology of {self.code} has no key {', '.join(unknown)}")

@@ -107,9 +107,11 @@ class Correction(Change):
             routine = (outcome == "restate" and policy.always_restate) or (
                 self.is_recent and outcome != "apply_from_now"
             )
-            if not routine or self.reruns_selections or self._reopens_kept_days(code):
+            if not routine or self.reruns_selections:
                 return policy.committee
-        return None
+        return next(
+            (indices.standing(code).policy.committee for code in filter(self._reopens_kept_days, self.outcomes)), None
+        )
 
     def _reopens_kept_days(self, code: str) -> bool:
         kept_through = indices.standing(code).voted_kept_through or date.min

@@ -73,40 +73,41 @@ class MappingChange(_OfEveryIndex):
         mappings.record(enactment.writer, self.name, Options.from_given(self.options), enactment.approval)
 
 
-def feed_stream(account: User) -> str:
-    return f"feed/{account.pk}"
+def feed_stream(account: User, token: int | None = None) -> str:
+    return f"feed/{account.pk}" + f"/token/{token}" * bool(token)
 
 
-def is_admitted(account: User) -> bool:
-    last = Event.objects.filter(stream=feed_stream(account)).order_by("-stream_version").values_list("type", flat=True)
-    return last.first() != FeedSuspended.event_type
+def is_admitted(account: User, token: int | None = None) -> bool:
+    events = Event.objects.filter(stream=feed_stream(account, token)).order_by("-stream_version")
+    return events.values_list("type", flat=True).first() != FeedSuspended.event_type
 
 
 class FeedAdmission(_OfEveryIndex):
     kind, label = "feed", "Admit a feed"
 
     account: Text = Field(title="Account", description="What it sends is used with no second operator.")
+    token: int | None = Field(None, title="Token", description="Its number, if it is only a new token that waits.")
 
     def title(self) -> str:
-        return f"Admit {self.account} as a feed"
+        return f"Admit a new token of the feed {self.account}" if self.token else f"Admit {self.account} as a feed"
 
-    def _account(self) -> User:
+    def _stream(self) -> str:
         found = User.objects.filter(username=self.account).first()
-        if found is None or is_admitted(found):
-            raise NotPossible(f"no account {self.account} waits to be admitted as a feed")
-        return found
+        if found is None or is_admitted(found, self.token):
+            raise NotPossible(f"nothing of {self.account} waits to be admitted as a feed")
+        return feed_stream(found, self.token)
 
     def barred(self) -> Sequence[str]:
         """Whoever made it one."""
-        suspensions = Event.objects.filter(stream=feed_stream(self._account()), type=FeedSuspended.event_type)
+        suspensions = Event.objects.filter(stream=self._stream(), type=FeedSuspended.event_type)
         return list(suspensions.order_by("-position").values_list("actor_id", flat=True)[:1])
 
     def check(self) -> None:
-        self._account()
+        self._stream()
 
     def impact(self) -> Sequence[IndexImpact]:
         return ()  # it is no input to any replay
 
     def enact(self, enactment: Enactment) -> None:
-        admitted = FeedAdmitted(account=self.account)
-        enactment.writer.append(feed_stream(self._account()), admitted, caused_by=enactment.approval)
+        admitted = FeedAdmitted(account=self.account, token=self.token)
+        enactment.writer.append(self._stream(), admitted, caused_by=enactment.approval)
