@@ -28,6 +28,7 @@ from apps.ledger.hashing import event_hash, hashed_fields
 from apps.ledger.models import Event
 from tests import released
 from tests.office import Office
+from tests.settings import forget_signed_heads
 from tests.stored import projections, stored_levels
 from tests.tampering import execute, unguarded
 
@@ -235,12 +236,14 @@ def rewrite(position, old, new):
 def test_an_earlier_revision_excuses_only_what_the_upgrade_found(office):
     office.upgrade(), office.choose("BONDS", "restate")
     rewrite(queries.level_on("BONDS", date(2024, 3, 7), 113).position, "1651.41", "1651.42")
+    forget_signed_heads()  # as for a ledger that was rewritten before anything had signed it
     assert "do not differ from replay as the upgrade found them to" in verification.verify().faults[0]
 
 
 def test_a_run_cannot_hide_behind_an_earlier_revision(office):
     office.upgrade(), office.close(MONDAY)
     rewrite(queries.level_on("TINY").position, '"engine_revision":2', '"engine_revision":1')
+    forget_signed_heads()  # as for a ledger that was rewritten before anything had signed it
     assert "names an earlier revision" in verification.verify().faults[0]
 
 
