@@ -8,6 +8,7 @@ from django.utils import timezone
 from apps.calculation import verification
 from apps.calculation.events import LevelsCalculated
 from apps.calculation.models import Level
+from apps.governance import access
 from apps.ledger import queries as ledger
 from apps.ledger.models import Event
 from apps.marketdata import holidays
@@ -31,6 +32,7 @@ class Backlog:
             office.live(f"date A B\n{start} 100 100", **keys)
             office.live("", code="SAME", formula="decrement", underlying="TINY", points_per_year=0, **keys)
             office.feed("date A B\n" + "\n".join(f"{day} {close} 100" for day, close in closes.items()))
+            access.record_what_changed_elsewhere()  # as the schedule had done before it stopped
         self._seen = {ledger.head()}
 
     def levels(self):
