@@ -27,15 +27,13 @@ class Step:
     is_tick: bool
     changed: dict = field(default_factory=dict)  # by code: the cells whose accepted value has changed
     selected_before: dict = field(default_factory=dict)  # by (code, day): what the rules gave before those changes
-
     plain_before: dict = field(default_factory=dict)  # by code: the plain calculator's levels before those changes
     newly_fixed: list = field(default_factory=list)  # (code, day) of the selections that stand from now on
     small_revisions: Counter = field(default_factory=Counter)  # by code: those that the policy applied with no vote
 
     def decided_on(self, code):
-        return (
-            bool(self.decision) and self.decision.kind in RESTATING and code in self.decision.proposal.submission.codes
-        )
+        can_restate = self.decision is not None and self.decision.kind in RESTATING
+        return can_restate and code in self.decision.proposal.submission.codes
 
 
 class Clerk:
@@ -82,12 +80,10 @@ class Clerk:
                 self.books.record(imports[file.name], file.cells, file.sent_at)
                 self.texts_imported.add(file.text)
         for file in taken:
-            is_excused = (
-                file.feed in spoiled_feeds or file.text in self.texts_imported or file.name.startswith("series")
-            )
+            may_be_refused = file.feed in spoiled_feeds or file.name.startswith("series")  # under an index's code
             if file.is_garbled and file.name in imports:
                 raise Fault("Good conduct", f"{file.name} is garbled, and was imported")
-            if not is_excused:
+            if file.text not in self.texts_imported and not may_be_refused:
                 raise Fault("Good conduct", f"{file.name} is sound and new, and was not imported")
         self._send_again([file for file in taken if file.feed in spoiled_feeds and not file.is_garbled])
 

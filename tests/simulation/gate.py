@@ -63,9 +63,8 @@ class Gate:
         missing = self.missing_candidates(code, day)
         suspicions = [Suspicion(f"its selection lacks {listed(missing)}", ())] * bool(missing)
         bought = reckoning.closes[day].selected.keys() - reckoning.closes[day].holdings.keys()
-        suspicions += filter(
-            None, (self._gross_move(reckoning, close_of(security, day)) for security in sorted(bought))
-        )
+        moves = (self._gross_move(reckoning, close_of(security, day)) for security in sorted(bought))
+        suspicions += filter(None, moves)
         acceptances = [decision for key, decision in self.releases.items() if key[:2] == (code, day)]
         self._require(acceptances[-1] if acceptances else None, code, day, suspicions)
 
