@@ -104,6 +104,8 @@ class Conduct:
         still = next((each for each in step.after.cases if each.number == case.number), None)
         if is_touched or any(is_other_advice(each, case) for each in step.after.cases):
             return
+        if still and set(still.impact.findings) - set(case.impact.findings):
+            return  # the voters have not seen that finding, so they must vote again
         if still is None or still.votes != case.votes:
             raise Fault(RULE, f"{named(case)} has lost its votes, though nothing new has come for its cells")
 
