@@ -73,6 +73,7 @@ class Run:
     def play(self, folder):
         """Raises Fault at the first broken rule."""
         own = {"INDEXADMIN_INBOX": folder / "inbox", "INDEXADMIN_OUTBOX": folder / "outbox"}
+        own |= {"INDEXADMIN_SIGNING_KEY": folder / "key.pem", "INDEXADMIN_SIGNED_HEADS": folder / "signed"}
         no_mail = {"EMAIL_BACKEND": "django.core.mail.backends.dummy.EmailBackend"}
         opening = at(self.market.history[-1], "18:00")
         with override_settings(**own, **no_mail), time_machine.travel(opening.timestamp(), tick=False) as self.clock:
