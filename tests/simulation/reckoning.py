@@ -50,8 +50,11 @@ class Reckoning:
         self.reviews = {day: rebalance for day, rebalance in reviews.items() if day >= self.first_day}
         if reviews:
             self.reviews[self.first_day] = self.start
-        if self.closes and self.definition.rules["formula"] == "hedged":
-            self.forget_from(date.min)  # the month's last day, on which the hedge rolls, may have moved
+
+    @property
+    def calendar(self):
+        """A hedge is sold to the month's last planned day. If the exchange is then closed, it rolls on the next."""
+        return self.market.planned_days if self.definition.underlying else self.days
 
     def reads(self, cell, value):
         if cell.kind == "fx":
@@ -109,7 +112,7 @@ class Reckoning:
 
     def from_scratch(self, through):
         selections = [(day, rebalance, None, self.announced.get(day)) for day, rebalance in self.reviews.items()]
-        return plain.calculate(self.definition.rules, self._rows(date.min), self.days, through, selections).levels
+        return plain.calculate(self.definition.rules, self._rows(date.min), self.calendar, through, selections).levels
 
     def _rows(self, since):
         needed = {
@@ -121,7 +124,7 @@ class Reckoning:
         return as_rows(needed) | {"securities": listing}
 
     def _market_for(self, day):
-        return Market(self._rows(day - LONGEST_CARRY), self.days)
+        return Market(self._rows(day - LONGEST_CARRY), self.calendar)
 
     def _close(self, day, market, announced):
         index = self._as_left_before(day, market)
