@@ -79,11 +79,12 @@ def test_none_of_it_enters_the_ledger(office):
 
 
 @either_release
-def test_no_token_gets_it_and_an_erasure_takes_it_from_every_page(office, client, record):
+def test_no_token_gets_a_new_complaint_and_an_erasure_takes_any_from_every_page_and_route(office, client, record):
     number, other = record(office), records.receive_complaint(SAID.model_copy(update={"complainant": "Bo"}), None)
     auditor, operator = Person(client, office, office.auditor), Person(client, office, office.operator)
-    feed = Caller(office.auditor, "reader").get("events/", limit=1000)
-    assert ("governance.complaint_noted" in feed.text, personal_in(feed.text)) == (True, set())
+    reader = Caller(office.auditor, "reader")
+    feed = reader.get("events/", limit=1000)
+    assert ("governance.complaint_noted" in feed.text, bool(personal_in(feed.text))) == (True, record is not complain)
     assert "Ada Quill" in auditor.open("/admin/governance/complaint/").text
     before = auditor.open(page_of(number))
     assert personal_in(before.text) == PERSONAL
@@ -97,6 +98,7 @@ def test_no_token_gets_it_and_an_erasure_takes_it_from_every_page(office, client
     assert verification.verify().faults == verification.rebuild().faults == list(personal_data.faults()) == []
     assert list(PersonalData.objects.values_list("position", flat=True)) == [other]
     assert not PersonalDocument.objects.exists()
+    assert personal_in(reader.get("events/", limit=1000).text) == set()
     in_the_ledger = [f"/admin/ledger/event/{each}/" for each in (number, number + 1)]
     pages = [page_of(number), "/admin/governance/complaint/", "/admin/ledger/event/", proposal_page.wsgi_request.path]
     pages += [each + part for each in in_the_ledger for part in ("change/", "files/payload/")]

@@ -9,13 +9,12 @@ from rest_framework.response import Response
 from apps.api import serializers
 from apps.api.views.base import Listed, View
 from apps.calculation.events import LevelsCalculated
-from apps.governance import announcements
+from apps.governance import announcements, personal_data
 from apps.governance.events import Personal
 from apps.governance.models import Announcement
 from apps.indices import decisions
 from apps.indices.events import index_stream
 from apps.indices.models import Index
-from apps.ledger.events import Payload
 from apps.ledger.models import Event
 
 # Each of these is announced in the turn that records it. Its fields are listed so that a new one never leaks by default.
@@ -61,7 +60,7 @@ class Events(_Announcing):
         later = Event.objects.filter(position__gt=after, position__lte=self.last_position).order_by("position")
         if self.caller.is_insider:
             positions = list(later.values_list("position", flat=True)[: limit + 1])
-            told = [(each, _for_an_insider(each.body)) for each in later[:limit]]
+            told = [(each, _for_an_insider(each)) for each in later[:limit]]
         else:
             positions, told = self._for_a_consumer(later, after, limit)
         page = {
@@ -95,9 +94,10 @@ class Events(_Announcing):
         return positions, [(event, content(event)) for event in later.filter(position__in=positions[:limit])]
 
 
-def _for_an_insider(body: Payload) -> dict[str, Any]:
-    """No token gets a complainant's data, which the first release recorded in the event itself."""
-    told = body.without_personal_data() if isinstance(body, Personal) else body
+def _for_an_insider(event: Event) -> dict[str, Any]:
+    """Only the first release recorded a complainant's data in the event. Its answer stands until an erasure."""
+    body = event.body
+    told = body.without_personal_data() if isinstance(body, Personal) and personal_data.is_erased(event) else body
     return told.model_dump(mode="json")
 
 
