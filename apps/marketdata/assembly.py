@@ -69,7 +69,7 @@ def parts(kind: str, table: pa.Table, names: Identifiers | None = None) -> dict[
             return {kind: _histories(rows(table, ("country", "date", "rate")), Decimal)}
         case "series":
             return {kind: _histories(rows(table, ("series", "date", "value")), Decimal)}
-        case "aliases":
+        case "aliases" | "calendars":
             return {}
     return {kind: _compositions(table, names)}
 

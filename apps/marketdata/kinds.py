@@ -152,8 +152,15 @@ ALIASES = Kind(
     key=("date", "alias"),
     required=("date", "alias", "security"),
 )
+CALENDARS = Kind(
+    "calendars",
+    {"calendar": Cell.IDENTIFIER, "date": Cell.DATE, "status": Cell.KEYWORD},
+    key=("calendar", "date"),
+    required=("calendar", "date", "status"),
+)
 KINDS = {
-    kind.name: kind for kind in (SECURITIES, PRICES, FX, ACTIONS, WITHHOLDING, REFERENCE, SERIES, COMPOSITIONS, ALIASES)
+    kind.name: kind
+    for kind in (SECURITIES, PRICES, FX, ACTIONS, WITHHOLDING, REFERENCE, SERIES, COMPOSITIONS, ALIASES, CALENDARS)
 }
 
 # The reference fields whose values are checked at import. Any other is kept as text, and checked when a rule reads it.

@@ -195,6 +195,11 @@ def _compositions(checked: Rows) -> None:
             checked.faults.add(line, "weight", f"the weights of {index} on {day} sum to {plain(total)}, not 1")
 
 
+def _calendars(checked: Rows) -> None:
+    checked.refuse(checked.empty("status"), "status", "is empty")
+    checked.test("status", _one_of(("open", "closed")))
+
+
 _CHECKS: dict[str, Callable[[Rows], None]] = {
     "securities": _securities,
     "prices": _prices,
@@ -205,4 +210,5 @@ _CHECKS: dict[str, Callable[[Rows], None]] = {
     "series": lambda checked: None,  # any number will do: a factor's return can be below zero
     "compositions": _compositions,
     "aliases": lambda checked: checked.refuse(checked.empty("security"), "security", "is empty"),
+    "calendars": _calendars,
 }

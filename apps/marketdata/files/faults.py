@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from apps.engine.errors import Refusal
 
 MOST_SHOWN = 50
+MOST_SET_ASIDE = 100_000  # rows of one file
 BLOCK = 2**32  # a line of a wide table gives many rows; each one's "line" has this times the number of its block added
 
 
@@ -23,6 +24,8 @@ class Faults:
     count: int = 0
     headings: list[dict[str, str]] = field(default_factory=list)  # by block, what the file calls our columns
     shared: Collection[str] = ()  # the columns that are the same cells in every block
+    by_row: dict[int, str] | None = None  # if it is given, it gets the first fault of each row, by the row's line
+    is_of_whole_file: bool = False  # a fault puts every row in doubt
     _found: list[tuple[int, str]] = field(default_factory=list)
 
     def place(self, line: int, column: str | None = None) -> str:
@@ -33,6 +36,8 @@ class Faults:
 
     def add(self, line: int, column: str | None, cause: str) -> None:
         self.count += 1
+        if self.by_row is not None:
+            self.by_row.setdefault(line, f"{self.place(line, column)}: {cause}")
         if len(self._found) < 100 * MOST_SHOWN:
             self._found.append((line % BLOCK, f"{self.place(line, column)}: {cause}"))
 
@@ -41,6 +46,11 @@ class Faults:
     ) -> None:
         """A fault for each row marked bad. `cause` is given the row's position."""
         positions = np.flatnonzero(bad)
+        if self.by_row is not None:
+            self.is_of_whole_file |= len(self.by_row) + len(positions) > MOST_SET_ASIDE
+            for position in positions.tolist() if not self.is_of_whole_file else ():
+                line = int(lines[position])
+                self.by_row.setdefault(line, f"{self.place(line, column)}: {cause(position)}")
         if column in self.shared:
             positions = positions[np.unique(lines[positions] % BLOCK, return_index=True)[1]]
         first = positions[np.argsort(lines[positions] % BLOCK, kind="stable")[:MOST_SHOWN]]

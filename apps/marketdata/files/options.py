@@ -15,7 +15,13 @@ from apps.marketdata.files.encodings import to_utf8
 from apps.marketdata.files.faults import BadFile, quoted
 
 ANY_CURRENCY = "XXX"  # in a pair, the currency that each column is headed by
-CHOICES = {"date_order": ("dmy", "mdy"), "decimal_mark": ("point", "comma"), "layout": ("long", "wide")}
+CHOICES = {
+    "date_order": ("dmy", "mdy"),
+    "decimal_mark": ("point", "comma"),
+    "layout": ("long", "wide"),
+    "set_aside": ("none", "unused", "any"),
+}
+OF_FEEDS_ONLY = ("set_aside", "marker")  # only a feed's saved mapping gives these, and they change nothing that is read
 _PAIR = re.compile(r"([A-Za-z]{3})\W?([A-Za-z]{3})")
 _NOT_FOR_FILES = ("idna", "punycode", "raw-unicode-escape", "undefined", "unicode-escape")
 _LONGEST = 200
@@ -37,6 +43,10 @@ class Options:
     decimal_mark: Literal["point", "comma"] | None = None
     encoding: str | None = None
     sheet: str | None = None
+    set_aside: Literal["none", "unused", "any"] | None = (
+        None  # which faulty rows; by default, those that no index could use
+    )
+    marker: str | None = None  # the file whose coming says that a watched folder's files are whole
 
     def __post_init__(self) -> None:
         faults = []
@@ -153,6 +163,8 @@ def _causes(name: str, value: object) -> Iterator[str]:
         yield f"{quoted(value)} is not two currencies, such as USDCAD"
     if name == "encoding" and not _is_encoding(value):
         yield f"there is no text encoding named {quoted(value)}"
+    if name == "marker" and not re.fullmatch(r"(\{file\})?[\w.-]*\w", value):
+        yield f"{quoted(value)} is not a file's name, such as READY or {{file}}.ok"
     if name == "columns":
         seen = set()
         for heading, sign, target in _entries(value):

@@ -16,6 +16,7 @@ from apps.marketdata.files import blocks, checks, dates, identifiers, layout, li
 from apps.marketdata.files.cells import Conventions
 from apps.marketdata.files.columns import Column
 from apps.marketdata.files.faults import BLOCK, BadFile, Faults, quoted
+from apps.marketdata.files.faulty_rows import FaultyRow, faulty_rows
 from apps.marketdata.files.formats import read_grid
 from apps.marketdata.files.grid import Grid
 from apps.marketdata.files.headings import Headings
@@ -33,6 +34,7 @@ class DataFile:
     warnings: tuple[str, ...] = ()
     folder: str | None = None  # if it was found in one, not named by itself
     arrived_at: datetime | None = None  # if it lay in a watched folder before it was read
+    faulty: tuple[FaultyRow, ...] = ()  # left out of `rows`; only if it was read `past_faulty_rows`
 
 
 class _Part(NamedTuple):
@@ -50,17 +52,19 @@ class _Values(NamedTuple):
     positions: NDArray[np.int32]  # which of them each row has
 
 
-def read_file(name: str, content: bytes, options: Options | None = None) -> DataFile:
-    """Raises BadFile with every fault, each with its line and column."""
+def read_file(name: str, content: bytes, options: Options | None = None, *, past_faulty_rows: bool = False) -> DataFile:
+    """Raises BadFile with every fault, each with its line and column.
+
+    A feed's file is read `past_faulty_rows`: a fault that is one row's alone then only leaves that row out.
+    """
     try:
-        return _read(name, content, options or Options())
+        return _read(name, content, options or Options(), Faults(name, by_row={} if past_faulty_rows else None))
     except MemoryError:
         pass  # the refusal is raised below, once the traceback has let go of what was read
     raise BadFile(f"{name}: needs more memory than this process may have; split it")
 
 
-def _read(name: str, content: bytes, options: Options) -> DataFile:
-    faults = Faults(name)
+def _read(name: str, content: bytes, options: Options, faults: Faults) -> DataFile:
     grid = read_grid(content, options, faults)
     if not grid.header.cells:
         raise BadFile(f"{name}: is empty")
@@ -70,17 +74,19 @@ def _read(name: str, content: bytes, options: Options) -> DataFile:
     may_repeat = kind is ACTIONS or _any_repeat([values[each] for each in kind.key])
     del columns
     table = pa.table({each: _expanded(values.pop(each), name, len(content)) for each in list(values)})
+    as_read = table, lines
     if not readable.all():
         table, lines = table.filter(readable), lines[readable]
     if kind.any_of and kind is not COMPOSITIONS:
         table, lines = _with_a_value(table, lines, kind)
     checks.check(kind, checks.Rows(versions.complete(kind, table), lines, faults))
     if may_repeat:
-        table = _without_repeats(table, lines, kind, faults, grid.warnings)
-    faults.raise_any()
-    if not table.num_rows:
+        table, lines = _without_repeats(table, lines, kind, faults, grid.warnings)
+    if faulty := faulty_rows(kind, *as_read, faults):
+        table = table.filter(~np.isin(lines, list(faults.by_row or ())))
+    elif not table.num_rows:
         grid.warnings.append(f"{name}: has no rows with a value")
-    return DataFile(name, content, options, kind, table, tuple(grid.warnings))
+    return DataFile(name, content, options, kind, table, tuple(grid.warnings), faulty=faulty)
 
 
 def _columns(grid: Grid, options: Options, faults: Faults) -> tuple[Kind, dict[str, Column], NDArray[np.int64]]:
@@ -132,6 +138,7 @@ def _values(
                 faults.add_where(bad, lines[own], name, lambda row, c=cause, p=column.positions: c(p[row]))  # type: ignore[misc]
                 readable[own] &= ~bad
             if cell is Cell.DATE and grid.day_zero and (text := dates.half_converted(column.texts.to_pylist())):
+                faults.is_of_whole_file = True
                 faults.add(
                     int(lines[own][mask(pc.equal(column.texts, text))[column.positions].argmax()]),
                     name,
@@ -187,13 +194,13 @@ def _with_a_value(table: pa.Table, lines: NDArray[np.int64], kind: Kind) -> tupl
 
 def _without_repeats(
     table: pa.Table, lines: NDArray[np.int64], kind: Kind, faults: Faults, warnings: list[str]
-) -> pa.Table:
+) -> tuple[pa.Table, NDArray[np.int64]]:
     """Keep one of each repeated row. Two that differ are a fault, except that a later action amends an earlier."""
     codes, bound = row_codes(versions.key_columns(kind, versions.complete(kind, table)))
     last = last_rows(codes, bound)[codes]
     kept = last == np.arange(len(codes))
     if kept.all():
-        return table
+        return table, lines
     contents, _ = row_codes(table.columns)
     differing = contents != contents[last]
 
@@ -214,4 +221,4 @@ def _without_repeats(
             None,
             lambda row: f"{key(row)} has other values on {faults.unit} {lines[row] % BLOCK}",
         )
-    return table.filter(kept)
+    return table.filter(kept), lines[kept]
