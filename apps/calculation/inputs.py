@@ -24,6 +24,7 @@ from apps.engine.treatments import treated
 from apps.indices import queries as indices
 from apps.indices.models import Index
 from apps.indices.standing import Standing
+from apps.marketdata import holidays
 from apps.marketdata.files.reader import DataFile
 from apps.marketdata.markets import MarketReader, markets
 
@@ -91,6 +92,17 @@ class View:
     @cached_property
     def calendar(self) -> Calendar:
         return self.recorded.calendar(self.standing.methodology.calendar)
+
+    @property
+    def named_calendars(self) -> set[str]:
+        """Those that any version of its methodology names."""
+        return set().union(*(version.methodology.calendars() for version in self.standing.versions))
+
+    @cached_property
+    def calendar_names(self) -> set[str]:
+        """With the securities' exchanges, if its rules count their sessions. Some of those may have no calendar."""
+        reads_sessions = any(version.methodology.reads_exchange_sessions() for version in self.standing.versions)
+        return self.named_calendars | (holidays.exchanges(self.terms()) if reads_sessions and not self.lead else set())
 
     @cached_property
     def underlying_is_series(self) -> bool:

@@ -161,6 +161,8 @@ def next_open(view: inputs.View) -> results.Replay | None:
     checkpoint = inputs.checkpoint_before(view.code, date.max)
     if checkpoint is None or view.underlying or _awaits_a_rebalance(view, checkpoint.date):
         return None
+    if checkpoint.date == view.calendar.days[-1]:  # nobody knows the next day until the calendar is extended
+        return None
     day = view.calendar.after(checkpoint.date)
     view = replace(view, blind_from=day)  # its prices may be in while its level is held
     decided = [each for each in view.selections(checkpoint) if each.selection_date < day]

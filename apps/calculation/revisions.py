@@ -17,6 +17,7 @@ from apps.indices.standing import Revision
 from apps.marketdata import queries as marketdata
 from apps.marketdata.markets import markets
 from apps.marketdata.models import DataImport
+from apps.marketdata.versions import Exclusion
 
 Levels = dict[date, Decimal]
 _FEW = 100  # securities, to be named in a query
@@ -38,6 +39,9 @@ def _could_matter(view: View, imported: DataImport, through: date) -> bool:
             view.code in view.recorded.compositions
             and getattr(view.standing.methodology, "composition", "") == "supplied"
         )
+    if imported.kind == "calendars":
+        changed = markets.spans(imported, Exclusion(imported.position, last_date=through), view.position)
+        return any(each.subject in view.calendar_names for each in changed)
     if imported.kind in ("fx", "withholding"):
         return not view.underlying or imported.kind == "fx"
     if view.underlying:

@@ -1,14 +1,13 @@
-"""Which closes are due, and the jobs that calculate them."""
+"""The jobs that calculate the closes that are due."""
 
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from functools import partial
-from typing import Any, NamedTuple
 
 from django.conf import settings
-from django.db.models import Max, OuterRef, Subquery
+from django.db.models import Max
 from django.utils import timezone
 
 from apps.calculation import inputs, jobs, operations, queries, readiness
@@ -17,47 +16,16 @@ from apps.calculation.models import Hold, Job
 from apps.calculation.recording import Outcome
 from apps.daily import files
 from apps.daily.alerts import alert
-from apps.engine.calendars import Calendar
+from apps.daily.due import Due as Due
+from apps.daily.due import due as due
 from apps.engine.errors import Refusal
-from apps.indices import queries as indices
 from apps.indices.models import Index
 from apps.ledger import queries as ledger
-from apps.marketdata.markets import Stamp, markets
+from apps.marketdata.markets import Stamp
 
 _RUNS = "/admin/calculation/job/"
 _BATCH = 25  # indices in one task; a family is never split
 logger = logging.getLogger(__name__)
-
-
-class Due(NamedTuple):
-    index: Any  # an Index, with its last run and job
-    day: date  # the last whose close time has passed
-    is_late: bool  # whether the first day that it lacks is past its deadline
-
-
-def due(now: datetime) -> list[Due]:
-    """The running indices that lack a close or a selection whose time has come, by their own calendars and clocks."""
-    last_job = Job.objects.filter(code=OuterRef("code")).order_by("-id").values("id")[:1]
-    running = queries.with_last_run(Index.objects.filter(status__in=Index.RUNNING)).annotate(job_id=Subquery(last_job))
-    recorded, calendars = markets.calendars(ledger.head().position), {}
-    found = []
-    index: Any
-    for index in indices.with_dependents({each.code for each in running}, running):
-        policy, names = index.settings, tuple(index.calendar)
-        if names not in calendars:
-            calendars[names] = Calendar.all_open([recorded[name] for name in names])
-        local = policy.local(now)
-        day = min(local.date() - timedelta(local.time() < policy.close_time), index.final_date or date.max)
-        known = min(day, calendars[names].last_date)  # after a very long stop, calculating records more of the calendar
-        days = calendars[names].between(index.through_date, max(known, index.through_date))
-        if index.status == Index.Status.SUSPENDED:
-            days = [each for each in days if indices.standing(index.code).publishes_on(each)]
-        if index.deferred_date:
-            days = [index.deferred_date, *days]
-        if days or day == index.final_date:
-            last, first = (days[-1], days[0]) if days else (day, day)
-            found.append(Due(index, last, now >= policy.deadline(first)))
-    return found
 
 
 def queue(now: datetime) -> Iterator[list[int]]:

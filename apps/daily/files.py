@@ -165,7 +165,8 @@ def outdated(now: datetime) -> dict[str, str]:
     concerns = Concern.objects.filter(table="announcement", number__in=recent.values("position"))
     for code, number in concerns.values_list("code", "number"):
         notices[code] = max(notices.get(code, 0), published.get(number) or 0)
-    actions = DataImport.objects.filter(kind__in=queries.MASTER_KINDS).aggregate(last=Max("position"))["last"] or 0
+    by_next_open = DataImport.objects.filter(kind__in=(*queries.MASTER_KINDS, "calendars"))
+    actions = by_next_open.aggregate(last=Max("position"))["last"] or 0
     launched = queries.with_last_run(Index.objects.exclude(status=Index.Status.DRAFT)).order_by("code")
     written, found, pending = latest.everything("files"), {}, queries.with_open_correction()
     for code, status, underlying, *positions in launched.values_list(

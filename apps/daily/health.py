@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Any
 
 import redis
@@ -18,7 +18,7 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from apps.calculation.models import Hold, Job
-from apps.daily import closes, latest
+from apps.daily import calendars, closes, latest
 from apps.governance.models import Letter, Proposal
 from apps.indices.models import Index
 from apps.ledger import queries as ledger
@@ -76,11 +76,20 @@ class _Metrics(Collector):
             ("letters_unsent", "Emails that wait to be sent", Letter.objects.filter(sent_at=None).count()),
         ):
             yield GaugeMetricFamily(f"indexadmin_{name}", help_text, value=value)
+        yield _calendars_ending(now.date())
         yield _by("indices", "Indices", Index.objects.all(), "status")
         yield _by("proposals_open", "Open proposals", open_proposals, "kind")
         yield _by(
             "runs_last_day", "Runs in the last 24 hours", Job.objects.filter(queued_at__gte=now - timedelta(1)), "state"
         )
+
+
+def _calendars_ending(today: date) -> GaugeMetricFamily:
+    help_text = "Days until a calendar that a running index needs ends, from 90 down; below 0 once it has"
+    family = GaugeMetricFamily("indexadmin_calendar_days_left", help_text, labels=["calendar"])
+    for ending in calendars.endings(today):
+        family.add_metric([ending.calendar], ending.days_left)
+    return family
 
 
 def _by(name: str, help_text: str, rows: Any, label: str) -> GaugeMetricFamily:

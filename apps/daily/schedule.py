@@ -10,13 +10,13 @@ from django.conf import settings
 from django.db import close_old_connections
 from django.utils import timezone
 
-from apps.daily import closes, inbox, intraday, latest, notices, signatures
+from apps.daily import calendars, closes, inbox, intraday, latest, notices, signatures
 from apps.daily.latest import Timed
 from apps.governance import access, announcements, intake, proposals
 from apps.governance.models import Letter, Proposal
 from apps.ledger import queries as ledger
 from apps.ledger.dispatch import send
-from apps.marketdata import mappings
+from apps.marketdata import holidays, mappings
 
 _BETWEEN_LOOKS_AT_SETTINGS = timedelta(minutes=10)
 logger = logging.getLogger(__name__)
@@ -30,6 +30,7 @@ def tick(now: datetime) -> None:
     for step in (
         _record_settings,
         inbox.take_in,
+        _keep_up_calendars,
         _send_closes,
         _sweep,
         _draft_notices,
@@ -44,6 +45,14 @@ def tick(now: datetime) -> None:
             if settings.INDEXADMIN_RAISE_TASK_FAILURES:
                 raise
             logger.exception("a step of the schedule failed", extra={"step": step.__name__.lstrip("_")})
+
+
+def _keep_up_calendars(now: datetime) -> None:
+    """Before the closes, so that an index which has stopped at a calendar's end goes on in the same tick."""
+    last = latest.get("schedule", "calendars")
+    if last is None or last.value != holidays.source() or abs(now - last.at) >= _BETWEEN_LOOKS_AT_SETTINGS:
+        latest.put("schedule", {"calendars": Timed(now, holidays.source())})
+        calendars.keep_up(now.astimezone(UTC).date())
 
 
 def _send_closes(now: datetime) -> None:

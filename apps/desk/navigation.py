@@ -31,6 +31,7 @@ _SECTIONS = {
         ("Upload", "upload_file", "desk:upload", roles.OPERATE),
         ("Enter an action", "edit_note", "desk:action", roles.OPERATE),
         ("Imports", "inventory_2", *_listed("marketdata.dataimport")),
+        ("Calendars", "calendar_month", "desk:calendars", roles.READ),
         ("Saved mappings", "swap_horiz", *_listed("marketdata.source")),
         ("Runs", "schedule", *_listed("calculation.job")),
         ("Event log", "history", *_listed("ledger.event")),

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from apps.desk.pages import drafts, entering, index, proposing, securities
+from apps.desk.pages import calendars, drafts, entering, index, proposing, securities
 
 app_name = "desk"
 urlpatterns = [
@@ -9,6 +9,7 @@ urlpatterns = [
     path("upload/", entering.upload, name="upload"),
     path("action/", entering.action, name="action"),
     path("price/", entering.price, name="price"),
+    path("calendars/", calendars.calendars, name="calendars"),
     path("draft/", drafts.draft, name="draft"),
     path("propose/<slug:kind>/", proposing.propose, name="propose"),
     path("index/<str:code>/calculate/", index.calculate, name="calculate"),

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from calendar import monthrange
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
@@ -18,6 +18,10 @@ def add_months(day: date, months: int) -> date:
 
 def month_end(day: date) -> date:
     return day.replace(day=monthrange(day.year, day.month)[1])
+
+
+def every_day(first: date, last: date) -> Iterable[date]:
+    return map(date.fromordinal, range(first.toordinal(), last.toordinal() + 1))
 
 
 @dataclass(frozen=True)
@@ -101,5 +105,5 @@ class Calendar:
     def _out_of_range(self, day: date) -> MissingData:
         return MissingData(
             f"calendar {self.name} is known from {self.first_date} to {self.last_date}, "
-            f"and the rules need the days around {day}"
+            f"and the rules need the days around {day}; a calendars file can extend it"
         )

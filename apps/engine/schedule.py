@@ -7,6 +7,7 @@ from typing import Annotated, Literal, NamedTuple, Self, get_args
 from pydantic import Field, StrictInt, model_validator
 
 from apps.engine.calendars import Calendar, add_months, month_end
+from apps.engine.errors import MissingData
 from apps.engine.market import Market
 from apps.engine.rules import Rule, Texts
 
@@ -90,6 +91,16 @@ class Schedule(Rule):
                 break
             found.append(review)
         return found[::-1]
+
+    def known_reviews(self, market: Market, calendar: Calendar, after: date, through: date) -> list[Review]:
+        """For looking ahead: `reviews`, as far as the calendars are known."""
+        through = min(through, calendar.last_date)
+        while through > after:
+            try:
+                return self.reviews(market, calendar, after, through)
+            except MissingData:
+                through = through.replace(day=1) - timedelta(1)
+        return []
 
     def latest(self, market: Market, calendar: Calendar, day: date) -> Review:
         """The last review with a selection day on or before a date."""

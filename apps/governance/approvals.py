@@ -36,7 +36,7 @@ from apps.ledger.audits import audit
 from apps.ledger.events import SYSTEM, TYPES, Payload
 from apps.ledger.models import Event
 from apps.marketdata.events import DataImported, ExchangeClosed, ExchangeReopened, MappingSet
-from apps.marketdata.kinds import ALIASES
+from apps.marketdata.kinds import NOT_LEFT_TO_FEEDS
 
 
 @dataclass
@@ -81,7 +81,7 @@ def _unless_it_is_the_rules(state: _State, event: Event, body: Decision) -> bool
 
 
 def _unless_a_feed_may_send_it(state: _State, event: Event, body: DataImported) -> bool:
-    return bool(state.running) and (body.feed is None or body.kind == ALIASES.name)
+    return bool(state.running) and (body.feed is None or body.kind in NOT_LEFT_TO_FEEDS)
 
 
 def _unless_it_is_carried_over(state: _State, event: Event, body: MappingSet) -> bool:

@@ -22,6 +22,7 @@ from apps.marketdata.events import DataImported
 from apps.marketdata.kinds import (
     ACTIONS,
     ALIASES,
+    CALENDARS,
     COMPOSITIONS,
     FX,
     PRICES,
@@ -68,6 +69,9 @@ def _imports(view: View, previous: date, through: date) -> Iterator[int]:
     securities = set() if view.underlying else _securities(view, previous, through)
     currencies = {whole(market.text(each, "currency", through) or methodology.currency) for each in securities}
 
+    # Which days there are, and on which of them it selects or rolls a hedge, rests on the whole of those years' rows.
+    its_calendars = pc.field("calendar").isin(sorted(view.calendar_names))
+    yield from _positions(CALENDARS, its_calendars, range(previous.year, (through + CALENDARS.reach).year + 1))
     if isinstance(methodology, Hedged) or currencies - {whole(methodology.currency)}:
         yield from _positions(FX, on_those_days, years)
     if view.underlying_is_series:

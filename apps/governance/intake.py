@@ -20,7 +20,7 @@ from apps.ledger.operations import writing
 from apps.marketdata import batch, mappings, operations, queries
 from apps.marketdata.files.options import Options
 from apps.marketdata.files.reader import DataFile
-from apps.marketdata.kinds import ALIASES
+from apps.marketdata.kinds import NOT_LEFT_TO_FEEDS
 from apps.marketdata.operations import Imported
 
 
@@ -57,18 +57,19 @@ def from_folder(files: Sequence[DataFile], feed: str) -> Intake:
 
 
 def _sent(files: Sequence[DataFile], sender: Actor, feed: str, hands: Sequence[str], *, again: bool) -> Intake:
-    """Aliases decide how every feed's rows are read, so once an index is live no feed changes them alone."""
+    """Aliases and calendars decide how every feed's rows are read, so once an index is live no feed changes them alone."""
     with writing(sender) as writer:
-        aliases = [file for file in files if file.kind is ALIASES and needs_second_operator()]
-        others = [file for file in files if not any(file is each for each in aliases)]
+        proposed = [file for file in files if file.kind.name in NOT_LEFT_TO_FEEDS and needs_second_operator()]
+        others = [file for file in files if not any(file is each for each in proposed)]
         imported = operations.import_files(others, sender, again=again, feed=feed, hands=hands)
-        fresh, repeated = operations.sort_out(aliases, again=again)
+        fresh, repeated = operations.sort_out(proposed, again=again)
         proposal = None
         if fresh:
+            kinds = " and ".join(sorted({file.kind.name for file in fresh}))
             reasoning = "\n\nWarning: ".join(
-                [f"{feed} sent these aliases.", *batch.apply(fresh, queries.table).warnings]
+                [f"{feed} sent these {kinds}.", *batch.apply(fresh, queries.table).warnings]
             )
-            key = f"aliases/{sha256(b''.join(file.content for file in fresh))}"
+            key = f"{kinds}/{sha256(b''.join(file.content for file in fresh))}"
             key += f"/{ledger.head().position}" * again
             proposal = proposals.open_for(writer, key, DataEntry.of(fresh), reasoning, caused_by=None, barred=hands)
     return Intake(replace(imported, repeated=imported.repeated + repeated), proposal)

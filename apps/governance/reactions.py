@@ -28,7 +28,7 @@ from apps.ledger.models import Event
 from apps.ledger.operations import Writer, reacts_to
 from apps.marketdata import mappings
 from apps.marketdata.events import DataImported, ExchangeClosed, ExchangeReopened, MappingSet
-from apps.marketdata.kinds import ALIASES
+from apps.marketdata.kinds import CALENDARS, NOT_LEFT_TO_FEEDS
 
 _MOST_LEVELS_LISTED = 260
 
@@ -37,7 +37,7 @@ _MOST_LEVELS_LISTED = 260
 def guard(writer: Writer, event: Event, body: Payload) -> None:
     """Whatever page, route or command wrote it, an event that needs an approval must have one from this very turn."""
     if isinstance(body, DataImported):
-        needs_approval = (body.feed is None or body.kind == ALIASES.name) and intake.needs_second_operator()
+        needs_approval = (body.feed is None or body.kind in NOT_LEFT_TO_FEEDS) and intake.needs_second_operator()
     elif isinstance(body, MappingSet):
         is_first = body.is_carried_over and event.stream_version == 1 and event.actor_id == SYSTEM.id
         needs_approval = not is_first and intake.needs_second_operator()
@@ -139,6 +139,12 @@ def lift_holds_on_days_with_no_level(writer: Writer, event: Event, body: Payload
 
 reacts_to(ExchangeClosed)(lift_holds_on_days_with_no_level)
 reacts_to(Suspended)(lift_holds_on_days_with_no_level)
+
+
+@reacts_to(DataImported)
+def lift_holds_on_new_holidays(writer: Writer, event: Event, imported: DataImported) -> None:
+    if imported.kind == CALENDARS.name:
+        lift_holds_on_days_with_no_level(writer, event, imported)
 
 
 def _lapse_overtaken(writer: Writer) -> None:

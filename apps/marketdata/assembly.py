@@ -14,7 +14,7 @@ from apps.engine.arithmetic import exact
 from apps.engine.market import Action, Actions, Composition, History, Identifiers, Market, Prices, Rates
 from apps.engine.market.actions import GIVEN_FIELDS, REMOVALS, RENAMING
 from apps.engine.market.identifiers import Alias
-from apps.marketdata import master, versions
+from apps.marketdata import calendar_rows, master, versions
 from apps.marketdata.arrays import distinct, millionths, rows
 from apps.marketdata.kinds import ACTIONS, PRICES, REFERENCE, SECURITIES
 
@@ -23,7 +23,7 @@ Tables = Mapping[str, pa.Table]  # by kind
 
 
 def assemble(tables: Tables) -> Market:
-    """The market, without its calendars."""
+    """The market, without its calendars, which need the library or the ledger as well as their rows."""
     names = identifiers(tables)
     found = {name: part for kind, table in tables.items() for name, part in parts(kind, table, names).items()}
     return market_of(found, names)
@@ -69,7 +69,9 @@ def parts(kind: str, table: pa.Table, names: Identifiers | None = None) -> dict[
             return {kind: _histories(rows(table, ("country", "date", "rate")), Decimal)}
         case "series":
             return {kind: _histories(rows(table, ("series", "date", "value")), Decimal)}
-        case "aliases" | "calendars":
+        case "calendars":
+            return {"calendar_statuses": calendar_rows.statuses(table)}
+        case "aliases":
             return {}
     return {kind: _compositions(table, names)}
 

@@ -7,12 +7,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from apps.console.output import counted
-from apps.marketdata import bond_terms, versions
+from apps.marketdata import bond_terms, calendar_doubts, versions
 from apps.marketdata.arrays import rows
 from apps.marketdata.doubts import doubts
 from apps.marketdata.files.faults import BadFile
 from apps.marketdata.files.reader import DataFile
-from apps.marketdata.kinds import ACTIONS, ALIASES, KINDS, PRICES, SECURITIES, Kind
+from apps.marketdata.kinds import ACTIONS, ALIASES, CALENDARS, KINDS, PRICES, SECURITIES, Kind
 
 
 @dataclass
@@ -42,6 +42,8 @@ def apply(files: Sequence[DataFile], stored: Callable[[Kind], pa.Table] = versio
     bond_terms.check(files, batch.tables, stored)
     new = {kind: versions.latest(KINDS[kind], pa.concat_tables(parts)) for kind, parts in added.items()}
     batch.warnings += doubts(batch.tables, new)
+    if CALENDARS.name in new:
+        batch.warnings += calendar_doubts.doubts(batch.tables[CALENDARS.name], new[CALENDARS.name])
     return batch
 
 

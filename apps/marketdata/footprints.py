@@ -41,7 +41,8 @@ def changed(imported: DataImport, part: Exclusion, *, volumes: bool = True) -> p
 
 def segments(imported: DataImport, part: Exclusion) -> Iterator[pa.Table]:
     kind, first_date = KINDS[imported.kind], max(imported.earliest_date or part.last_date, part.first_date)
-    years = range(first_date.year, min(part.last_date.year, first_date.year + 200) + 1) if "date" in kind.key else None
+    last_year = min(part.last_date.year, first_date.year + 200) + bool(kind.reach)  # its rows may be dated later
+    years = range(first_date.year, last_year + 1) if "date" in kind.key else None
     yield from queries.segments(kind, years).values()
 
 

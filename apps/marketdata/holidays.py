@@ -1,15 +1,17 @@
 """Calendars as exchange_calendars gives them today. A stored index reads the ledger's copy instead."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import cache
 from importlib.metadata import version
+from typing import Any
 
 from apps.engine.calendars import Calendar
 from apps.engine.errors import MissingData
 from apps.engine.market import Market
 from apps.engine.methodology import Methodology
+from apps.marketdata import calendar_rows
 
 _YEARS_BEFORE = 3  # the first selection is up to a year before the start, and looks back up to two more
 _YEARS_AFTER = 1  # a selection names its rebalance day, and a hedge its end
@@ -40,18 +42,46 @@ def is_known(name: str) -> bool:
     return name in _DERIVED or name in exchange_calendars.get_calendar_names()
 
 
-def time_zone(name: str) -> str:
+def usual_name(name: str) -> str | None:
+    """The library's own name for what is probably meant: XNYS for NYSE or xnys."""
     import exchange_calendars
 
-    exchange = exchange_calendars.resolve_alias(_DERIVED[name][0] if name in _DERIVED else name)
-    return str(exchange_calendars.get_calendar(exchange).tz)
+    known = next(filter(is_known, (name, name.upper())), None)
+    return known if known is None or known in _DERIVED else str(exchange_calendars.resolve_alias(known))
+
+
+def time_zone(name: str) -> str:
+    """UTC for a calendar of one's own."""
+    return str(_exchange(name).tz) if is_known(name) else "UTC"
+
+
+def bounds(name: str) -> tuple[date, date] | None:
+    """The first and last days that the library can know of a calendar. One that follows rules has the furthest dates."""
+    if not is_known(name):
+        return None
+    first, last = _exchange(name).bound_min(), _exchange(name).bound_max()
+    return first.date() if first else date.min, last.date() if last else date.max
+
+
+def years_under(name: str, days: Collection[date]) -> range:
+    """The years to ask the library for, so that rows on those days extend only what it does not know."""
+    first, last = min(days), max(days)
+    if from_library(name, range(first.year, last.year + 1)) is None and (known := bounds(name)):
+        first, last = min(first, known[1]), max(last, known[0])  # they lie wholly before its years, or after them
+    return range(first.year, last.year + 1)
+
+
+def _exchange(name: str) -> Any:
+    import exchange_calendars
+
+    return exchange_calendars.get_calendar(_DERIVED[name][0] if name in _DERIVED else name)
 
 
 def check_known(names: Iterable[str]) -> None:
     for name in sorted(names):
         if not is_known(name):
-            others = f"an exchange's MIC, such as XTSE or XNYS, or {' or '.join(_DERIVED)}"
-            raise MissingData(f"calendar: there is none named {name!r}; use {others}")
+            others = f"an exchange's MIC, such as XTSE or XNYS, {', '.join(_DERIVED)}, 24/5 for every weekday"
+            raise MissingData(f"calendar: there is none named {name!r}; use {others}, or a name from a calendars file")
 
 
 @cache
@@ -59,6 +89,8 @@ def from_library(name: str, years: range) -> Calendar | None:
     """Those years, or as much of them as the library covers."""
     if name in _DERIVED:
         return _derived(name, years)
+    if not is_known(name):
+        return None
     import exchange_calendars
 
     first, last = date(max(years[0], 1900), 1, 1), date(min(years[-1], 2200), 12, 31)
@@ -84,13 +116,19 @@ def _derived(name: str, years: range) -> Calendar | None:
 
 
 def library_calendars(methodology: Methodology, market: Market, through: date) -> dict[str, Calendar]:
-    """The calendars that a back-test needs."""
-    names = methodology.calendars()
-    check_known(names)
+    """The calendars that a back-test needs, with what its files say of them."""
+    names, statuses = methodology.calendars(), market.calendar_statuses
+    check_known(names - statuses.keys())
     if methodology.reads_exchange_sessions():
-        names |= set(filter(is_known, exchanges(market)))
-    found = (from_library(name, years_needed(methodology, through)) for name in names)
+        names |= exchanges(market)
+    needed = years_needed(methodology, through)
+    found = (_with_rows(name, needed, statuses.get(name, {})) for name in names)
     return {calendar.name: calendar for calendar in found if calendar}
+
+
+def _with_rows(name: str, needed: range, given: calendar_rows.Statuses) -> Calendar | None:
+    years = years_under(name, [date(needed[0], 1, 1), date(needed[-1], 12, 31), *given]) if given else needed
+    return calendar_rows.amended(name, from_library(name, years), given)
 
 
 def covers(calendar: Calendar | None, years: range) -> bool:

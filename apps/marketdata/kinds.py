@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import timedelta
 from enum import Enum, auto
 
 import pyarrow as pa
@@ -41,6 +42,7 @@ class Kind:
     required: tuple[str, ...]
     any_of: tuple[str, ...] = ()  # the file needs at least one of these; a row with none says nothing
     amends: Amends = Amends.ROW
+    reach: timedelta = timedelta(0)  # how long before its own date a row can bear on an index
 
     @property
     def date_column(self) -> str | None:
@@ -157,11 +159,15 @@ CALENDARS = Kind(
     {"calendar": Cell.IDENTIFIER, "date": Cell.DATE, "status": Cell.KEYWORD},
     key=("calendar", "date"),
     required=("calendar", "date", "status"),
+    # A selection is counted back from its rebalance, up to four months later, and a hedge runs to its month's last day.
+    reach=timedelta(days=130),
 )
 KINDS = {
     kind.name: kind
     for kind in (SECURITIES, PRICES, FX, ACTIONS, WITHHOLDING, REFERENCE, SERIES, COMPOSITIONS, ALIASES, CALENDARS)
 }
+# These decide how all other data is read. So once an index is live they need a second person, even from a feed.
+NOT_LEFT_TO_FEEDS = (ALIASES.name, CALENDARS.name)
 
 # The reference fields whose values are checked at import. Any other is kept as text, and checked when a rule reads it.
 FIELDS: Mapping[str, Cell] = {

@@ -15,11 +15,11 @@ from apps.engine.calendars import Calendar
 from apps.engine.market import Identifiers, Market
 from apps.ledger.hashing import sha256
 from apps.ledger.models import Event
-from apps.marketdata import assembly, footprints, master, queries, versions
+from apps.marketdata import assembly, calendar_rows, footprints, master, queries, versions
 from apps.marketdata.arrays import row_codes, rows
 from apps.marketdata.events import CalendarRecorded, DataImported, ExchangeClosed, ExchangeReopened, data_stream
 from apps.marketdata.files.reader import DataFile
-from apps.marketdata.kinds import ACTIONS, ALIASES, KINDS, PRICES, Kind
+from apps.marketdata.kinds import ACTIONS, ALIASES, CALENDARS, KINDS, PRICES, Kind
 from apps.marketdata.models import DataImport
 from apps.marketdata.versions import Exclusion
 
@@ -65,7 +65,7 @@ class Recent:
 
 class MarketReader:
     def __init__(self) -> None:
-        self._wholes, self._calendars, self._small = Recent(4), Recent(2), Recent(64)
+        self._wholes, self._calendars, self._small = Recent(4), Recent(4), Recent(64)
         self._parts, self._masters = {name: Recent(3) for name in KINDS}, Recent(8)
 
     def at(self, position: int, exclusions: Collection[Exclusion] = (), files: Sequence[DataFile] = ()) -> Market:
@@ -83,8 +83,11 @@ class MarketReader:
         """The security master alone, which is all that is needed to show the identifiers of a day."""
         return self._identifiers(position, {}, ())
 
-    def calendars(self, position: int) -> dict[str, Calendar]:
-        return self._calendars.get(Stamp.at(position)[1:], lambda: _calendars(position))
+    def calendars(
+        self, position: int, exclusions: Collection[Exclusion] = (), files: Sequence[DataFile] = ()
+    ) -> dict[str, Calendar]:
+        source = _Source(CALENDARS, position, frozenset(exclusions), _of_kind(CALENDARS, files))
+        return self._calendars.get((Stamp.at(position)[1:], source.key()), lambda: _calendars(position, source.table()))
 
     def securities_changed(self, imported: DataImport, through: date, position: int) -> frozenset[str]:
         """The names of the securities for which an import changed something dated on or before a day."""
@@ -126,7 +129,7 @@ class MarketReader:
         )
         by_kind = {name: frozenset(each for each in exclusions if kinds.get(each.position) == name) for name in KINDS}
         names = self._identifiers(position, by_kind, files)
-        fields: dict[str, Any] = {"calendars": self.calendars(position)}
+        fields: dict[str, Any] = {"calendars": self.calendars(position, by_kind[CALENDARS.name], files)}
         for kind in KINDS.values():
             fields |= self._part(kind, position, by_kind[kind.name], _of_kind(kind, files), names)
         return assembly.market_of(fields, names)
@@ -196,10 +199,12 @@ def _identity(file: DataFile) -> Hashable:
     return file.kind.name, file.options, sha256(file.content)
 
 
-def _calendars(position: int) -> dict[str, Calendar]:
+def _calendars(position: int, table: pa.Table) -> dict[str, Calendar]:
     recorded = Event.objects.filter(type=CalendarRecorded.event_type, position__lte=position)
     names = {event.body_as(CalendarRecorded).calendar for event in recorded}
-    return {name: calendar for name in names if (calendar := queries.calendar(name, position))}
+    statuses = calendar_rows.statuses(table)
+    found = (queries.calendar_with(name, statuses.get(name, {}), position) for name in sorted({*names, *statuses}))
+    return {calendar.name: calendar for calendar in found if calendar}
 
 
 markets = MarketReader()

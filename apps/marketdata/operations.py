@@ -1,20 +1,20 @@
-"""Recording market data and calendars."""
+"""Recording market data."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
 
 import pyarrow.compute as pc
 
 from apps.console.output import counted, progress
 from apps.ledger import queries as ledger
-from apps.ledger.events import SYSTEM, Actor
+from apps.ledger.events import Actor
 from apps.ledger.hashing import sha256
 from apps.ledger.models import Event
 from apps.ledger.operations import Writer, writing
-from apps.marketdata import batch, holidays, master, queries, rulings, versions
+from apps.marketdata import batch, calendar_library, master, queries, rulings, versions
 from apps.marketdata.arrays import to_parquet
-from apps.marketdata.events import CalendarRecorded, DataImported, calendar_stream, data_stream
+from apps.marketdata.calendar_library import record_calendars as record_calendars
+from apps.marketdata.events import DataImported, data_stream
 from apps.marketdata.files.reader import DataFile
 from apps.marketdata.markets import markets
 from apps.marketdata.models import DataImport
@@ -49,6 +49,7 @@ def import_files(
         fresh = list(map(_under_every_name, fresh)) if caused_by else fresh
         sifted = [_less_overruled(file) if feed else (file, []) for file in fresh]
         warnings = batch.apply([file for file, _ in sifted], queries.table).warnings if fresh else []
+        calendar_library.record_years_of(fresh)
         recorded = []
         for file, overruled in progress(sifted, "recording", "files"):
             imported = DataImported(
@@ -116,41 +117,3 @@ def _record(writer: Writer, file: DataFile, imported: DataImported, caused_by: i
         attachments={"original": file.content, "rows": to_parquet(file.rows)},
     )
     return DataImport.objects.get(position=event.position)
-
-
-def record_calendars(names: Iterable[str], years: range) -> None:
-    """Copy from the library whatever the ledger lacks of those years. A day once recorded is never read from it again."""
-    for name in sorted(names):
-        if not _stretches_lacking(name, years):
-            continue
-        with writing(SYSTEM) as writer:
-            for stretch in _stretches_lacking(name, years):
-                writer.append(calendar_stream(name), stretch, effective_date=stretch.first_date)
-
-
-def _stretches_lacking(name: str, years: range) -> list[CalendarRecorded]:
-    recorded = queries.calendar(name)
-    first, last = date(years[0], 1, 1), date(years[-1], 12, 31)
-    if recorded is None:
-        wanted = [(first, last)]
-    else:
-        wanted = [(first, recorded.first_date - timedelta(1)), (recorded.last_date + timedelta(1), last)]
-    stretches = []
-    for first, last in wanted:
-        if first <= last and (library := holidays.from_library(name, range(first.year, last.year + 1))):
-            library = replace(
-                library, first_date=max(first, library.first_date), last_date=min(last, library.last_date)
-            )
-            days, sessions = list(queries.every_day(library.first_date, library.last_date)), set(library.days)
-            if days:
-                stretches.append(
-                    CalendarRecorded(
-                        calendar=name,
-                        first_date=days[0],
-                        last_date=days[-1],
-                        closed_weekdays=tuple(day for day in days if day.weekday() < 5 and day not in sessions),
-                        open_weekend_days=tuple(day for day in days if day.weekday() >= 5 and day in sessions),
-                        source=holidays.source(),
-                    )
-                )
-    return stretches

@@ -1,22 +1,23 @@
 """Market data as it was known at any position of the ledger."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable
-from datetime import date, timedelta
+from collections.abc import Collection, Sequence
+from datetime import date
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from apps.engine.calendars import Calendar
+from apps.engine.calendars import every_day as every_day
 from apps.engine.market import Identifiers
 from apps.ledger import queries as ledger
 from apps.ledger.errors import LedgerDamaged
 from apps.ledger.models import Event
-from apps.marketdata import master, rulings, versions
+from apps.marketdata import calendar_rows, master, rulings, versions
 from apps.marketdata.arrays import from_parquet, side_by_side
 from apps.marketdata.events import CalendarRecorded, ExchangeClosed, ExchangeReopened, calendar_stream
-from apps.marketdata.kinds import KINDS, Kind
+from apps.marketdata.kinds import CALENDARS, KINDS, Kind
 from apps.marketdata.models import DataImport, Segment
 from apps.marketdata.versions import Exclusion
 
@@ -97,20 +98,32 @@ def reopenings(after: int, through: int) -> list[tuple[int, ExchangeReopened]]:
 
 
 def calendar(name: str, position: int | None = None) -> Calendar | None:
-    """A calendar as recorded. Its stretches of years never overlap, and leave no gap."""
+    """A calendar as recorded: the copy of the library's, with the rows of files and the unplanned closures."""
+    return calendar_with(name, calendar_statuses(position).get(name, {}), position)
+
+
+def calendar_with(name: str, given: calendar_rows.Statuses, position: int | None = None) -> Calendar | None:
     stretches = [stretch for _, stretch in ledger.read(CalendarRecorded, calendar_stream(name), position)]
+    return calendar_rows.amended(name, joined(stretches), given, closed_days(name, position))
+
+
+def calendar_statuses(position: int | None = None) -> dict[str, calendar_rows.Statuses]:
+    return calendar_rows.statuses(table(CALENDARS, position))
+
+
+def joined(stretches: Sequence[CalendarRecorded]) -> Calendar | None:
+    """One calendar's stretches of years, which never overlap, and leave no gap."""
     if not stretches:
         return None
     first, last = min(each.first_date for each in stretches), max(each.last_date for each in stretches)
     exceptions = {day for each in stretches for day in (*each.closed_weekdays, *each.open_weekend_days)}
-    planned = Calendar(
-        name, first, last, [day for day in every_day(first, last) if (day.weekday() < 5) != (day in exceptions)]
-    )
+    days = [day for day in every_day(first, last) if (day.weekday() < 5) != (day in exceptions)]
+    return Calendar(stretches[0].calendar, first, last, days)
+
+
+def closed_days(name: str, position: int | None = None) -> set[date]:
+    """The unplanned closures that have not been taken back."""
     stream = calendar_stream(name)
     closed = Counter(each.closed_date for _, each in ledger.read(ExchangeClosed, stream, position))
     reopened = Counter(each.closed_date for _, each in ledger.read(ExchangeReopened, stream, position))
-    return planned.closed_on(closed - reopened)
-
-
-def every_day(first: date, last: date) -> Iterable[date]:
-    return (first + timedelta(days) for days in range((last - first).days + 1))
+    return set(closed - reopened)

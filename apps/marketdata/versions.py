@@ -32,7 +32,7 @@ class Exclusion(NamedTuple):
     position: int
     first_date: date = date.min
     last_date: date = date.max
-    security: str | None = None  # or the currency pair, series or country that the rows are about
+    security: str | None = None  # or the currency pair, series, country or calendar that the rows are about
 
     def rows(self, kind: Kind, versions: pa.Table) -> np.ndarray:
         """Which they are."""
@@ -49,14 +49,17 @@ def subjects(kind: Kind, versions: pa.Table) -> pa.ChunkedArray:
     """What each row is about."""
     if kind is FX:
         return pc.binary_join_element_wise(versions["base"], versions["quote"], "/")
-    return versions[next(name for name in ("security", "series", "country") if name in kind.columns)]
+    return versions[next(name for name in ("security", "series", "country", "calendar") if name in kind.columns)]
 
 
 def first_days(kind: Kind, versions: pa.Table, position: int) -> np.ndarray:
-    """Each row's day. An action counts from its earliest ex-date in any version so far, as an amendment can move it."""
+    """The first day that each row can bear on.
+
+    An action counts from its earliest ex-date in any version so far, as an amendment can move it.
+    """
     days = versions[kind.date_column].fill_null(date.max).to_numpy()
     if kind is not ACTIONS:
-        return np.asarray(days)
+        return np.asarray(days - np.timedelta64(kind.reach.days, "D"))
     codes, bound = row_codes(key_columns(kind, versions))
     so_far, earliest = mask(pc.less_equal(versions["position"], position)), np.full(bound, np.datetime64(date.max))
     np.minimum.at(earliest, codes[so_far], days[so_far])
@@ -168,4 +171,4 @@ def _earliest_date(kind: Kind, rows: pa.Table, superseded: pa.Table) -> date | N
     if kind.date_column is None:
         return date.min
     dates = (pc.min(table[kind.date_column]).as_py() for table in (rows, superseded))
-    return min(filter(None, dates), default=None)
+    return min((day - kind.reach for day in dates if day), default=None)

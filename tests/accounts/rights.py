@@ -64,6 +64,7 @@ TABLE = {
     **dict.fromkeys(("desk:search", "desk:security"), shown(INSIDERS)),
     **dict.fromkeys(("desk:upload", "desk:action", "desk:draft"), shown(OPERATORS)),
     **dict.fromkeys(("desk:price", "desk:propose"), ((OPERATORS, 200), (OPERATORS, 302))),
+    "desk:calendars": ((INSIDERS, 200), (OPERATORS, 302)),
     "desk:calculate": ((OPERATORS, 405), (OPERATORS, 302)),
     **dict.fromkeys(("desk:audit_pack", "desk:daily_files"), shown(EXPORTERS)),
     **{
@@ -100,7 +101,7 @@ WRITERS = {
     **{f"admin:marketdata_source_{page}": OPERATORS for page in ("add", "change")},
     "admin:auth_user_password_change": SUPERUSER,
     "admin:auth_user_changelist": SUPERUSER,
-    **dict.fromkeys(("desk:calculate", "desk:price", "desk:propose"), OPERATORS),
+    **dict.fromkeys(("desk:calculate", "desk:calendars", "desk:price", "desk:propose"), OPERATORS),
     "admin:governance_proposal_change": {"member"},  # a superuser is on no committee
     "admin:governance_announcement_change": OPERATORS,
     "admin:governance_record_add": DECIDERS,
@@ -123,6 +124,7 @@ FORMS = {
     "admin:governance_record_add": {"do": "save", "register": "conflict", "subject": "Shares", "grounds": "Some"},
     "admin:governance_consultation_add": {"do": "save", "code": "TINY", "subject": "termination", "text": "Why"},
     "admin:governance_consultation_change": {"do": "comment", "author": "X", "text": "No"},
+    "desk:calendars": {"do": "record", "calendar": "OURS", "closed": "2024-12-25", "reason": "Why"},
     "desk:price": {"do": "record", "security": "A", "date": "2024-03-06", "close": "1", "reason": "Why"},
     "desk:propose": {"do": "submit", "first_date": "2024-03-07", "reasoning": "Why"},
 }

@@ -14,6 +14,7 @@ from apps.calculation import queries
 from apps.calculation.models import Constituent, Hold, Job
 from apps.daily import closes, latest
 from apps.desk import links
+from apps.desk.pages import calendars
 from apps.desk.panels import Block, Cell, Panel, badge, figure, moment
 from apps.engine.market import Action, Market
 from apps.engine.market.actions import RENAMING
@@ -49,7 +50,8 @@ def context(request: HttpRequest, given: dict[str, Any]) -> dict[str, Any]:
                 tone="bad",
             )
         ]
-        * bool(is_stopped),
+        * bool(is_stopped)
+        + calendars.notices(now.date()),
         "blocks": [_to_do(user, waiting), _closes(states, may_propose=user.has_perm(roles.OPERATE))],
         "side_blocks": [_actions(now.date()), _rebalances(now.date(), running), _reviews(now.date(), running)],
     }
@@ -139,8 +141,8 @@ def _rebalances(today: date, running: list[Index]) -> Block:
     for code, methodology in ((code, index.methodology) for code, index in selecting.items()):
         if isinstance(methodology, Basket) and methodology.schedule:
             calendar = market.calendar(methodology.calendar)
-            horizon = min(today + _REVIEWS_AHEAD, calendar.last_date - timedelta(days=150))
-            for review in methodology.schedule.reviews(market, calendar, today - timedelta(1), horizon)[:1]:
+            horizon = today + _REVIEWS_AHEAD
+            for review in methodology.schedule.known_reviews(market, calendar, today - timedelta(1), horizon)[:1]:
                 rows.setdefault((review.rebalance_date, code), review.selection_date)
     lines = [(links.index(code), selected, day) for (day, code), selected in sorted(rows.items())[:_ROWS]]
     return Panel(

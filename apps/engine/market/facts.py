@@ -42,6 +42,8 @@ class Market:
     compositions: Mapping[str, History[Composition]] = field(default_factory=dict)  # by index
     calendars: Mapping[str, Calendar] = field(default_factory=dict)
     identifiers: Identifiers = field(default_factory=Identifiers)
+    # Whether a day is open, by calendar, as files have it. The engine reads only `calendars`, which are made with these.
+    calendar_statuses: Mapping[str, Mapping[date, bool]] = field(default_factory=dict)
 
     @cached_property
     def fixed_currencies(self) -> Mapping[str, str | None]:

@@ -15,6 +15,7 @@ from apps.calculation.inputs import View
 from apps.console.output import counted
 from apps.engine.rules import Text
 from apps.governance import hands
+from apps.governance.changes import calendars
 from apps.governance.changes.base import Change, Date, Enactment, IndexChange, NotPossible
 from apps.governance.changes.gate import Release as Release
 from apps.indices import queries as indices
@@ -27,7 +28,7 @@ from apps.marketdata import operations as marketdata
 from apps.marketdata.arrays import from_parquet, rows, to_parquet
 from apps.marketdata.files.options import Options
 from apps.marketdata.files.reader import DataFile
-from apps.marketdata.kinds import KINDS
+from apps.marketdata.kinds import CALENDARS, KINDS
 from apps.marketdata.models import DataImport
 from apps.marketdata.versions import Exclusion
 
@@ -87,10 +88,16 @@ class DataEntry(Change):
             yield file.name, "\n".join(lines + more)
 
     def codes(self) -> Sequence[str]:
+        others = [file for file in self._files if file.kind is not CALENDARS]
+        return list(dict.fromkeys([*self._concerned_by(others), *calendars.codes(self._files)]))
+
+    def _concerned_by(self, files: Sequence[DataFile]) -> list[str]:
+        if not files:
+            return []
         position, running = ledger.head().position, indices.running()
-        if any("security" not in file.rows.column_names or file.kind.name == "compositions" for file in self._files):
+        if any("security" not in file.rows.column_names or file.kind.name == "compositions" for file in files):
             return [each.code for each in running]
-        securities = frozenset(name for file in self._files for name in master.names_in(file.kind, file.rows))
+        securities = frozenset(name for file in files for name in master.names_in(file.kind, file.rows))
         codes, (since, _) = revisions.concerned(running, securities, position), self._days()
         selecting = Selection.objects.filter(selection_date__gte=since).current().values_list("code", flat=True)
         others = set(selecting).intersection(each.code for each in running).difference(codes)
@@ -109,20 +116,26 @@ class DataEntry(Change):
                 file.rows["date"] if "date" in file.rows.column_names else pa.nulls(0, pa.date32())
             ).as_py()
             last = pc.max(file.rows["ex_date"]).as_py() if "ex_date" in file.rows.column_names else days["max"]
-            since, through = min(since, days["min"] or date.min), max(through, last or date.min)
+            since = min(since, days["min"] - file.kind.reach if days["min"] else date.min)
+            if file.kind is not CALENDARS:  # what those do to days to come is said in words
+                through = max(through, last or date.min)
         return since, through
 
+    def check(self) -> None:
+        calendars.check(self._files)
+
     def impact(self) -> Sequence[IndexImpact]:
+        self.check()  # a feed's entry is not checked when it is opened, and its page should say why it cannot pass
         since, through = self._days()
         horizon = timezone.now().date() + _FURTHEST_AHEAD
         supposed = Supposition(since, min(through, horizon), files=self._files, changes_data=True)
         assessment = impact.assess(self.codes(), supposed)
         replaced = [Effect("", line) for file in self._files for line in previews.changes_by(file, _ROWS_SHOWN)]
-        assessment.effects[:0] = replaced
+        assessment.effects[:0] = [*replaced, *calendars.effects(self._files)]
         return assessment
 
     def enact(self, enactment: Enactment) -> None:
-        writer = enactment.writer
+        writer, amendments = enactment.writer, calendars.amendments(self._files)
         marketdata.import_files(
             self._files,
             writer.actor,
@@ -132,6 +145,7 @@ class DataEntry(Change):
             set_aside=indices.imports_set_aside(),
             hands=enactment.proposal.barred,
         )
+        calendars.announce(enactment, amendments)
 
 
 class Disregard(IndexChange):
@@ -160,6 +174,8 @@ class Disregard(IndexChange):
         found = DataImport.objects.filter(position=self.imported).first()
         if found is None or KINDS[found.kind].date_column is None:
             raise NotPossible(f"event {self.imported} is not an import of dated rows")
+        if found.kind == CALENDARS.name:
+            raise NotPossible("a calendar is the same for every index; amend it instead")
         if self.security and "security" not in KINDS[found.kind].columns:
             raise NotPossible(f"{found.kind} are not about securities")
         if self.through_date < self.first_date:

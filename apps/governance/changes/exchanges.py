@@ -39,7 +39,7 @@ class Closure(Change):
             raise NotPossible(f"no recorded calendar {self.calendar} is open on {self.closed_date}")
         for code in self.codes():
             if (run := inputs.last_run(code)) and run.through_date >= self.closed_date:
-                raise NotPossible(f"{code} has been published for {self.closed_date} already")
+                raise NotPossible(f"{code} has been published for {self.closed_date} already; amend the calendar")
 
     def impact(self) -> Sequence[IndexImpact]:
         closures = [(self.calendar, self.closed_date)]
@@ -87,6 +87,10 @@ class Reopening(Change):
         calendar = marketdata.calendar(self.calendar)
         if calendar is None or self.closed_date not in calendar.closures:
             raise NotPossible(f"no closure of {self.calendar} is recorded for {self.closed_date}")
+        if marketdata.calendar_statuses().get(self.calendar, {}).get(self.closed_date) is False:
+            raise NotPossible(
+                f"a row of a calendars file closes {self.calendar} on {self.closed_date} too; amend that first"
+            )
 
     def impact(self) -> Sequence[IndexImpact]:
         day = self.closed_date

@@ -4,7 +4,7 @@ from typing import Any
 import redis
 from django.utils import timezone
 
-from apps.daily import latest
+from apps.daily import calendars, latest
 from apps.engine.errors import Refusal
 from apps.ledger.command import LedgerCommand
 
@@ -16,6 +16,8 @@ class Command(LedgerCommand):
         parser.add_argument("--within", type=int, default=300, metavar="SECONDS", help="(default: 300)")
 
     def perform(self, **options: Any) -> None:
+        for ending in calendars.endings(timezone.now().date()):
+            self.warn(str(ending))  # not a failure: this is a health check, and a restart would not mend it
         try:
             ticked = latest.get("schedule", "tick")
         except redis.RedisError as error:
