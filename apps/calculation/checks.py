@@ -136,5 +136,7 @@ def _last_sent(day: date, position: int, names: Identifiers, feed: str | None) -
 def notice_date(view: View, security: str, ex_date: date) -> date:
     """The last day on which an action can be announced in time, counted on its security's own exchange."""
     calendar = view.recorded.calendars.get(view.recorded.text(security, "exchange", ex_date) or "", view.calendar)
+    if ex_date > calendar.last_date:  # an exchange's calendar that has ended need not stop an index on another
+        calendar = view.calendar
     days = view.standing.policy.action_notice_days
     return calendar.before(ex_date, days) if days else ex_date

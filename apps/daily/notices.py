@@ -10,6 +10,7 @@ from apps.calculation import checks
 from apps.calculation.inputs import View
 from apps.calculation.models import Constituent
 from apps.daily.alerts import alert
+from apps.engine.errors import MissingData
 from apps.engine.market import Action
 from apps.engine.market.actions import RENAMING
 from apps.governance import announcements, records
@@ -72,9 +73,7 @@ def _meets(index: Index, since: date, ex_date: date, now: datetime) -> bool:
 
 def _draft(action: Action, key: str, concerned: Sequence[Index], position: int, now: datetime) -> None:
     alike = {(tuple(each.calendar), each.settings.action_notice_days): each.code for each in concerned}
-    due_date = min(
-        checks.notice_date(View.of(code, position), action.security, action.ex_date) for code in alike.values()
-    )
+    due_date = min(_due_date(View.of(code, position), action) for code in alike.values())
     known = action.as_known()
     is_late = due_date < concerned[0].settings.local(now).date()
     title = f"{known.security}: {known.type.replace('_', ' ')}, ex {known.ex_date}"
@@ -91,6 +90,14 @@ def _draft(action: Action, key: str, concerned: Sequence[Index], position: int, 
             effective_date=action.ex_date,
             key=key,
         )
+
+
+def _due_date(view: View, action: Action) -> date:
+    """Where the calendar ends too soon to count back on it, the notice goes out at once."""
+    try:
+        return checks.notice_date(view, action.security, action.ex_date)
+    except MissingData:
+        return view.standing.today()
 
 
 def _effect(action: Action) -> str:

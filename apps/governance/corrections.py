@@ -196,7 +196,9 @@ def _apply_from_now(case: Case, change: Correction, codes: list[str], impacts: A
 
 def _is_recent(view: View, first_date: date, found_at: datetime) -> bool:
     found_date = view.standing.policy.local(found_at).date()
-    return found_date < view.calendar.after(first_date, view.standing.policy.recent_error_days + 1)
+    known_date = min(found_date, view.calendar.last_date)  # after a calendar's end, every day counts
+    age = len(view.calendar.between(first_date, known_date)) + (found_date - known_date).days
+    return age <= view.standing.policy.recent_error_days
 
 
 def _calls_for_a_rerun(standings: Mapping[str, Standing], impacts: Assessment) -> bool:

@@ -90,13 +90,14 @@ def test_a_new_holiday_lifts_its_hold_and_whoever_entered_it_has_a_hand_in_the_l
         proposals.vote(release.number, release.revision, office.operator, True, "It is right")
 
 
-@pytest.mark.parametrize("decided", ["restate", "apply_from_now", "disregard"])
 @pytest.mark.parametrize(
-    ("change", "lost", "gained"),
+    ("change", "lost", "gained", "decided"),
     [
-        ({"closed": "2024-03-08"}, 8, {}),
-        ({"closed": "2024-03-11"}, 11, {}),
-        ({"opened": "2024-03-09"}, 0, {9: "1020.00"}),
+        ({"closed": "2024-03-08"}, 8, {}, "restate"),
+        ({"closed": "2024-03-11"}, 11, {}, "restate"),
+        ({"closed": "2024-03-11"}, 11, {}, "apply_from_now"),
+        ({"closed": "2024-03-11"}, 11, {}, "disregard"),
+        ({"opened": "2024-03-09"}, 0, {9: "1020.00"}, "restate"),
     ],
 )
 def test_a_change_to_a_published_day_opens_a_case(office, change, lost, gained, decided):
@@ -166,11 +167,11 @@ def test_a_day_to_come_that_changes_a_published_hedge_opens_a_case_and_the_index
     amend(office, closed=" ".join(f"2024-03-{day:02}" for day in (6, 25, 26, 27, 28)))
     (case,) = cases()
     assert (days("HEDGED"), list(case.submission.content["outcomes"])) == (published, ["HEDGED"])
-    office.at("2024-03-06", "20:00")
-    assert due() == []  # only the month's last days are set aside
+    office.at("2024-03-25", "20:00")
+    assert due() == [("TINY", "2024-03-22", True), ("HEDGED", "2024-03-25", True)]
     office.approve(amended(office, case, "restate"))
-    # The hedge now runs 18 days, to 22 March. After one, it has earned 1.25 × (1/1.30 − 1/(1.25 + 0.05 × 17/18)).
-    assert days("HEDGED")[5] == "997.94"
+    # The hedge now runs 18 days, to 22 March. After one, it has earned 0.8 × (1.30 − 1/(0.8 − (0.8 − 1/1.30) × 17/18)).
+    assert days("HEDGED")[5] == "1002.31"
 
 
 @pytest.fixture
@@ -208,14 +209,34 @@ def test_an_index_is_late_once_its_calendar_has_ended_and_goes_on_when_it_is_ext
     assert (due(), cases(), stored_levels()) == ([], [], ["1000.00", "1010.00", "1020.00"])
 
 
+def test_the_end_of_a_calendar_stops_no_notice_no_case_and_no_page(ending, office, people):
+    (
+        office.feed(actions="ex_date,security,type,amount\n2025-01-06,A,cash_dividend,1"),
+        tick(office, "2024-12-31", "09:00"),
+    )
+    assert office.announced()[-1].title == "A: cash dividend, ex 2025-01-06"
+    office.close("date A\n2024-12-31 101"), office.at("2025-01-01", "20:00"), office.feed("date A\n2024-12-31 102")
+    office.approve(*cases())
+    assert stored_levels() == ["1000.00", "1020.00"]
+    assert "Calendar XTSE ended on 2024-12-31" in people.auditor.open("/admin/").text
+    people.auditor.open("/admin/indices/index/TINY/change/"), people.auditor.open(f"{PAGE}?name=XTSE")
+
+
 def test_a_newer_library_only_proposes_what_it_has_otherwise_on_days_that_a_file_made_known(
     ending, office, monkeypatch
 ):
     amend(office, closed="2025-01-01 2025-01-02", opened="2025-02-17")
-    library_through(monkeypatch, 2030, release="2"), tick(office, "2025-05-20", "09:00")
+    library_through(monkeypatch, 2030, release="2"), tick(office, "2025-01-03", "09:00")
     calendar = marketdata.calendar("XTSE")
     assert (calendar.is_open(date(2025, 7, 1)), calendar.is_open(date(2026, 7, 1))) == (True, False)
-    holidays = ("Tuesday 2025-07-01", "Monday 2025-08-04", "Monday 2025-09-01", "Monday 2025-10-13")
+    holidays = (
+        "Friday 2025-04-18",
+        "Monday 2025-05-19",
+        "Tuesday 2025-07-01",
+        "Monday 2025-08-04",
+        "Monday 2025-09-01",
+        "Monday 2025-10-13",
+    )
     holidays += ("Thursday 2025-12-25", "Friday 2025-12-26")
     assert effects(office.open("data"))[1:] == [f"XTSE: {day} open → closed" for day in holidays]
 

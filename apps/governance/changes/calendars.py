@@ -71,10 +71,12 @@ def check(files: Sequence[DataFile]) -> None:
         closed = [day for day, is_open in amendment.changed().items() if not is_open]
         for view in _running() if closed else ():
             if amendment.name in view.named_calendars and (last := inputs.last_run(view.code)):
-                _check_selections(view, amendment.name, [day for day in closed if day > last.through_date])
+                _check_selections(view, amendment.name, closed, last.through_date)
 
 
-def _check_selections(view: View, name: str, closed: Sequence[date]) -> None:
+def _check_selections(view: View, name: str, closed: Sequence[date], through: date) -> None:
+    """`through` is the index's last day."""
+    closed = [day for day in closed if through < day <= through + CALENDARS.reach]
     if not closed or view.underlying:
         return
     made = Selection.objects.filter(code=view.lead or view.code, components__gt=0).current()
@@ -82,14 +84,10 @@ def _check_selections(view: View, name: str, closed: Sequence[date]) -> None:
         raise NotPossible(
             f"{view.code} has selected for a rebalance after the close of {row.rebalance_date}. {_USE_A_CLOSURE}"
         )
-    last = inputs.last_run(view.code)
-    assert last
-    after, through = last.through_date - CALENDARS.reach, last.through_date
+    after = through - CALENDARS.reach
     selected = {review.selection_date for review in _reviews(view, {}, after, through)}
     calendar = view.recorded.calendar([name])
     for count, day in enumerate(closed, 1):
-        if day - CALENDARS.reach > through:
-            break
         lost = set(closed[:count])
         supposed = replace(calendar, days=[each for each in calendar.days if each not in lost])
         moved = {review.selection_date for review in _reviews(view, {name: supposed}, after, through)} - selected
@@ -105,7 +103,6 @@ def _reviews(view: View, supposed: Mapping[str, Calendar], after: date, through:
     if not isinstance(methodology, Basket) or not methodology.schedule:
         return []
     market = replace(view.recorded, calendars={**view.recorded.calendars, **supposed})
-    after = max(after, view.standing.methodology.start_date)
     return methodology.schedule.known_reviews(market, market.calendar(methodology.calendar), after, through)
 
 
