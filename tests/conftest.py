@@ -16,6 +16,8 @@ from django.db import connection
 from django.db.backends.base.operations import BaseDatabaseOperations
 from hypothesis import HealthCheck, settings
 
+from apps.calculation import inputs
+from apps.ledger.operations import is_writing
 from tests.office import Office
 from tests.servers import Servers
 from tests.settings import forget_signed_heads
@@ -106,6 +108,18 @@ def _no_rate_limit_carried_over():
 def _signatures_of_its_own():
     """Each test has another log, so the heads that the one before signed would be missing from it."""
     forget_signed_heads()
+
+
+@pytest.fixture(autouse=True)
+def _no_replay_holds_the_writers_turn(monkeypatch):
+    """In whichever test it would happen."""
+    replay = inputs.replay
+
+    def checked(*arguments, **options):
+        assert not is_writing(), "a replay holds the writer's turn"
+        return replay(*arguments, **options)
+
+    monkeypatch.setattr(inputs, "replay", checked)
 
 
 @pytest.fixture

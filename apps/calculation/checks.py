@@ -1,6 +1,6 @@
 """The table of checks, run on a stored index with what the ledger knows of where its data came from."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
@@ -9,6 +9,7 @@ from functools import cache, partial
 import pyarrow.compute as pc
 
 from apps.calculation.inputs import View
+from apps.calculation.missed_rows import MissedRows
 from apps.engine import screening
 from apps.engine.checks import signs
 from apps.engine.checks.signs import Finding
@@ -73,6 +74,13 @@ class _Provenance:
     def __post_init__(self) -> None:
         view = self.view
         self._disputed = cache(lambda year: view.reader.disputed_closes(year, view.position, view.standing.exclusions))
+        self._missed = MissedRows(view)
+
+    def faulty_rows(self, previous: date, day: date, needs: Callable[[str], bool]) -> Iterator[str]:
+        return self._missed.by_a_close(previous, day, needs)
+
+    def faulty_rows_of_candidates(self, day: date) -> Iterator[str]:
+        return self._missed.by_a_selection(day)
 
     def disagreements(self, day: date, securities: Collection[str]) -> Iterator[str]:
         if not (disputed := self._disputed(day.year).get(day)):

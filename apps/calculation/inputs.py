@@ -8,7 +8,7 @@ from functools import cached_property
 
 from django.db.models import Min
 
-from apps.calculation import earlier_workings
+from apps.calculation import earlier_workings, replays
 from apps.calculation.models import Checkpoint, Level, Run
 from apps.console.output import progress
 from apps.engine import results, screening
@@ -24,6 +24,7 @@ from apps.engine.treatments import treated
 from apps.indices import queries as indices
 from apps.indices.models import Index
 from apps.indices.standing import Standing
+from apps.ledger import short_turns
 from apps.marketdata.files.reader import DataFile
 from apps.marketdata.markets import MarketReader, markets
 
@@ -167,13 +168,13 @@ class View:
             [(version.effective_date, version.methodology) for version in standing.versions[1:]],
             standing.live_date,
         )
-        result = replay(
-            standing.methodology,
-            self.market(after(checkpoint)),
-            decisions,
-            checkpoint,
-            through=through,
-            progress=lambda days: progress(days, self.code, "days"),
+        market = self.market(after(checkpoint))
+        result = short_turns.outside(
+            lambda: replays.key(self, market, decisions, checkpoint, through),
+            lambda: replay(
+                standing.methodology, market, decisions, checkpoint, through=through, progress=self._progress
+            ),
+            replays.copied,
         )
         result.selections = [each for each in result.selections if each.selection_date != deferred]
         if result.levels and standing.is_back_tested(result.levels[0].date):
@@ -185,6 +186,9 @@ class View:
             result.unpublished = [level for level in result.levels if not standing.publishes_on(level.date)]
             result.levels = [level for level in result.levels if standing.publishes_on(level.date)]
         return result
+
+    def _progress(self, days: Sequence[date]) -> Iterable[date]:
+        return progress(days, self.code, "days")
 
 
 def after(checkpoint: State | None) -> date:

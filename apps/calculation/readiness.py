@@ -78,7 +78,7 @@ def _data_missing(view: View, state: State | None, day: date) -> list[str]:
 
 
 def _prices_missing(view: View, methodology: Basket, state: State | None, day: date) -> list[str]:
-    """A security that had no price at the last close either is not waited for again, unless none has one."""
+    """A security that was not reported at the last close either is not waited for again, unless none is."""
     market = view.market()
     assert isinstance(state, BasketState | BucketsState)
     pricer, wanted = signs.pricer_of(methodology, market), set(signs.shares_held(state))
@@ -92,13 +92,20 @@ def _prices_missing(view: View, methodology: Basket, state: State | None, day: d
         if action.security in wanted and action.other_security and action.type in ("spin_off", *EXCHANGES)
     }
     wanted |= arriving
-    unpriced = [s for s in sorted(wanted) if not pricer.is_priced(s, day) and _needs_price(pricer, s, day)]
+    unpriced = [s for s in sorted(wanted) if not _is_reported(pricer, s, day) and _needs_price(pricer, s, day)]
     if len(unpriced) < len(wanted):
-        unpriced = [s for s in unpriced if s in arriving or pricer.is_priced(s, state.date)]
+        unpriced = [s for s in unpriced if s in arriving or _is_reported(pricer, s, state.date)]
     currencies = {market.fixed_currencies.get(s) or market.text(s, "currency", day) for s in wanted}
     foreign = sorted({whole(each) for each in currencies if each} - {whole(methodology.currency)})
     unpriced = [market.identifiers.identifier(security, day) for security in unpriced]
     return unpriced + [f"the {each} rate" for each in foreign if not market.spot.on(each, methodology.currency, day)]
+
+
+def _is_reported(pricer: Pricer, security: str, day: date) -> bool:
+    """A volume of 0 with no close says that a share did not trade. A bond is quoted whether it trades or not."""
+    if pricer.is_priced(security, day):
+        return True
+    return not pricer.is_bond(security, day) and pricer.market.prices.grid("volume", [security], [day]).item() == 0
 
 
 def _needs_price(pricer: Pricer, security: str, day: date) -> bool:

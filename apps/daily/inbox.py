@@ -1,22 +1,32 @@
-"""The watched folder. Each folder in it is a feed, whose files are imported together, then moved to done or rejected."""
+"""The watched folder. Each folder in it is a feed, whose files are imported together, then filed as done or rejected."""
 
 import logging
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
 from django.conf import settings
 from django.core.files import locks
+from django.db import DatabaseError, InterfaceError
 
-from apps.daily import latest
+from apps.daily import deliveries, latest, reading
 from apps.daily.alerts import alert
+from apps.daily.deliveries import PATIENCE_SECONDS, Ending, files_in
+from apps.daily.deliveries import SETTLING_SECONDS as SETTLING_SECONDS
 from apps.engine.errors import Refusal
 from apps.governance import intake
 from apps.marketdata import mappings
-from apps.marketdata.files.paths import read_paths
+from apps.marketdata.files import limits
+from apps.marketdata.files.faults import BadFile
+from apps.marketdata.files.options import Options
+from apps.marketdata.files.reader import DataFile
 
-SETTLING_SECONDS = 5  # a file that has changed more recently may still be being written
-_UNFINISHED = (".part", ".tmp", ".filepart", ".crdownload")
+MOST_ATTEMPTS = 5  # at recording one delivery
+_WATCHED_SECONDS = 24 * 3600  # for how long a file that has been read is watched, in case its sender goes on writing it
+_TIME = "%Y-%m-%dT%H%M%S.%f"
 logger = logging.getLogger(__name__)
 
 
@@ -25,12 +35,13 @@ def take_in(now: datetime) -> None:
     root = Path(settings.INDEXADMIN_INBOX)
     if not root.is_dir():
         return
-    for name in (_shown(path.name) for path in _files(root)):
+    for name in (_shown(path.name) for path in files_in(root)):
         alert(f"inbox/{name}", f"{name} is in no feed's folder", f"It is not read. Move it to {root / 'FEED'}.")
     for folder in sorted(each for each in root.iterdir() if each.is_dir() and not each.name.startswith(".")):
         try:
             with (folder / ".lock").open("w") as lock:
                 if locks.lock(lock, locks.LOCK_EX | locks.LOCK_NB):
+                    _put_back_what_has_grown(folder, now)
                     _take_in(folder, now)
         except Exception as error:
             feed = _shown(folder.name)
@@ -41,32 +52,155 @@ def take_in(now: datetime) -> None:
 def _take_in(folder: Path, now: datetime) -> None:
     """Files are moved aside before they are read, so that one sent again under the same name is never filed unread.
 
-    After a crash they are still there, and reading the same file twice changes nothing.
+    After a crash they are still there, and reading the same file twice changes nothing. What is read and filed is a
+    copy, as the sender may still have the file itself open.
     """
-    taking, paths = folder / "taking", _files(folder)
-    # The sender's clock may be ahead of ours, and a copy may keep its original's time.
-    times = (moment for path in paths for moment in (path.stat().st_mtime, path.stat().st_ctime))
-    if not taking.exists():
-        if not paths or any(abs(now.timestamp() - moment) < SETTLING_SECONDS for moment in times):
-            return
-        taking.mkdir()
-        for path in paths:
-            path.replace(taking / path.name)
-    paths = sorted(_files(taking), key=lambda path: (path.stat().st_mtime, path.name))
+    taking, copies = folder / "taking", folder / ".copies"
+    if not taking.exists() and not files_in(folder):
+        return
+    options = mappings.options_of(folder.name)
+    if not taking.exists() and not _gather(folder, options.marker, now):
+        return
+    _copy(taking, copies)
+    paths = [each for each in files_in(copies) if not deliveries.is_marker(each, options.marker)]
+    paths.sort(key=lambda path: (path.stat().st_mtime, path.name))
+    endings = {path: deliveries.ending(path, folder.name, now) for path in paths if not options.marker}
+    if Ending.AWAITED in endings.values():  # it has been written to since it was looked at
+        return
     try:
-        files, _ = read_paths(paths, mappings.options_of(folder.name))
-        files = [replace(file, arrived_at=_arrival(path, now)) for file, path in zip(files, paths, strict=True)]
-        outcome, report = "done", "\n".join(intake.from_folder(files, folder.name).imported.warnings)
+        with _counting_attempts(taking):
+            files = _read(paths, endings, taking, replace(options, marker=None), now)
+            outcome, report = "done", "\n".join(intake.from_folder(files, folder.name).imported.warnings)
     except Refusal as refusal:
         outcome, report = "rejected", str(refusal)
-    target = folder / outcome / f"{now:%Y-%m-%dT%H%M%S.%f}"
+    target = folder / outcome / f"{now:{_TIME}}"
     target.parent.mkdir(exist_ok=True)
     if report:
         target.with_name(f"{target.name}.txt").write_text(report + "\n", "utf-8")
         subject = f"Files from {folder.name} {'have warnings' if outcome == 'done' else 'were rejected'}"
         alert(f"inbox/{folder.name}/{target.name}", subject, f"{report}\n\nThey are in {target}")
-    taking.replace(target)
+    _file_away(taking, copies, target)
     logger.info("files taken in", extra={"feed": folder.name, "files": len(paths), "moved_to": outcome})
+
+
+def _gather(folder: Path, marker: str | None, now: datetime) -> bool:
+    """Move a delivery to `taking`, once all of it is there. Gives whether it was."""
+    paths = files_in(folder)
+    if any(deliveries.seconds_unchanged(path, now) < SETTLING_SECONDS for path in paths):
+        return False
+    if marker:
+        paths = _marked(folder, paths, marker, now)
+    elif any(deliveries.ending(path, folder.name, now) is Ending.AWAITED for path in paths):
+        return False
+    if paths:
+        (folder / "taking").mkdir()
+    for path in paths:
+        path.replace(folder / "taking" / path.name)
+    return bool(paths)
+
+
+def _marked(folder: Path, paths: Sequence[Path], marker: str, now: datetime) -> list[Path]:
+    """A file with no marker keeps the others waiting for a while. After that it is reported, and left where it is."""
+    found = deliveries.by_marker(paths, marker)
+    if any(deliveries.seconds_unchanged(path, now) < PATIENCE_SECONDS for path in found.unmarked):
+        return []
+    for path in found.unmarked:
+        name, expected = _shown(path.name), _shown(marker.replace("{file}", path.name))
+        alert(
+            f"inbox/{folder.name}/unmarked/{name}/{path.stat().st_ctime_ns}",
+            f"{name} from {folder.name} has no marker",
+            f"It is not read until {expected} comes after it, in {folder}.",
+        )
+    return found.files + found.markers
+
+
+def _copy(taking: Path, copies: Path) -> None:
+    shutil.rmtree(copies, ignore_errors=True)
+    copies.mkdir()
+    for path in files_in(taking):
+        if path.stat().st_size > limits.LARGEST_FILE:  # it will be refused unread
+            (copies / path.name).hardlink_to(path)
+        else:
+            shutil.copy2(path, copies / path.name)
+
+
+@contextmanager
+def _counting_attempts(taking: Path) -> Iterator[None]:
+    """Files whose recording kills this process must not do so at every tick. A failure of the database is not theirs."""
+    tally = taking / ".attempts"
+    attempts = tally.stat().st_size if tally.exists() else 0
+    if attempts >= MOST_ATTEMPTS:
+        raise BadFile(f"{MOST_ATTEMPTS} attempts to record them failed, or killed the process; the log says more")
+    tally.write_bytes(b"x" * (attempts + 1))
+    try:
+        yield
+    except (DatabaseError, InterfaceError, OSError):
+        tally.write_bytes(b"x" * attempts)
+        raise
+
+
+def _read(
+    paths: Sequence[Path], endings: dict[Path, Ending], taking: Path, options: Options, now: datetime
+) -> list[DataFile]:
+    """Raises BadFile with the faults of them all."""
+    files, faults = [], []
+    for path in paths:
+        name = _shown(str(taking / path.name))
+        try:
+            limits.check_saved(name, path.stat().st_size)
+            content = path.read_bytes()
+            if endings.get(path) is Ending.CUT_SHORT:
+                raise BadFile(_cut_short(name, content))
+            files.append(replace(reading.read_apart(name, content, options), arrived_at=_arrival(path, now)))
+        except BadFile as fault:
+            faults.append(str(fault))
+            if isinstance(fault, reading.ReaderStopped):  # the others might each take as long
+                break
+    if faults:
+        raise BadFile("\n".join(faults))
+    return files
+
+
+def _cut_short(name: str, content: bytes) -> str:
+    last_line = content.count(b"\n") + 1
+    return (
+        f"{name}, line {last_line}: has no line end, unlike this feed's other files, so it may be cut short; "
+        "send it again whole, or give the feed's mapping a marker"
+    )
+
+
+def _file_away(taking: Path, copies: Path, target: Path) -> None:
+    """The copies are the archive. The files themselves are kept out of sight for a day."""
+    (taking / ".attempts").unlink(missing_ok=True)
+    copies.replace(target)
+    watched = taking.with_name(".read")
+    watched.mkdir(exist_ok=True)
+    taking.replace(watched / f"{target.parent.name}-{target.name}")
+
+
+def _put_back_what_has_grown(folder: Path, now: datetime) -> None:
+    """A copy that had stalled at the end of a line, and has gone on since, is delivered again with what came with it."""
+    for delivery in sorted((folder / ".read").glob("*-*")):
+        outcome, _, time = delivery.name.partition("-")
+        paths, archive = files_in(delivery), folder / outcome / time
+        grown = [_shown(path.name) for path in paths if _differs(path, archive / path.name)]
+        if grown:
+            subject = f"{', '.join(grown)} from {folder.name} changed after it was read"
+            body = f"What was read is in {archive}. It will be read again, and a level that it changes gets a case."
+            alert(f"inbox/{folder.name}/grown/{time}", subject, body)
+            marker = mappings.options_of(folder.name).marker
+            for path in sorted(paths, key=lambda each: deliveries.is_marker(each, marker)):
+                if not (folder / path.name).exists():  # or it has been sent again
+                    path.replace(folder / path.name)
+        if (
+            grown
+            or abs(now - datetime.strptime(time, _TIME).replace(tzinfo=now.tzinfo)).total_seconds() > _WATCHED_SECONDS
+        ):
+            shutil.rmtree(delivery)
+
+
+def _differs(path: Path, copy: Path) -> bool:
+    return copy.exists() and path.stat().st_size != copy.stat().st_size
 
 
 def _arrival(path: Path, now: datetime) -> datetime:
@@ -74,14 +208,6 @@ def _arrival(path: Path, now: datetime) -> datetime:
     modified_at = datetime.fromtimestamp(min(max(path.stat().st_mtime, 0), now.timestamp()), UTC)
     last_look = latest.get("schedule", "tick")
     return min(max(modified_at, last_look.at), now) if last_look else modified_at
-
-
-def _files(folder: Path) -> list[Path]:
-    return [
-        each
-        for each in folder.iterdir()
-        if each.is_file() and not each.name.startswith((".", "~$")) and each.suffix.lower() not in _UNFINISHED
-    ]
 
 
 def _shown(text: str) -> str:

@@ -4,15 +4,13 @@ import logging
 import os
 import signal
 import socket
+import sys
 import time
 from argparse import ArgumentParser
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
-from django.core.wsgi import get_wsgi_application
 from django.db import connections
-from gunicorn.app.base import BaseApplication
 
 from apps.engine.errors import Refusal
 
@@ -22,6 +20,11 @@ logger = logging.getLogger(__name__)
 def add_address(parser: ArgumentParser) -> None:
     parser.add_argument("--host", default="127.0.0.1", help="the address to listen on (default: 127.0.0.1)")
     parser.add_argument("--port", type=int, default=8000, help="(default: 8000)")
+
+
+def require_posix() -> None:
+    if not hasattr(os, "fork") or sys.platform == "win32":
+        raise Refusal("serving needs Linux or macOS; on Windows, use WSL or Docker (demo --no-serve works here)")
 
 
 def serve(
@@ -35,6 +38,9 @@ def serve(
 
     `beside` runs in a process of its own, which is started again if it dies. It may be ended at any moment.
     """
+    require_posix()
+    from apps.desk.gunicorn_server import Server  # which loads modules that Windows lacks
+
     try:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except (OSError, OverflowError) as error:
@@ -56,7 +62,7 @@ def serve(
     }
     companion.start()
     try:
-        _Server(settings).run()
+        Server(settings).run()
     finally:
         companion.stop()
 
@@ -111,16 +117,3 @@ class _Companion:
         if child:
             os.kill(child, signal.SIGKILL)
             os.waitpid(child, 0)
-
-
-class _Server(BaseApplication):
-    def __init__(self, settings: dict[str, Any]) -> None:
-        self._settings = settings
-        super().__init__()
-
-    def load_config(self) -> None:
-        for name in self._settings.keys() & self.cfg.settings.keys():
-            self.cfg.set(name, self._settings[name])
-
-    def load(self) -> Any:
-        return get_wsgi_application()

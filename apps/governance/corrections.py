@@ -18,6 +18,7 @@ from apps.console.output import counted
 from apps.engine.errors import Refusal
 from apps.governance import cases, proposals
 from apps.governance.cases import Case
+from apps.governance.changes.base import take_in_late_data
 from apps.governance.changes.correction import Correction
 from apps.governance.events import RecordMade
 from apps.governance.models import Proposal
@@ -26,9 +27,10 @@ from apps.indices.decisions import LateDataCleared, Outcome, SmallRevisionApplie
 from apps.indices.events import index_stream
 from apps.indices.standing import Standing
 from apps.ledger import queries as ledger
+from apps.ledger import short_turns
 from apps.ledger.events import SYSTEM
 from apps.ledger.models import Event
-from apps.ledger.operations import writing
+from apps.ledger.operations import Writer, writing
 
 _BASIS_POINTS = 10_000
 
@@ -133,13 +135,18 @@ def _is_moot(case: Case, impacts: Assessment) -> bool:
 
 def _clear(case: Case, change: Correction) -> bool:
     """The data no longer alters anything, so it can be used. If other data has come since, the next review decides."""
-    with suppress(PublishedLevelWouldChange), writing(SYSTEM) as writer:
-        if case in cases.current():
-            for code in change.outcomes:
-                terms = {"imports": change.imports, "parts": change.parts, "first_date": change.reaches()}
-                writer.append(index_stream(code), LateDataCleared(code=code, **terms))
-                calculation.calculate_alone(code, calculation.NO_NEW_DAYS)
-            return True
+
+    def write(writer: Writer) -> bool:
+        if case not in cases.current():
+            return False
+        terms = {"imports": change.imports, "parts": change.parts, "first_date": change.reaches()}
+        for code in change.outcomes:
+            writer.append(index_stream(code), LateDataCleared(code=code, **terms))
+        take_in_late_data(change.outcomes)
+        return True
+
+    with suppress(PublishedLevelWouldChange):
+        return short_turns.take(SYSTEM, write)
     return False
 
 
@@ -175,22 +182,24 @@ def _smallest_for_a_vote(code: str) -> Decimal:
 def _apply_from_now(case: Case, change: Correction, codes: list[str], impacts: Assessment) -> bool:
     affected = [each.code for each in indices.with_dependents(codes, indices.running())]
     largest = max(each.largest for each in impacts if each.code in affected)
-    with suppress(FindingNotAccepted), writing(SYSTEM) as writer:
-        if case in cases.current():
-            record = RecordMade(
-                register_name="judgement",
-                codes=tuple(affected),
-                subject=f"A revision of up to {largest} basis points is applied from now, by policy",
-                grounds="\n".join(f"{what}\n{lines}" for what, lines in change.causes()),
-            )
-            entry = writer.append("register/judgement", record, caused_by=case.imports[-1])
-            for (decided,) in change.decisions(dict.fromkeys(codes, "apply_from_now")).values():
-                writer.append(
-                    index_stream(decided.code), SmallRevisionApplied(**dict(decided)), caused_by=entry.position
-                )
-            for code in affected:
-                calculation.calculate_alone(code, calculation.NO_NEW_DAYS)
-            return True
+
+    def write(writer: Writer) -> bool:
+        if case not in cases.current():
+            return False
+        record = RecordMade(
+            register_name="judgement",
+            codes=tuple(affected),
+            subject=f"A revision of up to {largest} basis points is applied from now, by policy",
+            grounds="\n".join(f"{what}\n{lines}" for what, lines in change.causes()),
+        )
+        entry = writer.append("register/judgement", record, caused_by=case.imports[-1])
+        for (decided,) in change.decisions(dict.fromkeys(codes, "apply_from_now")).values():
+            writer.append(index_stream(decided.code), SmallRevisionApplied(**dict(decided)), caused_by=entry.position)
+        take_in_late_data(codes)
+        return True
+
+    with suppress(FindingNotAccepted):
+        return short_turns.take(SYSTEM, write)
     return False
 
 

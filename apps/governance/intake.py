@@ -1,6 +1,6 @@
 """Data coming in. A feed's is recorded at once; once an index is live, anyone else's needs a second operator."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from django.contrib.auth.models import User
@@ -10,18 +10,21 @@ from apps.accounts.roles import NotAllowed
 from apps.governance import proposals
 from apps.governance.changes.data import DataEntry
 from apps.governance.changes.sources import MappingChange, is_admitted
+from apps.governance.faulty_rows import Delivery
 from apps.governance.models import Proposal
 from apps.governance.people import actor_of, behind, claiming
 from apps.indices.models import Index
 from apps.ledger import queries as ledger
 from apps.ledger.events import Actor
 from apps.ledger.hashing import sha256
-from apps.ledger.operations import writing
+from apps.ledger.operations import Writer, writing
 from apps.marketdata import batch, mappings, operations, queries
+from apps.marketdata.files.faults import BadFile
 from apps.marketdata.files.options import Options
 from apps.marketdata.files.reader import DataFile
 from apps.marketdata.kinds import ALIASES
 from apps.marketdata.operations import Imported
+from apps.marketdata.projections import fingerprint
 
 
 @dataclass(frozen=True)
@@ -58,10 +61,13 @@ def from_folder(files: Sequence[DataFile], feed: str) -> Intake:
 
 def _sent(files: Sequence[DataFile], sender: Actor, feed: str, hands: Sequence[str], *, again: bool) -> Intake:
     """Aliases decide how every feed's rows are read, so once an index is live no feed changes them alone."""
+    delivery = Delivery(files)
+    delivery.refuse_unless_allowed()
     with writing(sender) as writer:
         aliases = [file for file in files if file.kind is ALIASES and needs_second_operator()]
         others = [file for file in files if not any(file is each for each in aliases)]
         imported = operations.import_files(others, sender, again=again, feed=feed, hands=hands)
+        imported.warnings.extend(_record_faulty_rows(writer, delivery, others, feed, imported))
         fresh, repeated = operations.sort_out(aliases, again=again)
         proposal = None
         if fresh:
@@ -72,6 +78,16 @@ def _sent(files: Sequence[DataFile], sender: Actor, feed: str, hands: Sequence[s
             key += f"/{ledger.head().position}" * again
             proposal = proposals.open_for(writer, key, DataEntry.of(fresh), reasoning, caused_by=None, barred=hands)
     return Intake(replace(imported, repeated=imported.repeated + repeated), proposal)
+
+
+def _record_faulty_rows(
+    writer: Writer, delivery: Delivery, files: Sequence[DataFile], feed: str, imported: Imported
+) -> Iterator[str]:
+    """Gives the warnings."""
+    positions = {each.fingerprint: each.position for each in imported.recorded}
+    for file in filter(lambda each: each.faulty, files):
+        if position := positions.get(fingerprint(file.kind.name, file.options.given(), sha256(file.content))):
+            yield from delivery.record(writer, file, feed, position)
 
 
 def by_hand(
@@ -87,24 +103,39 @@ def by_hand(
 
     It is `claimed_by` whoever has only given an operator's name. `mapping` is as for a feed.
     """
+    return prepare_by_hand(files, who, reason, again=again, claimed_by=claimed_by, mapping=mapping)()
+
+
+def prepare_by_hand(
+    files: Sequence[DataFile],
+    who: User | Actor,
+    reason: str = "",
+    *,
+    again: bool = False,
+    claimed_by: Actor | None = None,
+    mapping: str = "",
+) -> Callable[[], Intake]:
+    """The slow half of `by_hand`, which needs no writer's turn. Gives the other half."""
+    if faults := [row.fault for file in files for row in file.faulty]:  # only a feed's rows are ever set aside
+        raise BadFile("\n".join(faults))
     hands, actor = mappings.hands_in(mapping), who
     if isinstance(who, User):
         roles.require(who, roles.OPERATE)
         hands, actor = hands + behind(who), claiming(who, claimed_by) if claimed_by else actor_of(who)
     if not needs_second_operator():
         assert isinstance(actor, Actor)
-        return Intake(operations.import_files(files, actor, reason, again=again, hands=hands))
+        return lambda: Intake(operations.import_files(files, actor, reason, again=again, hands=hands))
     fresh, repeated = operations.sort_out(files, again=again)
     if not fresh:
-        return Intake(Imported([], repeated, []))
+        return lambda: Intake(Imported([], repeated, []))
     if not isinstance(who, User):
         raise NotAllowed(
             "an index is live, so data entered by hand needs a second operator; give --as USERNAME and --reason"
         )
     warnings = batch.apply(fresh, queries.table).warnings
     reasoning = "\n\nWarning: ".join([reason, *warnings]) if reason.strip() else ""
-    proposal = proposals.submit(DataEntry.of(fresh), who, reasoning, claimed_by=claimed_by, also_barred=hands)
-    return Intake(Imported([], repeated, warnings), proposal)
+    submit = proposals.prepare(DataEntry.of(fresh), who, reasoning, claimed_by=claimed_by, also_barred=hands)
+    return lambda: Intake(Imported([], repeated, warnings), submit())
 
 
 def save_mapping(name: str, options: Options, user: User, reason: str = "") -> Proposal | None:

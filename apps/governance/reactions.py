@@ -28,7 +28,9 @@ from apps.ledger.models import Event
 from apps.ledger.operations import Writer, reacts_to
 from apps.marketdata import mappings
 from apps.marketdata.events import DataImported, ExchangeClosed, ExchangeReopened, MappingSet
+from apps.marketdata.files.faults import MOST_SHOWN
 from apps.marketdata.kinds import ALIASES
+from apps.marketdata.set_aside import RowsSetAside
 
 _MOST_LEVELS_LISTED = 260
 
@@ -80,6 +82,15 @@ def note_what_was_overruled(writer: Writer, event: Event, imported: DataImported
             subject=f"{imported.feed} sent {counted(len(imported.overruled), 'value')} again that operators had replaced",
             grounds="\n".join([f"Left out of import {event.position}:", *imported.overruled]),
         )
+        writer.append("register/disregarded", record, caused_by=event.position)
+
+
+@reacts_to(RowsSetAside)
+def register_faulty_rows(writer: Writer, event: Event, faulty: RowsSetAside) -> None:
+    if codes := tuple(each.code for each in indices.running()):
+        first = [row.fault for row in faulty.rows[:MOST_SHOWN]]
+        grounds = "\n".join([f"Left out of import {event.caused_by}; event {event.position} has them all:", *first])
+        record = RecordMade(register_name="disregarded", codes=codes, subject=faulty.summary(), grounds=grounds)
         writer.append("register/disregarded", record, caused_by=event.position)
 
 

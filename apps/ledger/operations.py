@@ -44,6 +44,11 @@ def reacts_to(payload_class: type[P]) -> Callable[[Reaction[P]], Reaction[P]]:
     return register
 
 
+def is_writing() -> bool:
+    """Whether this thread has the writer's turn."""
+    return _turn.get() is not None
+
+
 @contextmanager
 def writing(actor: Actor, reason: str = "") -> Iterator["Writer"]:
     """Take the writer's turn. What is appended inside is stored whole or not at all, with its projections.

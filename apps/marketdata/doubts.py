@@ -90,11 +90,22 @@ def _may_be_large(data: _Data, dividends: list[Action]) -> list[Action]:
 
 
 def _unlisted(data: _Data) -> Iterator[str]:
+    """Each is reported once for each kind of data."""
     listed = {security for (security,) in rows(data.tables["securities"], ["security"])}
     for kind, table in data.added.items():
         if listed and "security" in table.column_names:
             named = set(pc.unique(table["security"]).drop_null().to_pylist()) - listed
+            named -= _reported_before(data, kind, named)
             unlisted = sorted(name for name in named if listed.isdisjoint(data.names.related([name])))
             more = f" and {len(unlisted) - _MOST_NAMED} more" if len(unlisted) > _MOST_NAMED else ""
             if unlisted:
                 yield f"{kind}: not among the securities: {', '.join(unlisted[:_MOST_NAMED])}{more}"
+
+
+def _reported_before(data: _Data, kind: str, names: set[str]) -> set[str]:
+    """Those that have had rows recorded since there has been a list. Rows not yet recorded have positions below zero."""
+    listed_since = pc.min(data.tables["securities"].filter(pc.field("position") >= 0)["position"]).as_py()
+    if not names or listed_since is None:
+        return set()
+    recorded = data.tables[kind].filter((pc.field("position") > listed_since) & pc.field("security").isin(list(names)))
+    return set(pc.unique(recorded["security"]).to_pylist())

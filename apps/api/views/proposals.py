@@ -1,5 +1,6 @@
 """Proposals. They go through the same operation as the admin's."""
 
+from collections.abc import Callable
 from typing import Any
 
 from django.db.models import QuerySet
@@ -90,14 +91,14 @@ class Proposals(_Proposals, Write, Listed):
         """Propose a change."""
         data = checked(NewProposalSerializer, request.data)
 
-        def write() -> tuple[int, Any]:
+        def prepare() -> Callable[[], tuple[int, Any]]:
             change = KINDS[data["kind"]].model_validate(data["content"])
-            made = proposals.submit(
+            submit = proposals.prepare(
                 change, asker(request), data["reasoning"], short_notice_reason=data["short_notice_reason"]
             )
-            return 201, ProposalSerializer(made).data
+            return lambda: (201, ProposalSerializer(submit()).data)
 
-        return self.once(data, lambda: write)
+        return self.once(data, prepare)
 
 
 class OneProposal(_Proposals):

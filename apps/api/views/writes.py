@@ -21,13 +21,14 @@ from apps.api.views.base import View
 from apps.daily import intraday
 from apps.engine.errors import Refusal
 from apps.governance import intake
+from apps.governance.faulty_rows import Delivery
 from apps.governance.people import actor_of, asker
 from apps.ledger.errors import KeyReused
 from apps.ledger.hashing import sha256
 from apps.ledger.operations import writing
 from apps.marketdata import batch, mappings, queries
 from apps.marketdata.files import limits
-from apps.marketdata.files.options import Options
+from apps.marketdata.files.options import OF_FEEDS_ONLY, Options
 from apps.marketdata.files.reader import DataFile, read_file
 from apps.marketdata.models import Source
 
@@ -38,7 +39,7 @@ KEY = OpenApiParameter(
     description="Any text of your own, of up to 200 characters. A retry with it does nothing twice.",
 )
 _CLOCK_SKEW = timedelta(minutes=1)
-_OPTIONS = [field.name for field in fields(Options)]
+_OPTIONS = [field.name for field in fields(Options) if field.name not in OF_FEEDS_ONLY]
 
 
 class Write(View):
@@ -107,7 +108,7 @@ class Data(Write):
             return Response(_preview(self._read(sent, data)))
         # A file's name can say which security it is about.
         asked = [[(name, sha256(content)) for name, content in sent], data]
-        return self.once(asked, lambda: partial(self._record, self._read(sent, data), data))
+        return self.once(asked, lambda: self._prepare(self._read(sent, data), data))
 
     def _read(self, sent: Sequence[tuple[str, bytes]], data: dict[str, Any]) -> list[DataFile]:
         if "mapping" in data and not Source.objects.filter(name=data["mapping"]).exists():
@@ -117,7 +118,7 @@ class Data(Write):
         files, faults = [], []
         for name, content in sent:
             try:
-                files.append(read_file(name, content, options))
+                files.append(read_file(name, content, options, past_faulty_rows=self.caller.role == "feed"))
             except Refusal as refusal:
                 faults.append(str(refusal))
         if faults:
@@ -128,24 +129,29 @@ class Data(Write):
         own = asker(self.request).get_username() if self.caller.role == "feed" else ""
         return str(data.get("mapping", own))
 
-    def _record(self, files: Sequence[DataFile], data: dict[str, Any]) -> tuple[int, Any]:
-        if self.caller.role == "feed":
-            taken = intake.from_feed(files, asker(self.request), again=data["again"], mapping=self._mapping(data))
-        else:
-            taken = intake.by_hand(
-                files, asker(self.request), data["reason"], again=data["again"], mapping=self._mapping(data)
-            )
-        imported = taken.imported
-        results = [_result(e.name, e.kind, e.rows, e.new_rows, e.changed_rows, e.position) for e in imported.recorded]
-        results += [
-            _result(file.name, first.kind, first.rows, 0, 0, first.position) for file, first in imported.repeated
-        ]
-        body = {"files": results, "warnings": imported.warnings, "proposal": taken.proposal and taken.proposal.number}
-        return 202 if taken.proposal else 201 if imported.recorded else 200, body
+    def _prepare(self, files: Sequence[DataFile], data: dict[str, Any]) -> Callable[[], tuple[int, Any]]:
+        account, again, mapping = asker(self.request), data["again"], self._mapping(data)
+        take: Callable[[], intake.Intake] = (
+            partial(intake.from_feed, files, account, again=again, mapping=mapping)
+            if self.caller.role == "feed"
+            else intake.prepare_by_hand(files, account, data["reason"], again=again, mapping=mapping)
+        )
+        return lambda: _answer(take())
+
+
+def _answer(taken: intake.Intake) -> tuple[int, Any]:
+    imported = taken.imported
+    results = [_result(e.name, e.kind, e.rows, e.new_rows, e.changed_rows, e.position) for e in imported.recorded]
+    results += [_result(file.name, first.kind, first.rows, 0, 0, first.position) for file, first in imported.repeated]
+    body = {"files": results, "warnings": imported.warnings, "proposal": taken.proposal and taken.proposal.number}
+    return 202 if taken.proposal else 201 if imported.recorded else 200, body
 
 
 def _preview(files: Sequence[DataFile]) -> dict[str, Any]:
+    delivery = Delivery(files)
+    delivery.refuse_unless_allowed()
     applied = batch.apply(files, queries.table)
+    applied.warnings += [warning for file in files for warning in delivery.warnings(file, delivery.news(file))]
     results = [
         _result(file.name, file.kind.name, file.rows.num_rows, change.new, change.superseded.num_rows, None)
         for file, change in zip(files, applied.changes, strict=True)

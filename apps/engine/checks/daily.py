@@ -1,6 +1,6 @@
 """The checks of one day of a replay."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple, Protocol
@@ -27,6 +27,10 @@ class Provenance(Protocol):
     def disagreements(self, day: date, securities: Collection[str]) -> Iterator[str]: ...
 
     def late_actions(self, previous: date, day: date, securities: Collection[str]) -> Iterator[str]: ...
+
+    def faulty_rows(self, previous: date, day: date, needs: Callable[[str], bool]) -> Iterator[str]: ...
+
+    def faulty_rows_of_candidates(self, day: date) -> Iterator[str]: ...
 
 
 class Day(NamedTuple):
@@ -134,6 +138,22 @@ def late_actions(day: Day) -> Iterator[Finding]:
         held |= {each.security for each in morning if _meets_an_action_while_awaited(day, day.trail, each.security)}
         for message in day.provenance.late_actions(day.previous, day.level.date, held):
             yield Finding("late action", message)
+
+
+def faulty_rows(day: Day) -> Iterator[Finding]:
+    if day.provenance and (trail := day.trail):
+
+        def needs(security: str) -> bool:
+            return security in trail.shares or security in trail.overnight or trail.is_awaited(security)
+
+        for message in day.provenance.faulty_rows(day.previous, day.level.date, needs):
+            yield Finding("faulty row", message)
+
+
+def faulty_rows_of_candidates(day: Day) -> Iterator[Finding]:
+    if day.provenance and day.trail and any(each.values for each in day.trail.selections):
+        for message in day.provenance.faulty_rows_of_candidates(day.level.date):
+            yield Finding("faulty row", message)
 
 
 def turnover(day: Day) -> Iterator[Finding]:

@@ -34,6 +34,8 @@ CHECKS = (
     Check(("opening level",), daily.opening_level),
     Check(("sources disagree",), daily.disagreeing_sources),
     Check(("late action",), daily.late_actions, is_about_timing=True),
+    Check(("faulty row",), daily.faulty_rows),
+    Check(("faulty row",), daily.faulty_rows_of_candidates, guards_selection=True),
     Check(("closes after removal",), of_files=arrivals.closes_after_removal),
     Check(("unclear identifier",), of_files=lambda data: data.unclear_identifiers()),
     Check(("unlisted security",), of_files=lambda data: data.unlisted()),

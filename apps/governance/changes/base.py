@@ -1,6 +1,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import partial
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -20,6 +21,7 @@ from apps.indices.decisions import Decision
 from apps.indices.events import index_stream
 from apps.indices.standing import Standing
 from apps.ledger import queries as ledger
+from apps.ledger import short_turns
 from apps.ledger.models import Event
 from apps.ledger.operations import Writer
 
@@ -200,8 +202,17 @@ class IndexChange(Change):
 
 def take_in_late_data(codes: Collection[str]) -> None:
     """For those indices and all that are built on them. It adds no day."""
+    families: dict[str, list[str]] = {}
+    roots: dict[str, str] = {}
     for each in indices.with_dependents(codes, indices.running()):
-        calculation.calculate_alone(each.code, calculation.NO_NEW_DAYS)
+        root = roots[each.code] = roots.get(each.built_on, each.code)
+        families.setdefault(root, []).append(each.code)
+    short_turns.together(partial(_calculate_in_order, family) for family in families.values())
+
+
+def _calculate_in_order(codes: Sequence[str]) -> None:
+    for code in codes:
+        calculation.calculate_alone(code, calculation.NO_NEW_DAYS)
 
 
 def change_of(proposal: Proposal) -> Change:

@@ -62,9 +62,8 @@ class MappingChange(_OfEveryIndex):
     def _read_again(self, imported: DataImport) -> list[str]:
         content = Event.objects.get(position=imported.position).attachment("original")
         try:
-            lines = list(
-                previews.changes_by(read_file(imported.name, content, Options.from_given(self.options)), _ROWS_SHOWN)
-            )
+            file = read_file(imported.name, content, Options.from_given(self.options), past_faulty_rows=True)
+            lines = [*previews.changes_by(file, _ROWS_SHOWN), *(row.fault for row in file.faulty[:_ROWS_SHOWN])]
         except Refusal as refusal:
             lines = [f"It is refused: {str(refusal).splitlines()[0]}"]
         return [f"Import {imported.position}, read this way: {line}" for line in lines]

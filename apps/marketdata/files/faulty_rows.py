@@ -1,5 +1,6 @@
 """The faulty rows of a feed's file, parted from its good ones. Whether they may be set aside is decided later."""
 
+import re
 from datetime import date
 from typing import NamedTuple
 
@@ -28,6 +29,11 @@ class FaultyRow(NamedTuple):
     date: date | None  # None: it has none that can be read
     what: str | None  # an action's type, or a reference row's field
     fault: str  # with its file, line and column
+
+    @property
+    def cause(self) -> str:
+        """The fault, less its place."""
+        return re.sub(r"^.*?, (line|row) \d+", "", self.fault)
 
 
 def faulty_rows(kind: Kind, table: pa.Table, lines: NDArray[np.int64], faults: Faults) -> tuple[FaultyRow, ...]:

@@ -18,6 +18,11 @@ class Command(LedgerCommand):
         server.add_address(parser)
         parser.add_argument("--no-serve", action="store_true", help="only load and calculate")
 
+    def needs_database(self, options: dict[str, Any]) -> bool:
+        if not options["no_serve"]:
+            server.require_posix()
+        return True
+
     def perform(self, **options: Any) -> None:
         self.say("Loading the sample market and calculating its indices")
         operations.load(timezone.now())

@@ -17,6 +17,10 @@ class Command(LedgerCommand):
         server.add_address(parser)
         parser.add_argument("--workers", type=int, default=2, help="web processes (default: 2)")
 
+    def needs_database(self, options: dict[str, Any]) -> bool:
+        server.require_posix()
+        return True
+
     def perform(self, **options: Any) -> None:
         beside = None if settings.REDIS_URL else schedule.run_in_process
         server.serve(

@@ -1,0 +1,113 @@
+"""Which of a feed's faulty rows may be set aside, so that the rest of its delivery is recorded."""
+
+from collections.abc import Collection, Hashable, Sequence
+from functools import cached_property
+
+import pyarrow.compute as pc
+
+from apps.console.output import counted
+from apps.engine.currencies import whole
+from apps.engine.market.fx import CROSS_CURRENCIES
+from apps.indices.models import Index
+from apps.ledger import queries as ledger
+from apps.ledger.operations import Writer
+from apps.marketdata import queries, set_aside
+from apps.marketdata.files.faults import MOST_SHOWN, BadFile
+from apps.marketdata.files.faulty_rows import FaultyRow
+from apps.marketdata.files.reader import DataFile
+from apps.marketdata.kinds import ACTIONS, ALIASES, COMPOSITIONS, FX, REFERENCE, SECURITIES, SERIES, WITHHOLDING, Kind
+
+_MOST_NEW = 5_000  # rows of one file that are not yet on record
+
+
+class Delivery:
+    """A feed's files, beside what is stored. Where it cannot tell whether an index could use a row, one could."""
+
+    def __init__(self, files: Sequence[DataFile]) -> None:
+        self._files = files
+
+    def refuse_unless_allowed(self) -> None:
+        """Raises BadFile with the faults of the rows that their mapping does not let be set aside."""
+        faults = []
+        for file in self._files:
+            refused = [row.fault for row in file.faulty if not self._may_be_set_aside(file, row)]
+            if not refused and len(self.news(file)) > _MOST_NEW:
+                refused = [row.fault for row in file.faulty]
+            faults += _first_few(file, refused)
+        if faults:
+            raise BadFile("\n".join(faults))
+
+    def record(self, writer: Writer, file: DataFile, feed: str, imported: int) -> list[str]:
+        """Gives the warnings."""
+        if news := self.news(file):
+            set_aside.record(writer, file.kind, feed, news, imported)
+        return self.warnings(file, news)
+
+    def warnings(self, file: DataFile, news: Collection[FaultyRow]) -> list[str]:
+        def outcome(row: FaultyRow) -> str:
+            if not self._could_be_used(file.kind, row):
+                return f"no index could use {'/'.join(row.names)}"
+            return f"an index that needs it {'is held' if file.kind in set_aside.UNNOTICED else 'waits'}"
+
+        return _first_few(file, [f"{row.fault}. The row is set aside; {outcome(row)}" for row in news])
+
+    def news(self, file: DataFile) -> list[FaultyRow]:
+        """Those that are not on record. Of prices, rates and levels that no index could use, one of each name will do."""
+        if not file.faulty:
+            return []
+
+        def identity(row: FaultyRow) -> Hashable:
+            if file.kind in set_aside.UNNOTICED or self._could_be_used(file.kind, row):
+                return row.names, row.date, row.what, row.cause
+            return row.names
+
+        recorded = {identity(each.row) for each in set_aside.so_far([file.kind], ledger.head().position)}
+        firsts = {identity(row): row for row in reversed(file.faulty)}
+        return [row for row in file.faulty if identity(row) not in recorded and firsts[identity(row)] is row]
+
+    def _may_be_set_aside(self, file: DataFile, row: FaultyRow) -> bool:
+        allowed = file.options.set_aside or "unused"
+        return allowed == "any" or (allowed == "unused" and not self._could_be_used(file.kind, row))
+
+    def _could_be_used(self, kind: Kind, row: FaultyRow) -> bool:
+        if kind in (SECURITIES, WITHHOLDING) or not self._securities:
+            return True
+        if kind is FX:
+            return self._currencies.issuperset(map(whole, row.names))
+        if kind is SERIES:
+            return not self._indices or any(_reads_series(each, row.names[0]) for each in self._indices)
+        return not self._securities.isdisjoint(row.names)
+
+    @cached_property
+    def _indices(self) -> list[Index]:
+        return list(Index.objects.exclude(status=Index.Status.TERMINATED))
+
+    @cached_property
+    def _securities(self) -> set[str]:
+        """Those that are listed or in a basket, their other names, and what an action could turn a holding into."""
+        known = self._values(SECURITIES, "security") | self._values(COMPOSITIONS, "security")
+        others = self._values(ALIASES, "alias") | self._values(ALIASES, "security")
+        return known and known | others | self._values(ACTIONS, "other_security")
+
+    @cached_property
+    def _currencies(self) -> set[str]:
+        quoted = self._values(SECURITIES, "currency") | self._values(ACTIONS, "currency")
+        changed_to = self._values(REFERENCE, "value", pc.field("field") == "currency")
+        of_indices = {each.document.get(key, "") for each in self._indices for key in ("currency", "hedged_currency")}
+        return set(map(whole, {*quoted, *changed_to, *of_indices, *CROSS_CURRENCIES}))
+
+    def _values(self, kind: Kind, column: str, where: pc.Expression | None = None) -> set[str]:
+        """Both stored and in this delivery."""
+        tables = [queries.table(kind), *(file.rows for file in self._files if file.kind is kind)]
+        tables = [each if where is None else each.filter(where) for each in tables if column in each.column_names]
+        return {value for each in tables for value in pc.unique(each[column]).drop_null().to_pylist()}
+
+
+def _reads_series(index: Index, name: str) -> bool:
+    """A ranking by factors may read any."""
+    return index.underlying == name or (index.document.get("ranking") or {}).get("rule") == "scores"
+
+
+def _first_few(file: DataFile, messages: Sequence[str]) -> list[str]:
+    more = len(messages) - MOST_SHOWN
+    return [*messages[:MOST_SHOWN], *[f"{file.name}: and {counted(more, 'more faulty row')}"] * (more > 0)]
