@@ -10,12 +10,12 @@ demo: install
 	@INDEXADMIN_HOME="$${INDEXADMIN_HOME:-.demo}" $(BIN)/indexadmin demo --port $(PORT)
 
 test: install
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 # The same tests on PostgreSQL, and those that need Redis. The engine's use no database.
 TEST_DATABASE_URL_DEFAULT := postgres://127.0.0.1/postgres
 test-servers: install
-	TEST_DATABASE_URL="$${TEST_DATABASE_URL:-$(TEST_DATABASE_URL_DEFAULT)}" TEST_REDIS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --ignore tests/engine
+	TEST_DATABASE_URL="$${TEST_DATABASE_URL:-$(TEST_DATABASE_URL_DEFAULT)}" TEST_REDIS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal --ignore tests/engine
 
 # The long form of the crash tests: a worker is killed 50 times. CRASH_SEED picks other moments.
 test-crashes: install

@@ -9,8 +9,15 @@ import pytest
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 WITHOUT_POSIX = """
-import os, sys
-sys.modules.update(dict.fromkeys(["fcntl", "grp", "pwd", "resource", "termios", "gunicorn"]))
+import builtins, os, sys
+real = builtins.__import__
+def on_windows(name, globals=None, *more, **options):
+    # Django and Celery ask which platform they are on before they import one of these.
+    is_ours = (globals or {}).get("__name__", "").startswith(("apps.", "indexadmin"))
+    if name.startswith("gunicorn") or (is_ours and name in ("fcntl", "grp", "pwd", "resource", "termios")):
+        raise SystemExit(f"Traceback: {name} was imported")
+    return real(name, globals, *more, **options)
+builtins.__import__ = on_windows
 del os.fork, os.killpg, os.setpgid
 from indexadmin.cli import main
 sys.exit(max(main(line.split("|")) for line in sys.argv[1:]))
