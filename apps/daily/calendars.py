@@ -34,7 +34,8 @@ class Ending(NamedTuple):
     def headline(self) -> str:
         if self.days_left < 0:
             return f"Calendar {self.calendar} ended on {self.last_date}"
-        return f"Calendar {self.calendar} ends on {self.last_date}, in {counted(self.days_left, 'day')}"
+        when = f"in {counted(self.days_left, 'day')}" if self.days_left else "today"
+        return f"Calendar {self.calendar} ends on {self.last_date}, {when}"
 
     def __str__(self) -> str:
         more = len(self.codes) - _CODES_NAMED

@@ -178,7 +178,7 @@ def test_a_day_to_come_that_changes_a_published_hedge_opens_a_case_and_the_index
 def ending(office, monkeypatch):
     """A live index on a calendar that the library ends on 31 December 2024."""
     library_through(monkeypatch, 2024)
-    office.at("2024-12-30"), office.live("date A\n2024-12-30 100", start_date="2024-12-30")
+    office.at("2024-12-30"), office.live("date A\n2024-12-30 100", policy={}, start_date="2024-12-30")
 
 
 def test_the_end_of_a_calendar_is_warned_of_from_90_days_before(office, people, command, monkeypatch):
@@ -229,15 +229,8 @@ def test_a_newer_library_only_proposes_what_it_has_otherwise_on_days_that_a_file
     library_through(monkeypatch, 2030, release="2"), tick(office, "2025-01-03", "09:00")
     calendar = marketdata.calendar("XTSE")
     assert (calendar.is_open(date(2025, 7, 1)), calendar.is_open(date(2026, 7, 1))) == (True, False)
-    holidays = (
-        "Friday 2025-04-18",
-        "Monday 2025-05-19",
-        "Tuesday 2025-07-01",
-        "Monday 2025-08-04",
-        "Monday 2025-09-01",
-        "Monday 2025-10-13",
-    )
-    holidays += ("Thursday 2025-12-25", "Friday 2025-12-26")
+    holidays = ("Friday 2025-04-18", "Monday 2025-05-19", "Tuesday 2025-07-01", "Monday 2025-08-04")
+    holidays += ("Monday 2025-09-01", "Monday 2025-10-13", "Thursday 2025-12-25", "Friday 2025-12-26")
     assert effects(office.open("data"))[1:] == [f"XTSE: {day} open → closed" for day in holidays]
 
 
