@@ -139,6 +139,9 @@ def test_a_day_is_closed_under_an_announced_rebalance_only_as_a_closure(office, 
         office.propose(Reopening(calendar="XTSE", closed_date=day))
     office.close("date A B\n2024-03-06 100 100\n2024-03-08 100 100")
     assert (str(indices.rebalances("TINY")[-1].date), cases()) == (rebalanced, [])
+    if rules == COUNTED_BACK:
+        with pytest.raises(NotPossible, match="has rebalanced after the close of 2024-03-08"):
+            enter(office, calendars=rows("XTSE", closed=rebalanced))
 
 
 def test_opening_a_day_that_moves_an_announced_selection_opens_a_case(office):

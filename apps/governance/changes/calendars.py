@@ -63,7 +63,7 @@ def _running() -> list[View]:
 
 
 def check(files: Sequence[DataFile]) -> None:
-    """A day to come cannot be closed under a selection that has been made. A past day is for a correction case."""
+    """A day cannot be closed under a selection that has been made. Whatever else reaches back opens a case."""
     for amendment in amendments(files):
         closures = amendment.after.closures
         if reopened := sorted(day for day in closures if amendment.given.get(day)):
@@ -71,19 +71,25 @@ def check(files: Sequence[DataFile]) -> None:
         closed = [day for day, is_open in amendment.changed().items() if not is_open]
         for view in _running() if closed else ():
             if amendment.name in view.named_calendars and (last := inputs.last_run(view.code)):
+                if amendment.name in view.standing.methodology.calendar:
+                    _check_rebalances(view, closed, last.through_date)
                 _check_selections(view, amendment.name, closed, last.through_date)
 
 
-def _check_selections(view: View, name: str, closed: Sequence[date], through: date) -> None:
+def _check_rebalances(view: View, closed: Sequence[date], through: date) -> None:
     """`through` is the index's last day."""
+    made = Selection.objects.filter(code=view.lead or view.code, components__gt=0, rebalance_date__in=closed)
+    day = made.current().order_by("rebalance_date").values_list("rebalance_date", flat=True).first()
+    if day and day <= through:
+        raise NotPossible(f"{view.code} has rebalanced after the close of {day}, so that day cannot be closed")
+    if day:
+        raise NotPossible(f"{view.code} has selected for a rebalance after the close of {day}. {_USE_A_CLOSURE}")
+
+
+def _check_selections(view: View, name: str, closed: Sequence[date], through: date) -> None:
     closed = [day for day in closed if through < day <= through + CALENDARS.reach]
-    if not closed or view.underlying:
+    if not closed:
         return
-    made = Selection.objects.filter(code=view.lead or view.code, components__gt=0).current()
-    if name in view.standing.methodology.calendar and (row := made.filter(rebalance_date__in=closed).first()):
-        raise NotPossible(
-            f"{view.code} has selected for a rebalance after the close of {row.rebalance_date}. {_USE_A_CLOSURE}"
-        )
     after = through - CALENDARS.reach
     selected = {review.selection_date for review in _reviews(view, {}, after, through)}
     calendar = view.recorded.calendar([name])
