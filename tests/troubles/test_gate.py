@@ -208,7 +208,7 @@ def test_nor_does_an_index_under_the_name_of_a_series(office):
 
 def drop(settings, name, text, modified_at):
     (folder := settings.INDEXADMIN_INBOX / "acme").mkdir(parents=True, exist_ok=True)
-    (folder / name).write_text(text)
+    (folder / name).write_text(text + "\n")
     os.utime(folder / name, (modified_at.timestamp(),) * 2)
 
 

@@ -53,6 +53,7 @@ def test_a_mapping_changes_nothing_until_a_second_operator_has_seen_what_it_does
     office.live(), send(office, settings, "05")
     page = edit_mapping(client, office, columns="close=;prev=close")
     assert "2024-03-05, A: close 110 → 100" in page.text
+    assert "No live index is affected" not in page.text
     send(office, settings, "06")
     assert (stored_levels()[1:], Source.objects.count()) == (["1050.00"] * 2, 0)
     office.approve(office.open("mapping")), send(office, settings, "07")

@@ -13,6 +13,11 @@ from apps.console.output import counted
 from apps.desk import links
 from apps.desk.panels import Cell, Panel, figure, paged, percent
 
+_NOT_REPLAYED = {
+    "mapping": "No level changes now. It decides what this feed's next files say, for every index that uses them.",
+    "feed": "No level changes now. Whatever it sends from then on is used by every index, with no second operator.",
+    "consultation": "No level changes. Its text is published, and a later proposal decides the change itself.",
+}
 _NOTES = {
     "correction": "Published against corrected, whichever outcome is chosen.",
     "methodology": "As if the new version had been in force for the last year. No published level will change.",
@@ -79,8 +84,11 @@ def impact_panels(
         ">Last level",
         "It would stop",
     )
-    note = f"{_NOTES.get(kind, 'From a replay with the change and without it. Days to come are at the last prices.')} {note}"
-    yield Panel("Impact", columns, summary, note, "No live index is affected.")
+    if kind in _NOT_REPLAYED:
+        yield Panel("Impact", columns, [], note, _NOT_REPLAYED[kind])
+    else:
+        method = _NOTES.get(kind, "From a replay with the change and without it. Days to come are at the last prices.")
+        yield Panel("Impact", columns, summary, f"{method} {note}", "No live index is affected.")
     days = [(i.code, d.day, figure(d.before), figure(d.after), figure(d.basis_points)) for i in impacts for d in i.days]
     if days:
         headings = ("Index", "Date", *_HEADINGS.get(kind, (">Without it", ">With it")), ">Basis points")
