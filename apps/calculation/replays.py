@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from copy import copy
 from dataclasses import fields, replace
 from datetime import date
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from django.db.models import Count, Max, Q
 
@@ -35,4 +35,5 @@ def copied(result: Replay) -> Replay:
     """With lists of its own, as callers add to them."""
     journal = Journal()
     journal.extend(result.journal)
-    return Replay(**{each.name: copy(getattr(result, each.name)) for each in fields(Replay)} | {"journal": journal})
+    parts: dict[str, Any] = {each.name: copy(getattr(result, each.name)) for each in fields(Replay)}
+    return replace(Replay(**parts), journal=journal)

@@ -1,10 +1,11 @@
 """How an index is run, as against how it is calculated. The figures are our defaults, not any administrator's."""
 
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime, time, timedelta, tzinfo
 from decimal import Decimal
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
+from dateutil.tz import tzlocal
 from pydantic import AfterValidator, Field, StrictBool, StrictInt
 
 from apps.engine.checks.signs import Limits
@@ -13,9 +14,16 @@ from apps.engine.rules import Count, Fraction, Number, Rule, Text
 Days = Annotated[StrictInt, Field(ge=0, le=366)]
 
 
+def _zone(name: str) -> tzinfo:
+    """The first release took any name that its host had, and such a policy must still open."""
+    if name == "localtime":
+        return tzlocal()
+    return ZoneInfo({"posixrules": "America/New_York"}.get(name, name.removeprefix("posix/").removeprefix("right/")))
+
+
 def _time_zone(name: str) -> str:
     try:
-        ZoneInfo(name)
+        _zone(name)
     except (KeyError, OSError, ValueError):
         raise ValueError("should be a time zone, such as America/Toronto") from None
     return name
@@ -83,10 +91,10 @@ class Policy(Rule):
         return Limits(self.stale_weight, self.large_move, self.large_turnover)
 
     def local(self, moment: datetime) -> datetime:
-        return moment.astimezone(ZoneInfo(self.time_zone))
+        return moment.astimezone(_zone(self.time_zone))
 
     def at(self, day: date, moment: time) -> datetime:
-        return datetime.combine(day, moment, ZoneInfo(self.time_zone))
+        return datetime.combine(day, moment, _zone(self.time_zone))
 
     def deadline(self, day: date) -> datetime:
         """When a day's close stops waiting for its data."""
