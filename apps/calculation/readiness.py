@@ -92,7 +92,8 @@ def _prices_missing(view: View, methodology: Basket, state: State | None, day: d
         if action.security in wanted and action.other_security and action.type in ("spin_off", *EXCHANGES)
     }
     wanted |= arriving
-    unpriced = [s for s in sorted(wanted) if not _is_reported(pricer, s, day) and _needs_price(pricer, s, day)]
+    is_in = {s: pricer.is_priced(s, day) if s in arriving else _is_reported(pricer, s, day) for s in wanted}
+    unpriced = [s for s in sorted(wanted) if not is_in[s] and _needs_price(pricer, s, day)]
     if len(unpriced) < len(wanted):
         unpriced = [s for s in unpriced if s in arriving or _is_reported(pricer, s, state.date)]
     currencies = {market.fixed_currencies.get(s) or market.text(s, "currency", day) for s in wanted}

@@ -12,9 +12,9 @@ from django.conf import settings
 from django.core.files import locks
 from django.db import DatabaseError, InterfaceError
 
-from apps.daily import deliveries, latest, reading
+from apps.daily import afterwards, deliveries, latest, reading
 from apps.daily.alerts import alert
-from apps.daily.deliveries import PATIENCE_SECONDS, Ending, files_in
+from apps.daily.deliveries import PATIENCE_SECONDS, Ending, files_in, shown
 from apps.daily.deliveries import SETTLING_SECONDS as SETTLING_SECONDS
 from apps.engine.errors import Refusal
 from apps.governance import intake
@@ -25,8 +25,8 @@ from apps.marketdata.files.options import Options
 from apps.marketdata.files.reader import DataFile
 
 MOST_ATTEMPTS = 5  # at recording one delivery
-_WATCHED_SECONDS = 24 * 3600  # for how long a file that has been read is watched, in case its sender goes on writing it
-_TIME = "%Y-%m-%dT%H%M%S.%f"
+NO_MARKER = "none"  # as a mapping's marker: its files are whole, however they end
+_OWN_FOLDERS = ("taking", "done", "rejected")
 logger = logging.getLogger(__name__)
 
 
@@ -35,18 +35,19 @@ def take_in(now: datetime) -> None:
     root = Path(settings.INDEXADMIN_INBOX)
     if not root.is_dir():
         return
-    for name in (_shown(path.name) for path in files_in(root)):
+    for name in (shown(path.name) for path in files_in(root)):
         alert(f"inbox/{name}", f"{name} is in no feed's folder", f"It is not read. Move it to {root / 'FEED'}.")
     for folder in sorted(each for each in root.iterdir() if each.is_dir() and not each.name.startswith(".")):
         try:
             with (folder / ".lock").open("w") as lock:
                 if locks.lock(lock, locks.LOCK_EX | locks.LOCK_NB):
-                    _put_back_what_has_grown(folder, now)
+                    _report_folders_in(folder)
+                    afterwards.see_to_what_has_changed(folder, now)
                     _take_in(folder, now)
         except Exception as error:
-            feed = _shown(folder.name)
+            feed = shown(folder.name)
             logger.exception("a watched folder cannot be used", extra={"feed": feed})
-            alert(f"inbox/{feed}/{now.date()}", f"Files from {feed} cannot be taken in", _shown(str(error)))
+            alert(f"inbox/{feed}/{now.date()}", f"Files from {feed} cannot be taken in", shown(str(error)))
 
 
 def _take_in(folder: Path, now: datetime) -> None:
@@ -56,47 +57,87 @@ def _take_in(folder: Path, now: datetime) -> None:
     copy, as the sender may still have the file itself open.
     """
     taking, copies = folder / "taking", folder / ".copies"
-    if not taking.exists() and not files_in(folder):
+    _undo_gathering(folder)
+    if not taking.is_dir() and not files_in(folder):
         return
     options = mappings.options_of(folder.name)
-    if not taking.exists() and not _gather(folder, options.marker, now):
+    if not taking.is_dir() and not _gather(folder, options.marker, now):
         return
     _copy(taking, copies)
     paths = [each for each in files_in(copies) if not deliveries.is_marker(each, options.marker)]
     paths.sort(key=lambda path: (path.stat().st_mtime, path.name))
-    endings = {path: deliveries.ending(path, folder.name, now) for path in paths if not options.marker}
+    endings = {
+        path: _ending(path, folder, options.marker, abs(now.timestamp() - path.stat().st_mtime)) for path in paths
+    }
     if Ending.AWAITED in endings.values():  # it has been written to since it was looked at
         return
     try:
         with _counting_attempts(taking):
             files = _read(paths, endings, taking, replace(options, marker=None), now)
-            outcome, report = "done", "\n".join(intake.from_folder(files, folder.name).imported.warnings)
+            warnings = intake.from_folder(files, folder.name).imported.warnings
+        unsure = [shown(path.name) for path in paths if endings[path] is Ending.UNSURE]
+        warnings += [f"{name}: its last line has no line end; see that it was not cut short" for name in unsure]
+        outcome, report = "done", "\n".join(warnings)
     except Refusal as refusal:
         outcome, report = "rejected", str(refusal)
-    target = folder / outcome / f"{now:{_TIME}}"
+    target = folder / outcome / now.strftime(afterwards.TIME)
     target.parent.mkdir(exist_ok=True)
     if report:
         target.with_name(f"{target.name}.txt").write_text(report + "\n", "utf-8")
         subject = f"Files from {folder.name} {'have warnings' if outcome == 'done' else 'were rejected'}"
         alert(f"inbox/{folder.name}/{target.name}", subject, f"{report}\n\nThey are in {target}")
-    _file_away(taking, copies, target)
+    (taking / ".attempts").unlink(missing_ok=True)
+    afterwards.watch(taking, copies.replace(target))
     logger.info("files taken in", extra={"feed": folder.name, "files": len(paths), "moved_to": outcome})
+
+
+def _report_folders_in(folder: Path) -> None:
+    for each in folder.iterdir():
+        if each.is_dir() and each.name not in _OWN_FOLDERS and not each.name.startswith("."):
+            name = shown(f"{folder.name}/{each.name}")
+            alert(
+                f"inbox/{name}/",
+                f"{name} is a folder within a feed's",
+                f"Its files are not read. Move them to {folder}.",
+            )
 
 
 def _gather(folder: Path, marker: str | None, now: datetime) -> bool:
     """Move a delivery to `taking`, once all of it is there. Gives whether it was."""
     paths = files_in(folder)
-    if any(deliveries.seconds_unchanged(path, now) < SETTLING_SECONDS for path in paths):
+    if not deliveries.is_settled(folder, now):
         return False
-    if marker:
-        paths = _marked(folder, paths, marker, now)
-    elif any(deliveries.ending(path, folder.name, now) is Ending.AWAITED for path in paths):
+    if marker not in (None, NO_MARKER):
+        paths = _marked(folder, paths, marker or "", now)
+    endings = (_ending(path, folder, marker, deliveries.seconds_unchanged(path, now)) for path in paths)
+    if not paths or Ending.AWAITED in endings:
         return False
-    if paths:
-        (folder / "taking").mkdir()
+    (gathered := folder / ".gathering").mkdir()
     for path in paths:
-        path.replace(folder / "taking" / path.name)
-    return bool(paths)
+        if path.is_symlink():  # a relative one would lead nowhere from there
+            (gathered / path.name).symlink_to(path.resolve())
+            path.unlink()
+        else:
+            path.replace(gathered / path.name)
+    gathered.replace(folder / "taking")
+    return True
+
+
+def _undo_gathering(folder: Path) -> None:
+    """After a crash, so that a delivery is never taken in halves."""
+    if (gathered := folder / ".gathering").is_dir():
+        for path in files_in(gathered):
+            if not (folder / path.name).exists():  # or it has been sent again
+                path.replace(folder / path.name)
+        shutil.rmtree(gathered)
+
+
+def _ending(path: Path, folder: Path, marker: str | None, waited: float) -> Ending:
+    """A marker ends the wait. One for a whole delivery cannot vouch for a file that an earlier one abandoned."""
+    if marker and (marker == NO_MARKER or marker.startswith("{file}")):
+        return Ending.WHOLE
+    found = deliveries.ending(path, folder.name, waited)
+    return Ending.WHOLE if marker and found is not Ending.CUT_SHORT else found
 
 
 def _marked(folder: Path, paths: Sequence[Path], marker: str, now: datetime) -> list[Path]:
@@ -105,7 +146,7 @@ def _marked(folder: Path, paths: Sequence[Path], marker: str, now: datetime) -> 
     if any(deliveries.seconds_unchanged(path, now) < PATIENCE_SECONDS for path in found.unmarked):
         return []
     for path in found.unmarked:
-        name, expected = _shown(path.name), _shown(marker.replace("{file}", path.name))
+        name, expected = shown(path.name), shown(marker.replace("{file}", path.name))
         alert(
             f"inbox/{folder.name}/unmarked/{name}/{path.stat().st_ctime_ns}",
             f"{name} from {folder.name} has no marker",
@@ -145,7 +186,7 @@ def _read(
     """Raises BadFile with the faults of them all."""
     files, faults = [], []
     for path in paths:
-        name = _shown(str(taking / path.name))
+        name = shown(str(taking / path.name))
         try:
             limits.check_saved(name, path.stat().st_size)
             content = path.read_bytes()
@@ -164,43 +205,9 @@ def _read(
 def _cut_short(name: str, content: bytes) -> str:
     last_line = content.count(b"\n") + 1
     return (
-        f"{name}, line {last_line}: has no line end, unlike this feed's other files, so it may be cut short; "
-        "send it again whole, or give the feed's mapping a marker"
+        f"{name}, line {last_line}: has no line end, unlike this feed's earlier files of that name, so it may be cut short; "
+        f"send it again whole. If it is whole, give the feed's mapping a marker, or the marker {NO_MARKER}"
     )
-
-
-def _file_away(taking: Path, copies: Path, target: Path) -> None:
-    """The copies are the archive. The files themselves are kept out of sight for a day."""
-    (taking / ".attempts").unlink(missing_ok=True)
-    copies.replace(target)
-    watched = taking.with_name(".read")
-    watched.mkdir(exist_ok=True)
-    taking.replace(watched / f"{target.parent.name}-{target.name}")
-
-
-def _put_back_what_has_grown(folder: Path, now: datetime) -> None:
-    """A copy that had stalled at the end of a line, and has gone on since, is delivered again with what came with it."""
-    for delivery in sorted((folder / ".read").glob("*-*")):
-        outcome, _, time = delivery.name.partition("-")
-        paths, archive = files_in(delivery), folder / outcome / time
-        grown = [_shown(path.name) for path in paths if _differs(path, archive / path.name)]
-        if grown:
-            subject = f"{', '.join(grown)} from {folder.name} changed after it was read"
-            body = f"What was read is in {archive}. It will be read again, and a level that it changes gets a case."
-            alert(f"inbox/{folder.name}/grown/{time}", subject, body)
-            marker = mappings.options_of(folder.name).marker
-            for path in sorted(paths, key=lambda each: deliveries.is_marker(each, marker)):
-                if not (folder / path.name).exists():  # or it has been sent again
-                    path.replace(folder / path.name)
-        if (
-            grown
-            or abs(now - datetime.strptime(time, _TIME).replace(tzinfo=now.tzinfo)).total_seconds() > _WATCHED_SECONDS
-        ):
-            shutil.rmtree(delivery)
-
-
-def _differs(path: Path, copy: Path) -> bool:
-    return copy.exists() and path.stat().st_size != copy.stat().st_size
 
 
 def _arrival(path: Path, now: datetime) -> datetime:
@@ -208,8 +215,3 @@ def _arrival(path: Path, now: datetime) -> datetime:
     modified_at = datetime.fromtimestamp(min(max(path.stat().st_mtime, 0), now.timestamp()), UTC)
     last_look = latest.get("schedule", "tick")
     return min(max(modified_at, last_look.at), now) if last_look else modified_at
-
-
-def _shown(text: str) -> str:
-    """A file's name need not be valid text."""
-    return text.encode(errors="replace").decode()

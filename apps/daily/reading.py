@@ -54,10 +54,13 @@ class _Reader:
         finally:
             timer.cancel()
             if answer is None:  # also when this thread is interrupted, or the next file would get this one's answer
-                self.end()
+                self.end(patience=2)
         return answer
 
-    def end(self) -> None:
+    def end(self, patience: float = 0) -> None:
+        """With `patience`, one that is dying gets so many seconds to give its own status."""
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(patience)
         self.process.kill()
         self.process.wait()
         for stream in filter(None, (self.process.stdin, self.process.stdout)):

@@ -1,17 +1,20 @@
 """Which of a feed's faulty rows may be set aside, so that the rest of its delivery is recorded."""
 
 from collections.abc import Collection, Hashable, Sequence
+from datetime import date
 from functools import cached_property
 
 import pyarrow.compute as pc
 
 from apps.console.output import counted
 from apps.engine.currencies import whole
+from apps.engine.market.actions import TERMS
 from apps.engine.market.fx import CROSS_CURRENCIES
 from apps.indices.models import Index
 from apps.ledger import queries as ledger
 from apps.ledger.operations import Writer
 from apps.marketdata import queries, set_aside
+from apps.marketdata.arrays import rows
 from apps.marketdata.files.faults import MOST_SHOWN, BadFile
 from apps.marketdata.files.faulty_rows import FaultyRow
 from apps.marketdata.files.reader import DataFile
@@ -52,22 +55,38 @@ class Delivery:
         return _first_few(file, [f"{row.fault}. The row is set aside; {outcome(row)}" for row in news])
 
     def news(self, file: DataFile) -> list[FaultyRow]:
-        """Those that are not on record. Of prices, rates and levels that no index could use, one of each name will do."""
+        """Those that are not on record. Of what no index could use, one for each name will do, except of actions."""
         if not file.faulty:
             return []
 
         def identity(row: FaultyRow) -> Hashable:
-            if file.kind in set_aside.UNNOTICED or self._could_be_used(file.kind, row):
-                return row.names, row.date, row.what, row.cause
-            return row.names
+            is_told_apart = file.kind is ACTIONS or self._could_be_used(file.kind, row)
+            return (row.names, row.date, row.cells) if is_told_apart else (row.names, row.what)
 
         recorded = {identity(each.row) for each in set_aside.so_far([file.kind], ledger.head().position)}
-        firsts = {identity(row): row for row in reversed(file.faulty)}
-        return [row for row in file.faulty if identity(row) not in recorded and firsts[identity(row)] is row]
+        every = [each for row in file.faulty for each in (row, *self._amended_by(row))]
+        firsts = {identity(row): row for row in reversed(every)}
+        return [row for row in every if identity(row) not in recorded and firsts[identity(row)] is row]
+
+    def _amended_by(self, row: FaultyRow) -> list[FaultyRow]:
+        """The stored action that a faulty amendment leaves in force is in doubt too, on its own ex-date."""
+        stored = self._stored_actions.get(row.action_id) if row.action_id else None
+        if stored is None or stored == (row.names[0], row.date):
+            return []
+        return [row._replace(names=stored[:1], date=stored[1])]
 
     def _may_be_set_aside(self, file: DataFile, row: FaultyRow) -> bool:
         allowed = file.options.set_aside or "unused"
-        return allowed == "any" or (allowed == "unused" and not self._could_be_used(file.kind, row))
+        if allowed == "none" or self._has_slipped(file.kind, row):
+            return False
+        return allowed == "any" or not self._could_be_used(file.kind, row)
+
+    def _has_slipped(self, kind: Kind, row: FaultyRow) -> bool:
+        """Whether its cells seem to be in the wrong columns, so that it is not known what it is about."""
+        if kind not in (ACTIONS, REFERENCE) or not self._securities.isdisjoint(row.names):
+            return False
+        is_a_type = "_".join(row.names[0].lower().split()) in TERMS
+        return is_a_type or not self._securities.isdisjoint(row.cells)
 
     def _could_be_used(self, kind: Kind, row: FaultyRow) -> bool:
         if kind in (SECURITIES, WITHHOLDING) or not self._securities:
@@ -76,7 +95,13 @@ class Delivery:
             return self._currencies.issuperset(map(whole, row.names))
         if kind is SERIES:
             return not self._indices or any(_reads_series(each, row.names[0]) for each in self._indices)
-        return not self._securities.isdisjoint(row.names)
+        return any(not self._securities.isdisjoint(each.names) for each in (row, *self._amended_by(row)))
+
+    @cached_property
+    def _stored_actions(self) -> dict[str, tuple[str, date]]:
+        """The security and ex-date of each that has an id."""
+        found = rows(queries.table(ACTIONS), ("action_id", "security", "ex_date"))
+        return {action_id: (security, day) for action_id, security, day in found if action_id and security}
 
     @cached_property
     def _indices(self) -> list[Index]:

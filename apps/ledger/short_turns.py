@@ -5,6 +5,7 @@ that meets slow work is rolled back, the work is done with no lock held, and the
 hand. The work's key says what it depends on: if that has changed meanwhile, the result is not used.
 """
 
+import logging
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -16,6 +17,7 @@ from apps.ledger.operations import Writer, is_writing, writing
 
 T = TypeVar("T")
 _MOST_ROUNDS = 16  # if the ledger moves under it so often, the work is done in the turn: slowly, but not never
+logger = logging.getLogger(__name__)
 
 
 class _Done(NamedTuple):
@@ -34,13 +36,16 @@ _done: ContextVar[dict[Hashable, _Done] | None] = ContextVar("done", default=Non
 def take(actor: Actor, write: Callable[[Writer], T], reason: str = "") -> T:
     """Call `write` in the writer's turn. It may be called several times, and only the last call is kept."""
     done: dict[Hashable, _Done] = {}
-    for _ in range(0 if is_writing() else _MOST_ROUNDS):
+    rounds = 0 if is_writing() else _MOST_ROUNDS  # a turn that has begun cannot be given up from within
+    for _ in range(rounds):
         try:
             with writing(actor, reason) as writer, _in_hand(done):
                 return write(writer)
         except _WorkWanted as wanted:
             work = wanted.work
         done |= {key: _attempted(each) for key, each in work.items()}
+    if rounds:
+        logger.warning("the ledger kept changing, so slow work is done in the writer's turn")
     with writing(actor, reason) as writer:
         return write(writer)
 

@@ -19,6 +19,7 @@ from apps.marketdata.files.reader import DataFile
 from apps.marketdata.markets import markets
 from apps.marketdata.models import DataImport
 from apps.marketdata.projections import fingerprint
+from apps.marketdata.set_aside import note_replacements
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,7 @@ def import_files(
                 hands=tuple(sorted({*hands} - {actor.id})),
             )
             recorded.append(_record(writer, file, imported, caused_by))
+            note_replacements(writer, file, recorded[-1].position, is_by_hand=feed is None)
         for file, _ in repeated:
             if stale := versions.change(file.kind, queries.table(file.kind), file.rows, None).rows.num_rows:
                 warnings.append(

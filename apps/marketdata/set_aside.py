@@ -1,4 +1,4 @@
-"""The record of the faulty rows that feeds' files were imported without."""
+"""The record of the faulty rows that feeds' files were imported without, and of the good rows that replaced them."""
 
 from collections.abc import Collection, Iterable
 from functools import lru_cache
@@ -7,13 +7,17 @@ from typing import NamedTuple
 import pyarrow.compute as pc
 
 from apps.console.output import counted
+from apps.engine.market import Identifiers
 from apps.engine.market.actions import TERMS
+from apps.ledger import queries as ledger
 from apps.ledger.events import Payload
 from apps.ledger.models import Event
 from apps.ledger.operations import Writer
-from apps.marketdata import queries
+from apps.marketdata import versions
 from apps.marketdata.files.faulty_rows import FaultyRow
+from apps.marketdata.files.reader import DataFile
 from apps.marketdata.kinds import ACTIONS, KINDS, REFERENCE, SECURITIES, WITHHOLDING, Kind
+from apps.marketdata.markets import markets
 
 # An index notices by itself that a price, a rate or a level is missing, and waits. It cannot notice one of these.
 UNNOTICED = (ACTIONS, REFERENCE, SECURITIES, WITHHOLDING)
@@ -32,10 +36,23 @@ class RowsSetAside(Payload):
         return f"{counted(len(self.rows), 'faulty row')} of {self.kind} from feed {self.feed} set aside"
 
 
+class RowsReplaced(Payload):
+    """Its cause is the import that has good rows in their place."""
+
+    event_type = "market.rows_replaced"
+
+    rows: tuple[tuple[int, int], ...]  # each by the position of the event that lists it, and its place in that list
+
+    def summary(self) -> str:
+        return f"{counted(len(self.rows), 'faulty row')} replaced"
+
+
 class SetAside(NamedTuple):
     kind: Kind
     row: FaultyRow
     position: int
+    number: int
+    is_replaced: bool
 
 
 def _stream(kind: Kind) -> str:
@@ -55,18 +72,43 @@ def so_far(kinds: Iterable[Kind], position: int) -> tuple[SetAside, ...]:
 
 @lru_cache(maxsize=16)
 def _through(streams: tuple[str, ...], position: int, its_hash: str) -> tuple[SetAside, ...]:
-    events = Event.objects.filter(stream__in=streams, position__lte=position).order_by("position")
-    bodies = ((event.position, event.body_as(RowsSetAside)) for event in events)
-    return tuple(SetAside(KINDS[body.kind], row, at) for at, body in bodies for row in body.rows)
+    events = list(Event.objects.filter(stream__in=streams, position__lte=position).order_by("position"))
+    replaced = {row for event in events if isinstance(event.body, RowsReplaced) for row in event.body.rows}
+    return tuple(
+        SetAside(KINDS[event.body.kind], row, event.position, number, (event.position, number) in replaced)
+        for event in events
+        if isinstance(event.body, RowsSetAside)
+        for number, row in enumerate(event.body.rows)
+    )
 
 
-def is_made_good(aside: SetAside, names: Collection[str], position: int) -> bool:
-    """Whether a later import has a row in its place. `names` are all those of the security that it is about."""
+def note_replacements(writer: Writer, file: DataFile, imported: int, *, is_by_hand: bool) -> None:
+    """A good row counts even if it repeats the stored one; but not while its file still has the faulty one too."""
+    if file.kind not in UNNOTICED or not (earlier := so_far([file.kind], imported)):
+        return
+    still_faulty, names = {row.cells for row in file.faulty}, markets.identifiers(ledger.head().position)
+    rows = versions.complete(file.kind, file.rows)
+    replaced = [
+        (each.position, each.number)
+        for each in earlier
+        if not each.is_replaced and each.row.cells not in still_faulty
+        if rows.filter(_in_place_of(each, names, is_by_hand=is_by_hand)).num_rows
+    ]
+    if replaced:
+        writer.append(_stream(file.kind), RowsReplaced(rows=tuple(replaced)), caused_by=imported)
+
+
+def _in_place_of(aside: SetAside, names: Identifiers, *, is_by_hand: bool) -> pc.Expression:
     kind, row = aside.kind, aside.row
-    wanted = pc.field("position") > aside.position
-    wanted &= pc.field("country" if kind is WITHHOLDING else "security").isin(list(names))
-    if row.date:
-        wanted &= pc.field("ex_date") == row.date if kind is ACTIONS else pc.field("date") >= row.date
-    if kind is REFERENCE or (kind is ACTIONS and row.what in TERMS):
-        wanted &= pc.field("field" if kind is REFERENCE else "type") == (row.what or "")
-    return bool(queries.table(kind, position).filter(wanted).num_rows)
+    if row.action_id:
+        return pc.field("action_id") == row.action_id
+    subject = [row.names[0], *names.related(row.names[:1])]
+    wanted = pc.field("country" if kind is WITHHOLDING else "security").isin(subject)
+    if kind is not ACTIONS:
+        wanted &= pc.field("date") >= row.date if row.date else pc.scalar(True)
+        return wanted & (pc.field("field") == row.what) if kind is REFERENCE and row.what else wanted
+    has_a_type = row.what in TERMS
+    if not (row.date and has_a_type) and not is_by_hand:  # only people can tell which action was meant
+        return pc.scalar(False)
+    wanted &= pc.field("ex_date") == row.date if row.date else pc.scalar(True)
+    return wanted & (pc.field("type") == row.what) if has_a_type else wanted

@@ -142,6 +142,55 @@ def test_a_feed_whose_files_never_end_their_last_line_waits_a_minute(folder):
     assert closes() == [("2020-03-09", "61.5")]
     take_in(after=70)
     assert closes()[1:] == [("2020-03-10", "60.25")]
+    assert letters("inbox") == ["Files from acme have warnings"]  # of its first file only
+
+
+def test_that_habit_is_each_name_s_own_and_a_sender_s_clock_does_not_shorten_the_wait(folder):
+    for day in (5, 6):
+        (folder / f"fx-{day}.csv").write_text(f"date,base,quote,spot\n2020-03-0{day},USD,CAD,1.3")
+        send_whole(folder)
+    assert (DataImport.objects.filter(kind="fx").count(), names(folder, "rejected/*/*")) == (2, [])
+    (path := folder / "prices.csv").write_text(HEADER + "2020-03-10,TD,60")
+    os.utime(path, (path.stat().st_mtime - 3600,) * 2)
+    take_in(after=120)
+    assert (closes(), path.exists()) == ([("2020-03-09", "61.5")], True)
+
+
+def test_a_mapping_can_say_that_its_files_are_whole_however_they_end(folder):
+    send_whole(folder), Source.objects.create(name="acme", options={"marker": "none"})
+    (folder / "prices.csv").write_text(HEADER + "2020-03-10,TD,60.25")
+    take_in(after=6)
+    assert closes()[1:] == [("2020-03-10", "60.25")]
+
+
+def test_a_stalled_copy_that_goes_on_does_not_undo_the_file_sent_since(folder):
+    with (folder / "prices.csv").open("w") as stalled:
+        print(HEADER + "2020-03-10,TD,60", file=stalled, flush=True)
+        take_in()
+        (folder / "prices.csv").write_text(HEADER + "2020-03-10,TD,62\n")
+        take_in(after=70)
+        print("2020-03-10,RY,90", file=stalled)
+    take_in(after=80), take_in(after=90)
+    assert (closes(), names(folder, "rejected/*-changed/*.csv")) == ([("2020-03-10", "62")], ["prices.csv"])
+    assert letters("inbox") == ["prices.csv from acme changed after it was read"]
+
+
+def test_a_crash_while_a_delivery_is_gathered_does_not_halve_it(folder):
+    (folder / ".gathering").mkdir()
+    (folder / ".gathering/prices.csv").write_text(HEADER + "2020-03-10,TD,60\n")
+    (folder / "fx.csv").write_text("date,base,quote,spot\n2020-03-10,USD,CAD,1.3\n")
+    take_in()
+    assert [sorted(path.name for path in each.iterdir()) for each in folder.glob("done/*")] == [
+        ["fx.csv", "prices.csv"]
+    ]
+
+
+def test_nothing_in_a_feed_s_folder_is_passed_over_in_silence(folder):
+    (folder / "today").mkdir(), (folder / "Thumbs.db").write_bytes(b"\0")
+    (folder / "today/prices.csv").write_text(HEADER + "2020-03-10,TD,60\n")
+    (folder / "prices.csv").symlink_to("today/prices.csv")
+    take_in(), take_in()
+    assert (closes(), letters("inbox")) == ([("2020-03-10", "60")], ["acme/today is a folder within a feed's"])
 
 
 @pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "utf-8"])

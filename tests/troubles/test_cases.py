@@ -13,6 +13,7 @@ from apps.governance.changes import change_of
 from apps.governance.changes.data import Disregard
 from apps.governance.models import Record
 from apps.indices import queries as indices
+from apps.ledger import short_turns
 from tests.api.callers import Caller
 from tests.browsing import errors
 from tests.days import DECREMENT, HEDGED, basket, held, tick, usd
@@ -318,3 +319,15 @@ def test_the_advice_to_restate_is_withdrawn_once_the_next_close_speaks_against_i
     assert outcome(cases()[0]) == "restate"
     office.close("date A B\n2024-03-06 111 100")
     assert (found(cases()[0]), outcome(cases()[0])) == ([("TINY", "06", "large move")], "disregard")
+
+
+def test_a_restatement_takes_no_more_turns_for_more_overlays(office, monkeypatch):
+    office.live()
+    for number in range(3):
+        office.live("", **DECREMENT | {"code": f"LESS{number}"})
+    office.close("date A B\n2024-03-05 110 100"), office.feed(prices=closes("05 A 112"))
+    turns, writing = [], short_turns.writing
+    monkeypatch.setattr(short_turns, "writing", lambda *who: turns.append(who) or writing(*who))
+    office.approve(office.open("correction"))
+    assert stored_levels()[-1] == "1060.00"  # (11,200 + 10,000) / 20
+    assert len(turns) == 4  # for the impact, the index, its overlays, and the one that is kept

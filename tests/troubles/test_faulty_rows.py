@@ -2,6 +2,7 @@
 
 import pytest
 
+from apps.calculation import recording
 from apps.governance import intake
 from apps.governance.models import Letter
 from apps.marketdata import queries
@@ -120,6 +121,54 @@ def test_the_hold_ends_when_the_action_is_entered(office):
     office.approve(enter(office, actions=ACTIONS + "2024-03-05,A,split,2,"))
     office.calculate()
     assert (held(), last_level()) == ([], "1050.00")  # (200 × 55 + 10,000) / 20
+
+
+@pytest.mark.parametrize("set_aside", [None, "any"])
+@pytest.mark.parametrize(
+    "row", ["A,cash_dividend,,5", "A,2024-03-05,cash_dividend,,5", ",2024-03-05,A,cash_dividend,5"]
+)
+def test_an_action_whose_cells_have_slipped_is_not_taken_for_an_unknown_ticker_s(office, row, set_aside):
+    office.live()
+    with pytest.raises(BadFile, match="line 2"):
+        send(office, set_aside, actions=f"{ACTIONS}{row}\n")
+
+
+WITH_IDS = "action_id,ex_date,security,type,amount\n"
+
+
+@pytest.mark.parametrize(
+    ("deliveries", "is_held"),
+    [
+        (["X2,2024-03-05,A,cash_dividend,5.0.0", "X1,2024-03-05,A,cash_dividend,1"], True),
+        ([",2024-03-O5,A,cash_dividend,5", ",2024-06-05,A,cash_dividend,5"], True),
+        ([",2024-03-05,A,stock_divdend,5", ",2024-03-05,A,cash_dividend,5"], True),
+        (["X1,2024-03-05,A,cash_dividend,5", "X1,2024-04-05,A,cash_dividend,TBD"], True),
+        (["X1,2024-03-05,A,cash_dividend,TBD", "X1,2024-03-05,A,cash_dividend,1", "X2,2024-03-05,A,cash_dividend,TBD"], True),
+        (["X1,2024-03-05,A,cash_dividend,5", "X1,2024-03-05,A,cash_dividend,S", "X1,2024-03-05,A,cash_dividend,5.0"], False),
+    ],
+    ids=["another id", "next quarter's", "another type", "a postponement", "a like fault", "the stored one again"],
+)  # fmt: skip
+def test_only_the_action_that_was_meant_takes_a_faulty_one_s_place(office, deliveries, is_held):
+    office.live()
+    for row in deliveries:
+        send(office, "any", actions=f"{WITH_IDS}{row}\n")
+    office.close("date A B\n2024-03-05 95 100")
+    assert (held(), stored_levels()[1:]) == ((["faulty row"], []) if is_held else ([], ["1000.00"]))
+
+
+def test_a_row_that_is_set_aside_during_a_close_holds_the_next(office, monkeypatch):
+    office.live(), office.at("2024-03-05"), office.feed("date A B\n2024-03-05 95 100")
+    record = recording.record
+
+    def meanwhile(plan):
+        send(office, "any", actions=ACTIONS + "2024-03-05,A,cash_dividend,,S\n")
+        return record(plan)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(recording, "record", meanwhile)
+        office.calculate()
+    office.close("date A B\n2024-03-06 96 100")
+    assert held() == ["faulty row"]
 
 
 def test_a_faulty_action_of_another_security_holds_nothing(office):

@@ -202,17 +202,12 @@ class IndexChange(Change):
 
 def take_in_late_data(codes: Collection[str]) -> None:
     """For those indices and all that are built on them. It adds no day."""
-    families: dict[str, list[str]] = {}
-    roots: dict[str, str] = {}
+    depths: dict[str, int] = {}
     for each in indices.with_dependents(codes, indices.running()):
-        root = roots[each.code] = roots.get(each.built_on, each.code)
-        families.setdefault(root, []).append(each.code)
-    short_turns.together(partial(_calculate_in_order, family) for family in families.values())
-
-
-def _calculate_in_order(codes: Sequence[str]) -> None:
-    for code in codes:
-        calculation.calculate_alone(code, calculation.NO_NEW_DAYS)
+        depths[each.code] = depths.get(each.built_on, -1) + 1
+    for depth in sorted(set(depths.values())):  # those of one depth do not depend on each other
+        alike = [code for code in depths if depths[code] == depth]
+        short_turns.together(partial(calculation.calculate_alone, code, calculation.NO_NEW_DAYS) for code in alike)
 
 
 def change_of(proposal: Proposal) -> Change:

@@ -72,6 +72,7 @@ def _read(name: str, content: bytes, options: Options, faults: Faults) -> DataFi
     grid.columns.clear()  # frees those that are not read
     values, readable = _values(columns, lines, kind, grid, options, faults)
     may_repeat = kind is ACTIONS or _any_repeat([values[each] for each in kind.key])
+    as_written = {} if faults.by_row is None else columns
     del columns
     table = pa.table({each: _expanded(values.pop(each), name, len(content)) for each in list(values)})
     as_read = table, lines
@@ -82,7 +83,7 @@ def _read(name: str, content: bytes, options: Options, faults: Faults) -> DataFi
     checks.check(kind, checks.Rows(versions.complete(kind, table), lines, faults))
     if may_repeat:
         table, lines = _without_repeats(table, lines, kind, faults, grid.warnings)
-    if faulty := faulty_rows(kind, *as_read, faults):
+    if faulty := faulty_rows(kind, *as_read, faults, as_written):
         table = table.filter(~np.isin(lines, list(faults.by_row or ())))
     elif not table.num_rows:
         grid.warnings.append(f"{name}: has no rows with a value")
