@@ -18,7 +18,7 @@ def unguarded():
         triggers = execute("SELECT name, sql FROM sqlite_master WHERE type = 'trigger'")
         lift, restore = [f"DROP TRIGGER {name}" for name, _ in triggers], [sql for _, sql in triggers]
     else:
-        tables = ("ledger_event", "ledger_blob")
+        tables = ("ledger_event", "ledger_blob", "ledger_packedblob", "ledger_piece")
         lift, restore = (
             [f"ALTER TABLE {table} {verb} TRIGGER USER" for table in tables] for verb in ("DISABLE", "ENABLE")
         )

@@ -23,12 +23,12 @@ from apps.accounts.roles import create_roles
 from apps.calculation import verification
 from apps.console.output import progress
 from apps.engine.errors import Refusal
-from apps.ledger import archives, database, head_verification, heads, keys
+from apps.ledger import archives, database, head_verification, heads, keys, saved_blobs
 from apps.ledger import queries as ledger
 from apps.ledger.archives import Archive
 from apps.ledger.fields import DecimalText
 from apps.ledger.hashing import canonical, hashed_fields
-from apps.ledger.models import Blob, Event, Projection
+from apps.ledger.models import LOG_TABLES, Event, Projection
 from apps.ledger.signing import BadSignature, CannotSign, Handover, SignedHead, successors
 
 FORMAT = 1
@@ -51,7 +51,7 @@ def _edited_tables() -> list[type[models.Model]]:
         for model in apps.get_models(include_auto_created=True)
         if model._meta.managed
         and not model._meta.proxy
-        and not issubclass(model, Projection | Event | Blob)
+        and not issubclass(model, (Projection, *LOG_TABLES))
         and model._meta.label_lower not in _MADE_AGAIN
     ]
 
@@ -77,8 +77,7 @@ def _save_ledger(archive: zipfile.ZipFile, head: ledger.Head) -> None:
     with _text(archive, "events.jsonl") as stream:
         for event in progress(ledger.everything(), "saving", "events", head.position):
             stream.write(canonical(hashed_fields(event) | {"payload": event.payload, "hash": event.hash}) + "\n")
-    for digest in progress(list(Blob.objects.values_list("sha256", flat=True)), "saving", "blobs"):
-        archives.add(archive, f"blobs/{digest}", bytes(Blob.objects.get(sha256=digest).content))
+    saved_blobs.save(archive)
 
 
 def _save_table(archive: zipfile.ZipFile, model: type[models.Model]) -> None:
@@ -143,8 +142,7 @@ def _signature(archive: Archive, about: dict[str, Any], key: str | None) -> tupl
 def _restore_everything(archive: Archive, about: dict[str, Any]) -> verification.Verdict:
     if Event.objects.exists() or User.objects.exists():
         raise BadBackup("this database is not empty; restore into a new one")
-    for name in progress([name for name in archive.names if name.startswith("blobs/")], "restoring", "blobs"):
-        Blob.objects.create(sha256=name.removeprefix("blobs/"), content=archive.read(name))
+    saved_blobs.restore(archive)
     _restore_events(archive, about["head"]["position"])
     if ledger.head()._asdict() != about["head"]:
         raise BadBackup(f"{archive.path}: its events do not end at the head that it was saved with")

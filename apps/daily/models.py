@@ -15,6 +15,18 @@ class Tick(models.Model):
         default_permissions = ()
 
 
+class TickDay(models.Model):
+    """An index's ticks of one day by UTC, compressed. They are no longer among the Tick rows."""
+
+    pk = models.CompositePrimaryKey("code", "date")
+    code = models.CharField(max_length=40)
+    date = models.DateField()
+    content = models.BinaryField()
+
+    class Meta:
+        default_permissions = ()
+
+
 class Latest(models.Model):
     """What Redis holds where there is one."""
 

@@ -11,9 +11,10 @@ from apps.engine.errors import Refusal
 from apps.governance import pack_limits, pack_wording
 from apps.governance.pack_manifest import StatedHead
 from apps.governance.pack_scope import Header
+from apps.ledger import blobs
 from apps.ledger.archives import Archive, BadArchive
 from apps.ledger.hashing import GENESIS, canonical, event_hash, hashed_fields, sha256
-from apps.ledger.models import Blob, Event
+from apps.ledger.models import Event
 from apps.ledger.signing import Hex32, Position
 from apps.marketdata.events import DataImported
 from apps.marketdata.kinds import KINDS
@@ -133,7 +134,7 @@ class PackedChain:
                 continue
             if name == "rows" and isinstance(event.body, DataImported):
                 budget.admit(content, KINDS[event.body.kind])
-            Blob(sha256=digest, content=content).save()
+            blobs.keep(digest, content)
 
 
 def _is_altered(line: _Line, text: str) -> bool:

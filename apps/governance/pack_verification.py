@@ -24,7 +24,7 @@ from apps.indices.models import Index
 from apps.ledger import archives, database, folding
 from apps.ledger.archives import Archive, BadArchive
 from apps.ledger.hashing import sha256
-from apps.ledger.models import Blob, Event
+from apps.ledger.models import LOG_TABLES, Event
 from apps.ledger.signing import SignedHead
 from apps.marketdata.markets import MarketReader
 
@@ -74,7 +74,7 @@ def _verify(archive: Archive, manifest: Manifest, key: str | None) -> PackVerdic
     verdict = PackVerdict(manifest.code, manifest.head.hash, first_date=manifest.first, last_date=manifest.last)
     verdict.signed_head = manifest.signatures.head if manifest.signatures else None
     chain = PackedChain(archive)
-    with database.scratch([Event, Blob, *folding.projections()]):
+    with database.scratch([*LOG_TABLES, *folding.projections()]):
         verdict.faults += islice(_listing_faults(archive, manifest), MOST_FAULTS)
         verdict.faults += islice(chain.load(manifest.head), MOST_FAULTS)
         try:

@@ -31,11 +31,12 @@ class Archive:
 
     def __init__(self, path: Path, what: str, source: zipfile.ZipFile, size: int) -> None:
         self.path, self._what, self._source = path, what, source
+        self.size, self.most_unpacked = size, UNPACKED_ALLOWANCE + UNPACKED_RATIO * size
         self.longest_text = TEXT_ALLOWANCE + TEXT_RATIO * size
         self._most_values = VALUES_ALLOWANCE + size
         self.names = [name for name in source.namelist() if not name.endswith("/")]
         self._members = {name: source.getinfo(name) for name in self.names}
-        self._refuse_what_cannot_be_unpacked(most=UNPACKED_ALLOWANCE + UNPACKED_RATIO * size)
+        self._refuse_what_cannot_be_unpacked(self.most_unpacked)
 
     def __contains__(self, name: object) -> bool:
         return name in self._members

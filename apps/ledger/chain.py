@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from apps.console.output import progress
-from apps.ledger import queries, triggers
-from apps.ledger.hashing import GENESIS, event_hash, hashed_fields, sha256
-from apps.ledger.models import Blob, Event
+from apps.ledger import blobs, queries, triggers
+from apps.ledger.hashing import GENESIS, event_hash, hashed_fields
+from apps.ledger.models import Event
 
 
 def faults(earlier_head: str | None = None) -> Iterator[str]:
@@ -32,10 +32,11 @@ def faults(earlier_head: str | None = None) -> Iterator[str]:
     if not seen:
         yield f"no event has the earlier head hash {earlier_head}: the log has been truncated or rewritten"
     for digest, position in progress(attached.items(), "hashing", "blobs"):
-        content = Blob.objects.filter(sha256=digest).values_list("content", flat=True).first()
-        if content is None:
+        try:
+            blobs.read(digest)
+        except blobs.Removed:
             yield f"a data blob of event {position} has been removed ({digest})"
-        elif isinstance(content, str) or sha256(content) != digest:  # SQLite lets a column hold any type
+        except blobs.Altered:
             yield f"a data blob of event {position} has been altered ({digest})"
 
 

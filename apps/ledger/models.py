@@ -58,10 +58,15 @@ class Event(models.Model):
         return dict(json.loads(self.attachments))
 
     def attachment(self, name: str) -> bytes:
+        """The bytes that were hashed, however they are stored."""
+        from apps.ledger import blobs  # which imports this module
+
         try:
-            return bytes(Blob.objects.get(sha256=self.blob_hashes[name]).content)
-        except Blob.DoesNotExist:
+            return blobs.read(self.blob_hashes[name])
+        except blobs.Removed:
             raise LedgerDamaged(f"event {self.position}: its attachment {name!r} has been removed") from None
+        except blobs.Altered:
+            raise LedgerDamaged(f"event {self.position}: its attachment {name!r} has been altered") from None
 
 
 class Blob(models.Model):
@@ -72,6 +77,38 @@ class Blob(models.Model):
 
     class Meta:
         default_permissions = ()
+
+
+class PackedBlob(models.Model):
+    """Bulk data that is too large for a Blob, or that largely repeats other data. Its bytes are in its pieces."""
+
+    class Form(models.TextChoices):
+        AS_IT_IS = "as it is"
+        COMPRESSED = "compressed"
+        GZIP_CODES = "gzip codes"  # a gzip file that was taken apart, and then compressed
+
+    sha256 = models.CharField(max_length=64, primary_key=True)  # of the data itself
+    form = models.CharField(max_length=20, choices=Form)
+    base = models.CharField(max_length=64, blank=True, db_index=True)  # the one that it is the difference from, if any
+    size = models.BigIntegerField()  # before it was compressed
+    stored_size = models.BigIntegerField()
+    pieces = models.IntegerField()
+
+    class Meta:
+        default_permissions = ()
+
+
+class Piece(models.Model):
+    pk = models.CompositePrimaryKey("sha256", "number")
+    sha256 = models.CharField(max_length=64)
+    number = models.IntegerField()  # from 0
+    content = models.BinaryField()
+
+    class Meta:
+        default_permissions = ()
+
+
+LOG_TABLES = (Event, Blob, PackedBlob, Piece)
 
 
 class Projection(models.Model):

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple, TypeVar
 from django.db import transaction
 from django.utils import timezone
 
-from apps.ledger import database, folding, queries
+from apps.ledger import blobs, database, folding, queries
 from apps.ledger.errors import KeyReused, StreamMoved
 from apps.ledger.events import SYSTEM, Actor, Payload
 from apps.ledger.hashing import canonical, event_hash, hashed_fields, sha256
-from apps.ledger.models import Blob, Event
+from apps.ledger.models import Event
 
 P = TypeVar("P", bound=Payload)
 Reaction = Callable[["Writer", Event, P], None]
@@ -91,16 +91,18 @@ class Writer:
         idempotency_key: str | None = None,
         caused_by: int | None = None,
         attachments: Mapping[str, bytes] | None = None,
+        like: Mapping[str, str] | None = None,
     ) -> Event:
         """Append an event, effective today unless told otherwise.
 
         `expected_version` is how many events the caller saw in the stream. A repeated `idempotency_key` appends
-        nothing, and gives the first event back.
+        nothing, and gives the first event back. `like` gives, for any attachment, the hash of an earlier one that it
+        largely repeats; that only saves room.
         """
         turn = _turn.get()
         if turn is None or turn.recorded_at != self.recorded_at:
             raise RuntimeError("this writer's turn is over")
-        blobs = {name: (sha256(content), content) for name, content in (attachments or {}).items()}
+        attached = {name: (sha256(content), content) for name, content in (attachments or {}).items()}
         event = Event(
             stream=stream,
             type=payload.event_type,
@@ -113,7 +115,7 @@ class Writer:
             caused_by=caused_by,
             idempotency_key=idempotency_key,
             payload=payload.encode(),
-            attachments=canonical({name: digest for name, (digest, _) in blobs.items()}),
+            attachments=canonical({name: digest for name, (digest, _) in attached.items()}),
         )
         if idempotency_key is not None and (first := queries.with_key(idempotency_key)):
             same_day = effective_date in (None, first.effective_date)
@@ -131,9 +133,8 @@ class Writer:
         event.previous_hash = head.hash
         event.hash = event_hash(hashed_fields(event))
         with transaction.atomic(savepoint=False):
-            for digest, content in blobs.values():
-                if not Blob.objects.filter(sha256=digest).exists():
-                    Blob.objects.create(sha256=digest, content=content)
+            for name, (digest, content) in attached.items():
+                blobs.keep(digest, content, (like or {}).get(name))
             event.save(force_insert=True)
             folding.apply(event)
         turn.unanswered.append(event)

@@ -1,4 +1,4 @@
-"""Checking that the triggers which guard the log are the ones that the migration made.
+"""Checking that the triggers which guard the log are the ones that the migrations made.
 
 Their definitions are compared, as trying them would take the writer's turn, and a trigger can be written to pass a trial.
 """
@@ -11,9 +11,11 @@ from typing import NamedTuple
 from django.db import connection
 
 from apps.ledger import database
+from apps.ledger.models import LOG_TABLES
 
 _GUARDS = import_module("apps.ledger.migrations.0002_guards")
-_TABLES = "('ledger_event', 'ledger_blob')"
+_LATER_GUARDS = import_module("apps.ledger.migrations.0003_packed_blobs")
+_TABLES = repr(tuple(model._meta.db_table for model in LOG_TABLES))
 _ROW, _BEFORE, _INSERT, _DELETE, _UPDATE, _TRUNCATE = 1, 2, 4, 8, 16, 32  # the bits of pg_trigger.tgtype
 
 _SQLITE_TRIGGERS = f"SELECT name, sql FROM main.sqlite_master WHERE type = 'trigger' AND lower(tbl_name) IN {_TABLES}"
@@ -56,13 +58,13 @@ def missing() -> list[str]:
 
 def _expected() -> dict[str, object]:
     if database.is_embedded():
-        return {statement.split()[2]: _spaced(statement) for statement in _GUARDS.SQLITE}
+        return {statement.split()[2]: _spaced(statement) for statement in (*_GUARDS.SQLITE, *_LATER_GUARDS.SQLITE)}
     refuse, extend = (_spaced(statement.split("$$")[1]) for statement in _GUARDS.POSTGRESQL[:2])
     any_change = _BEFORE | _UPDATE | _DELETE | _TRUNCATE
+    tables = [model._meta.db_table for model in LOG_TABLES]
     return {
         "ledger_event_insert": _PostgresTrigger("ledger_event", _BEFORE | _INSERT | _ROW, True, "plpgsql", extend),
-        "ledger_event_change": _PostgresTrigger("ledger_event", any_change, True, "plpgsql", refuse),
-        "ledger_blob_change": _PostgresTrigger("ledger_blob", any_change, True, "plpgsql", refuse),
+        **{f"{table}_change": _PostgresTrigger(table, any_change, True, "plpgsql", refuse) for table in tables},
     }
 
 

@@ -12,8 +12,7 @@ from apps.ledger.events import SYSTEM, Actor
 from apps.ledger.hashing import sha256
 from apps.ledger.models import Event
 from apps.ledger.operations import Writer, writing
-from apps.marketdata import batch, holidays, master, queries, rulings, versions
-from apps.marketdata.arrays import to_parquet
+from apps.marketdata import batch, holidays, master, queries, repeats, rulings, versions
 from apps.marketdata.events import CalendarRecorded, DataImported, calendar_stream, data_stream
 from apps.marketdata.files.reader import DataFile
 from apps.marketdata.markets import markets
@@ -106,6 +105,7 @@ def _contested(file: DataFile, set_aside: Collection[int]) -> list[int]:
 
 def _record(writer: Writer, file: DataFile, imported: DataImported, caused_by: int | None) -> DataImport:
     kind = file.kind
+    attachments, like = repeats.attachments(file, imported.feed)
     event = writer.append(
         data_stream(kind.name),
         imported,
@@ -113,7 +113,8 @@ def _record(writer: Writer, file: DataFile, imported: DataImported, caused_by: i
         effective_date=pc.min(file.rows[kind.date_column]).as_py()
         if kind.date_column in file.rows.column_names
         else None,
-        attachments={"original": file.content, "rows": to_parquet(file.rows)},
+        attachments=attachments,
+        like=like,
     )
     return DataImport.objects.get(position=event.position)
 
