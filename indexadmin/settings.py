@@ -40,6 +40,11 @@ INDEXADMIN_INBOX = os.environ.get("INDEXADMIN_INBOX") or INDEXADMIN_HOME / "inbo
 INDEXADMIN_OUTBOX = os.environ.get("INDEXADMIN_OUTBOX") or INDEXADMIN_HOME / "outbox"
 INDEXADMIN_SIGNING_KEY = os.environ.get("INDEXADMIN_SIGNING_KEY") or INDEXADMIN_HOME / "signing_key.pem"
 INDEXADMIN_SIGNED_HEADS = os.environ.get("INDEXADMIN_SIGNED_HEADS") or INDEXADMIN_HOME / "signed"
+INDEXADMIN_COMPRESS_TICKS_DAYS = _whole("INDEXADMIN_COMPRESS_TICKS_DAYS", 7, "a whole number of days, or 0 for never")
+INDEXADMIN_KEEP_TICKS_DAYS = _whole("INDEXADMIN_KEEP_TICKS_DAYS", 0, "a whole number of days, or 0 for ever")
+INDEXADMIN_KEEP_RUNS_DAYS = _whole("INDEXADMIN_KEEP_RUNS_DAYS", 0, "a whole number of days, or 0 for ever")
+INDEXADMIN_KEEP_EMAILS_DAYS = _whole("INDEXADMIN_KEEP_EMAILS_DAYS", 0, "a whole number of days, or 0 for ever")
+INDEXADMIN_KEEP_FILES_DAYS = _whole("INDEXADMIN_KEEP_FILES_DAYS", 0, "a whole number of days, or 0 for ever")
 INDEXADMIN_URL = os.environ.get("INDEXADMIN_URL", "").rstrip("/")
 if INDEXADMIN_URL and not re.fullmatch(r"https?://[^/\s]+", INDEXADMIN_URL):
     raise Refusal("INDEXADMIN_URL should look like https://indices.example.com")

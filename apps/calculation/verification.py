@@ -1,6 +1,6 @@
 """Proving what is stored against the log, and making it again from the log."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import groupby
@@ -17,6 +17,7 @@ from apps.indices.models import Index
 from apps.ledger import audits, chain, database, folding, head_verification, shadow, statements, triggers
 from apps.ledger import queries as ledger
 from apps.ledger.errors import LedgerDamaged
+from apps.ledger.models import Event
 from apps.marketdata.markets import MarketReader
 
 
@@ -71,13 +72,13 @@ def _compare_with_replay(verdict: Verdict) -> None:
         verdict.faults.extend(shadow.differences())
 
 
-def rebuild() -> Verdict:
+def rebuild(fold: Callable[[Event], None] = folding.apply) -> Verdict:
     """Make every projection again. The faults are recorded figures that replay no longer gives; they stay as recorded."""
     with database.writers_turn():
         if faults := list(chain.faults()):
             raise LedgerDamaged("\n".join(["the log is damaged, so nothing was rebuilt:", *faults]))
         verdict, reader = Verdict(ledger.head(), []), MarketReader()
-        folding.refold(sparing=workings.TABLES)
+        folding.refold(sparing=workings.TABLES, fold=fold)
         for model in workings.TABLES:
             model.objects.exclude(code__in=Run.objects.values("code")).delete()
         for run, proof in _replay_all(verdict, reader, every_run=False):

@@ -6,6 +6,7 @@ import zipfile
 from collections.abc import Callable, Iterator
 from datetime import date, datetime
 from decimal import Decimal
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import IO, Any
@@ -18,18 +19,21 @@ from django.core.exceptions import ObjectDoesNotExist, ValidationError
 from django.core.management.color import no_style
 from django.db import DataError, IntegrityError, connection, models
 from django.db.migrations.loader import MigrationLoader
+from pyarrow import ArrowInvalid
 
 from apps.accounts.roles import create_roles
 from apps.calculation import verification
 from apps.console.output import progress
 from apps.engine.errors import Refusal
-from apps.ledger import archives, database, head_verification, heads, keys, saved_blobs
+from apps.governance.pack_tables import BeyondLimits, TableBudget, tables_of
+from apps.ledger import archives, database, folding, head_verification, heads, keys, saved_blobs
 from apps.ledger import queries as ledger
 from apps.ledger.archives import Archive
 from apps.ledger.fields import DecimalText
 from apps.ledger.hashing import canonical, hashed_fields
 from apps.ledger.models import LOG_TABLES, Event, Projection
 from apps.ledger.signing import BadSignature, CannotSign, Handover, SignedHead, successors
+from apps.marketdata.models import DataImport
 
 FORMAT = 1
 _MADE_AGAIN = ("sessions.session", "daily.latest")
@@ -94,14 +98,17 @@ def _save_table(archive: zipfile.ZipFile, model: type[models.Model]) -> None:
             stream.write(json.dumps(row | lengths, default=str) + "\n")
 
 
-def restore(path: Path, trusted_key: str | None = None) -> verification.Verdict:
-    """All or nothing, into a database with no events and no accounts."""
+def restore(path: Path, trusted_key: str | None = None, *, trusted: bool = False) -> verification.Verdict:
+    """All or nothing, into a database with no events and no accounts.
+
+    The tables of a backup that is `trusted` may take any amount of memory.
+    """
     try:
         with archives.opened(path, "a backup") as archive:
             about = _about(archive)
             signed, handovers = _signature(archive, about, trusted_key)
             with database.writers_turn():
-                verdict = _restore_everything(archive, about)
+                verdict = _restore_everything(archive, about, TableBudget(None if trusted else archive.size))
     except _DAMAGE as error:
         raise BadBackup(f"{path}: is damaged, or is not a backup ({str(error)[:300]})") from None
     except archives.BadArchive as refusal:
@@ -139,7 +146,7 @@ def _signature(archive: Archive, about: dict[str, Any], key: str | None) -> tupl
     return signed, handovers
 
 
-def _restore_everything(archive: Archive, about: dict[str, Any]) -> verification.Verdict:
+def _restore_everything(archive: Archive, about: dict[str, Any], budget: TableBudget) -> verification.Verdict:
     if Event.objects.exists() or User.objects.exists():
         raise BadBackup("this database is not empty; restore into a new one")
     saved_blobs.restore(archive)
@@ -149,7 +156,21 @@ def _restore_everything(archive: Archive, about: dict[str, Any]) -> verification
     _restore_tables(archive)
     if about["migrations"] != _migrations():  # this release may have more permissions
         create_roles(apps=apps, using=connection.alias)
-    return verification.rebuild()
+    return verification.rebuild(partial(_fold_within, archive, budget))
+
+
+def _fold_within(archive: Archive, budget: TableBudget, event: Event) -> None:
+    """A history that was sent every day takes little room in a backup, so only the rows that an import keeps count for good."""
+    try:
+        tables = [budget.admit(event.attachment(name), kind) for name, kind in tables_of(event).items()]
+    except BeyondLimits as beyond:
+        raise BadBackup(f"{archive.path}: event {event.position} {beyond}") from None
+    except (OSError, ArrowInvalid) as error:
+        raise archive.damaged(f"the rows of event {event.position}: {error}") from None
+    folding.apply(event)
+    for table in tables:
+        imported = DataImport.objects.filter(position=event.position).first()  # a proposal keeps none
+        budget.release(table, imported.new_rows + imported.changed_rows if imported else 0)
 
 
 def _meet_the_heads_here(verdict: verification.Verdict, signed: SignedHead | None, handovers: list[Handover]) -> None:

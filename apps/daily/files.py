@@ -3,9 +3,10 @@
 import io
 import logging
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import date, datetime, timedelta
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,7 @@ from apps.governance.packs import as_csv
 from apps.indices.models import Index
 from apps.ledger import database
 from apps.ledger import queries as ledger
+from apps.ledger.hashing import sha256
 from apps.marketdata.models import DataImport
 
 _HISTORY = timedelta(days=31)  # of levels and divisor changes, so that a restatement shows
@@ -99,10 +101,13 @@ def _composition_tables(index: Index, view: View, close: queries.Close, names: I
 
 def day_files(index: Index) -> tuple[date, dict[str, bytes]]:
     day, found = day_tables(index)
-    stem = f"{index.code}_{day}"
-    return day, {
-        f"{stem}.xlsx": workbook(found),
-        **{f"{stem}_{name}.csv": as_csv(table) for name, table in found.items()},
+    return day, _as_files(index.code, day, found)
+
+
+def _as_files(code: str, day: date, found: dict[str, Table]) -> dict[str, bytes]:
+    return {
+        f"{code}_{day}.xlsx": workbook(found),
+        **{f"{code}_{day}_{name}.csv": as_csv(table) for name, table in found.items()},
     }
 
 
@@ -141,13 +146,16 @@ def _cells(table: Table) -> Iterator[tuple[int, int, Any]]:
 
 
 def write(index: Index, folder: Path) -> Path:
-    day, contents = day_files(index)
-    target = folder / index.code / str(day)
+    return _write(index.code, *day_tables(index), folder)
+
+
+def _write(code: str, day: date, found: dict[str, Table], folder: Path) -> Path:
+    target = folder / code / str(day)
     try:
         target.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise Refusal(f"{target}: {error.strerror}") from None
-    for name, content in contents.items():
+    for name, content in _as_files(code, day, found).items():
         with written_whole(target / name) as stream:
             stream.write(content)
     return target
@@ -157,7 +165,7 @@ def outdated(now: datetime) -> dict[str, str]:
     """The launched indices whose files may have changed since they were written, each with a mark of where it stands.
 
     Besides a run, an announcement or an open correction can change them. So can an action, an alias or a decision, by
-    the next open.
+    the next open. Every import of actions reaches every basket and changes few, so those that only it has reached come last.
     """
     recent = Announcement.objects.filter(published_at__gte=now - _HISTORY).exclude(kind="action")
     published = dict(recent.values_list("position", "published_position"))
@@ -167,29 +175,56 @@ def outdated(now: datetime) -> dict[str, str]:
         notices[code] = max(notices.get(code, 0), published.get(number) or 0)
     actions = DataImport.objects.filter(kind__in=queries.MASTER_KINDS).aggregate(last=Max("position"))["last"] or 0
     launched = queries.with_last_run(Index.objects.exclude(status=Index.Status.DRAFT)).order_by("code")
-    written, found, pending = latest.everything("files"), {}, queries.with_open_correction()
+    written, pending = latest.everything("files"), queries.with_open_correction()
+    changed, reached = {}, {}
     for code, status, underlying, *positions in launched.values_list(
         "code", "status", "underlying", "run_position", "decided_position"
     ):
         meets_actions = status in Index.RUNNING and not underlying
-        mark = str(max(*positions, notices.get(code, 0), actions * meets_actions)) + " pending" * (code in pending)
+        own_mark = str(max(*positions, notices.get(code, 0))) + " pending" * (code in pending)
+        mark = f"{own_mark}/{actions * meets_actions}"
         last = written.get(code)
         has_just_failed = last and last.value == _FAILED + mark and now - last.at < _RETRIED_AFTER
-        if not has_just_failed and (last is None or last.value != mark):
-            found[code] = mark
-    return found
+        if has_just_failed or (last and last.value.startswith(f"{mark}/")):
+            continue
+        if last and last.value.startswith(f"{own_mark}/"):
+            reached[code] = mark
+        else:
+            changed[code] = mark
+    return changed | reached
 
 
 def deliver(most: int) -> None:
-    """Write the files of so many indices into the outbox. One that cannot be written is tried again later."""
+    """Bring the files of so many indices up to date in the outbox. One that cannot be written is tried again later."""
     for code, mark in list(outdated(timezone.now()).items())[:most]:
-        value = mark if deliver_one(code) else _FAILED + mark
-        latest.put("files", {code: Timed(timezone.now(), value)})
+        if not _attempt(code, partial(_write_if_changed, code, mark)):
+            _note(code, _FAILED + mark)
+
+
+def _write_if_changed(code: str, mark: str) -> None:
+    """After an import of actions alone, files that would say the same are left as they are, with their earlier head."""
+    day, found = day_tables(Index.objects.get(code=code))
+    own_mark, last = mark.partition("/")[0], latest.get("files", code)
+    about = [(key, value) for key, value in found["about"].rows if not key.startswith("ledger_")]
+    said = found | {"about": Table(found["about"].columns, about)}
+    digest = sha256(own_mark.encode() + b"".join(map(as_csv, said.values())))
+    if last is None or not last.value.endswith(digest):
+        _note(code, "")  # if this process dies among the files, they are neither the old ones nor the new
+        _write(code, day, found, Path(settings.INDEXADMIN_OUTBOX))
+    _note(code, f"{mark}/{digest}")
+
+
+def _note(code: str, value: str) -> None:
+    latest.put("files", {code: Timed(timezone.now(), value)})
 
 
 def deliver_one(code: str) -> bool:
+    return _attempt(code, lambda: write(Index.objects.get(code=code), Path(settings.INDEXADMIN_OUTBOX)))
+
+
+def _attempt(code: str, delivery: Callable[[], object]) -> bool:
     try:
-        write(Index.objects.get(code=code), Path(settings.INDEXADMIN_OUTBOX))
+        delivery()
     except Exception as error:
         if not isinstance(error, Refusal):
             logger.exception("daily files failed", extra={"index": code})

@@ -13,9 +13,10 @@ from django.db.models import QuerySet
 
 from apps.calculation import inputs, queries, shown
 from apps.calculation.inputs import View
-from apps.daily import latest
+from apps.daily import latest, old_ticks
 from apps.daily.latest import Timed
 from apps.daily.models import Tick
+from apps.daily.old_ticks import TickList
 from apps.engine.arithmetic import INPUT_PLACES, ONE, ZERO, exact, round_estimate, round_half_up
 from apps.engine.errors import Refusal
 from apps.engine.market import History, Identifiers, Market, Rates
@@ -212,14 +213,17 @@ def _morning(view: View, day: date) -> _Basket | _OnAnIndex | None:
     return _Basket(methodology, opened.constituents, opened.levels[0].divisor or ONE, view.recorded.identifiers)
 
 
-def ticks_of(index: Index, day: date | None = None, known_at: datetime | None = None) -> QuerySet[Tick]:
-    """A day's ticks, by default of the last day with any."""
+def ticks_of(index: Index, day: date | None = None, known_at: datetime | None = None) -> QuerySet[Tick] | TickList:
+    """A day's ticks, by default of the last day with any. Those of a day that has been compressed come as a list."""
     ticks, policy = Tick.objects.filter(code=index.code).order_by("at"), index.settings
     ticks = ticks.filter(at__lte=known_at) if known_at else ticks
     if day is None:
-        last = ticks.last()
+        last = ticks.last() or old_ticks.last(index.code, known_at)
         if last is None:
             return ticks
         day = policy.local(last.at).date()
     midnight = datetime.min.time()
-    return ticks.filter(at__gte=policy.at(day, midnight), at__lt=policy.at(day + timedelta(1), midnight))
+    start, end = policy.at(day, midnight), policy.at(day + timedelta(1), midnight)
+    ticks = ticks.filter(at__gte=start, at__lt=end)
+    old = old_ticks.between(index.code, start, end, known_at)
+    return TickList([*old, *ticks]).order_by("at") if old else ticks

@@ -10,7 +10,7 @@ from django.conf import settings
 from django.db import close_old_connections
 from django.utils import timezone
 
-from apps.daily import closes, inbox, intraday, latest, notices, signatures
+from apps.daily import closes, inbox, intraday, latest, notices, retention, signatures
 from apps.daily.latest import Timed
 from apps.governance import access, announcements, intake, proposals
 from apps.governance.models import Letter, Proposal
@@ -36,6 +36,7 @@ def tick(now: datetime) -> None:
         _announce,
         _deliver,
         _sign,
+        _tidy,
         _note_the_time,
     ):
         try:
@@ -90,6 +91,11 @@ def _deliver(now: datetime) -> None:
 def _sign(now: datetime) -> None:
     """A close signs for itself. This covers every other event, and a close whose worker died before it could."""
     signatures.sign_or_alert()
+
+
+def _tidy(now: datetime) -> None:
+    if retention.is_due(now):
+        send("daily.tidy")
 
 
 def _note_the_time(now: datetime) -> None:

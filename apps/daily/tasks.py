@@ -4,7 +4,7 @@ from celery import shared_task
 from django.conf import settings
 from django.utils import timezone
 
-from apps.daily import closes, files, intraday, schedule
+from apps.daily import closes, files, intraday, retention, schedule
 from apps.ledger.dispatch import send
 
 _FILES_AT_ONCE = 50  # indices; the next tick goes on, so that closes never wait long behind files
@@ -30,3 +30,8 @@ def close(*, job_ids: list[int]) -> None:
 @shared_task(name="daily.deliver_files", ignore_result=True, expires=60)
 def deliver_files() -> None:
     files.deliver(_FILES_AT_ONCE)
+
+
+@shared_task(name="daily.tidy", ignore_result=True, expires=60)
+def tidy() -> None:
+    retention.tidy(timezone.now())

@@ -8,16 +8,15 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from apps.engine.errors import Refusal
-from apps.governance import pack_limits, pack_wording
+from apps.governance import pack_limits, pack_tables, pack_wording
 from apps.governance.pack_manifest import StatedHead
 from apps.governance.pack_scope import Header
+from apps.governance.pack_tables import BeyondLimits, TableBudget
 from apps.ledger import blobs
 from apps.ledger.archives import Archive, BadArchive
 from apps.ledger.hashing import GENESIS, canonical, event_hash, hashed_fields, sha256
 from apps.ledger.models import Event
 from apps.ledger.signing import Hex32, Position
-from apps.marketdata.events import DataImported
-from apps.marketdata.kinds import KINDS
 
 NAME = "events.jsonl"
 _MOST_ERRORS_READ = 1000  # pydantic can only word all of them at once
@@ -79,9 +78,8 @@ class PackedChain:
     shown: set[int] = field(default_factory=set)  # the positions of the events that have their content
     files: set[str] = field(default_factory=set)  # that those carry
 
-    def load(self, head: StatedHead) -> Iterator[str]:
+    def load(self, head: StatedHead, budget: TableBudget) -> Iterator[str]:
         """Gives the faults. The chain holds even if the manifest has been made to fit."""
-        budget = pack_limits.TableBudget(self.archive.path.stat().st_size)
         last_position, last_hash = 0, GENESIS
         for number, text in enumerate(self.archive.lines(NAME), 1):
             line = self._parsed(text, f"line {number} of {NAME}")
@@ -103,7 +101,7 @@ class PackedChain:
         except ValidationError as error:
             raise self.archive.damaged(f"{place}: {in_brief(error)}") from None
 
-    def _stored(self, line: _Line, budget: pack_limits.TableBudget) -> Iterator[str]:
+    def _stored(self, line: _Line, budget: TableBudget) -> Iterator[str]:
         try:
             event = line.event()
             pack_limits.parsed(self.archive, event.payload, f"the content of event {event.position}")
@@ -113,18 +111,17 @@ class PackedChain:
             event.save(force_insert=True)
         except (BadArchive, MemoryError):
             raise
-        except pack_limits.BeyondLimits as refusal:
+        except BeyondLimits as refusal:
             raise BadArchive(f"{self.archive.path}: event {line.position} {refusal}") from None
         except Exception as error:  # a forged chain can hold anything
             raise self.archive.damaged(f"event {line.position}: {in_brief(error)}") from None
         self.shown.add(event.position)
         yield from faults
 
-    def _stored_files(
-        self, event: Event, stated: dict[str, str] | None, budget: pack_limits.TableBudget
-    ) -> Iterator[str]:
+    def _stored_files(self, event: Event, stated: dict[str, str] | None, budget: TableBudget) -> Iterator[str]:
         paths = {name: pack_wording.file_name(event, name) for name in event.blob_hashes}
         self.files.update(paths.values())
+        tables = pack_tables.tables_of(event)
         if stated != paths:
             yield f"event {event.position} does not name the files that it recorded"
         for name, digest in event.blob_hashes.items():
@@ -132,8 +129,8 @@ class PackedChain:
             if content is None or sha256(content) != digest:
                 yield f"{paths[name]} is not the file that event {event.position} recorded"
                 continue
-            if name == "rows" and isinstance(event.body, DataImported):
-                budget.admit(content, KINDS[event.body.kind])
+            if name in tables:
+                budget.admit(content, tables[name])
             blobs.keep(digest, content)
 
 

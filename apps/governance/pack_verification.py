@@ -19,11 +19,11 @@ from apps.governance import approvals, pack_chain, pack_limits, pack_manifest, p
 from apps.governance.events import AnnouncementDrafted, ProposalDecided
 from apps.governance.pack_chain import PackedChain
 from apps.governance.pack_manifest import Manifest
+from apps.governance.pack_tables import TableBudget
 from apps.indices.events import index_stream
 from apps.indices.models import Index
 from apps.ledger import archives, database, folding
 from apps.ledger.archives import Archive, BadArchive
-from apps.ledger.hashing import sha256
 from apps.ledger.models import LOG_TABLES, Event
 from apps.ledger.signing import SignedHead
 from apps.marketdata.markets import MarketReader
@@ -50,11 +50,14 @@ class PackVerdict:
     remarks: list[str] = field(default_factory=list)  # on what the pack holds, and what it cannot show
 
 
-def verify_pack(path: Path, key: str | None = None) -> PackVerdict:
-    """`key` is the signer's public key, or an earlier one that vouches for it, in hexadecimal."""
+def verify_pack(path: Path, key: str | None = None, *, trusted: bool = False) -> PackVerdict:
+    """`key` is the signer's public key, or an earlier one that vouches for it, in hexadecimal.
+
+    The tables of a pack that is `trusted` may take any amount of memory.
+    """
     try:
         with archives.opened(path, "an audit pack") as archive:
-            return _verify(archive, _manifest(archive), key)
+            return _verify(archive, _manifest(archive), key, TableBudget(None if trusted else archive.size))
     except BadArchive as refusal:
         raise BadPack(_printable(str(refusal))) from None
 
@@ -70,13 +73,13 @@ def _manifest(archive: Archive) -> Manifest:
         raise archive.damaged(f"{pack_manifest.NAME}: {pack_chain.in_brief(error)}") from None
 
 
-def _verify(archive: Archive, manifest: Manifest, key: str | None) -> PackVerdict:
+def _verify(archive: Archive, manifest: Manifest, key: str | None, budget: TableBudget) -> PackVerdict:
     verdict = PackVerdict(manifest.code, manifest.head.hash, first_date=manifest.first, last_date=manifest.last)
     verdict.signed_head = manifest.signatures.head if manifest.signatures else None
     chain = PackedChain(archive)
     with database.scratch([*LOG_TABLES, *folding.projections()]):
         verdict.faults += islice(_listing_faults(archive, manifest), MOST_FAULTS)
-        verdict.faults += islice(chain.load(manifest.head), MOST_FAULTS)
+        verdict.faults += islice(chain.load(manifest.head, budget), MOST_FAULTS)
         try:
             if not verdict.faults:
                 _check_content(verdict, chain, manifest)
@@ -121,7 +124,7 @@ def _listing_faults(archive: Archive, manifest: Manifest) -> Iterator[str]:
             yield f"{name} has been removed"
         elif name not in manifest.files or copies[name] > 1:
             yield f"{name} has been added"
-        elif sha256(archive.read(name)) != manifest.files[name]:
+        elif archive.sha256(name) != manifest.files[name]:
             yield f"{name} has been altered"
 
 

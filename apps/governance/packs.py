@@ -12,7 +12,7 @@ from apps.calculation.events import HoldLifted, LevelHeld
 from apps.calculation.models import Level, Run
 from apps.console.output import Table, progress, write_csv
 from apps.engine.errors import Refusal
-from apps.governance import pack_chain, pack_manifest, pack_scope, pack_wording
+from apps.governance import pack_chain, pack_limits, pack_manifest, pack_scope, pack_wording
 from apps.governance.models import Announcement, Concern, Proposal, Record
 from apps.governance.pack_manifest import Manifest
 from apps.governance.pack_scope import FIRST_FORMAT, Header, Scope
@@ -35,6 +35,7 @@ _BY_THE_GATE = {
 
 def write_pack(code: str, output: IO[bytes], first: date = date.min, last: date = date.max) -> ledger.Head:
     hashes: dict[str, str] = {}
+    needs = pack_limits.Needs()
     with database.snapshot(), zipfile.ZipFile(output, "w", zipfile.ZIP_DEFLATED) as archive:
 
         def add(name: str, content: bytes) -> None:
@@ -49,11 +50,14 @@ def write_pack(code: str, output: IO[bytes], first: date = date.min, last: date 
             files = None
             if event.position in wanted:
                 files = {name: pack_wording.file_name(event, name) for name in event.blob_hashes}
+                attachments = {name: event.attachment(name) for name in files}
+                needs.add_event(event, attachments)
                 for name, path in files.items():
-                    add(path, event.attachment(name))
+                    add(path, attachments[name])
                 if is_decision(event):
                     decisions.append(event)
             lines.append(pack_chain.line_of(event, files))
+            needs.add_document(lines[-1])
         add(pack_chain.NAME, "".join(lines).encode())
         for name, content in readable_files(FORMAT, code, first, last, decisions).items():
             add(name, content)
@@ -61,8 +65,15 @@ def write_pack(code: str, output: IO[bytes], first: date = date.min, last: date 
             add(name, tomli_w.dumps(document).encode())
         period = {"from": first.isoformat(), "to": last.isoformat()}
         manifest = Manifest.of({"format": FORMAT, "code": code, **period, "head": head._asdict(), "files": hashes})
-        archive.writestr(pack_manifest.NAME, json.dumps(manifest.signed().document(), indent=2))
+        _add_manifest(archive, json.dumps(manifest.signed().document(), indent=2), needs)
     return head
+
+
+def _add_manifest(archive: zipfile.ZipFile, text: str, needs: pack_limits.Needs) -> None:
+    """Data that compresses unusually well looks like a bomb. Spaces then make the pack as large as its reader wants."""
+    needs.add_document(text)
+    shortfall = needs.least_size - sum(member.compress_size for member in archive.infolist())
+    archive.writestr(pack_manifest.NAME, text.ljust(shortfall), zipfile.ZIP_STORED if shortfall > 0 else None)
 
 
 def scope_of(code: str, first: date, last: date, pack_format: int = FORMAT) -> Scope:

@@ -1,5 +1,6 @@
 """Reading a zip file that anyone may have made. What it can cost is bounded by its size on disk, however large that is."""
 
+import hashlib
 import json
 import zipfile
 import zlib
@@ -56,6 +57,13 @@ class Archive:
             while piece := stream.read(_PIECE):
                 yield piece
 
+    def sha256(self, name: str) -> str:
+        """Of a member of any size."""
+        digest = hashlib.sha256()
+        for piece in self.pieces(name):
+            digest.update(piece)
+        return digest.hexdigest()
+
     def lines(self, name: str) -> Iterator[str]:
         """Each with its line ending."""
         with self._open(name) as stream:
@@ -84,7 +92,7 @@ class Archive:
             raise self.damaged(f"{place} is not JSON: {str(error).partition(';')[0]}") from None
         if not isinstance(document, dict):
             raise self.damaged(f"{place} is not a JSON object")
-        if _is_too_deep(document):
+        if is_too_deep(document):
             raise self.damaged(too_deep)
         return document
 
@@ -157,7 +165,7 @@ def _shrinks_too_far(content: bytes, level: int | None) -> bool:
     return packed + len(packer.flush()) < enough
 
 
-def _is_too_deep(document: dict[str, Any]) -> bool:
+def is_too_deep(document: dict[str, Any]) -> bool:
     level: list[Any] = [document]
     for _ in range(DEEPEST_JSON):
         inside = (value for each in level for value in (each.values() if isinstance(each, dict) else each))

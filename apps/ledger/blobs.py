@@ -1,5 +1,7 @@
 """Keeping the events' attachments, and giving each back as the very bytes that were hashed. docs/storage.md has the plan."""
 
+from collections.abc import Iterator
+
 from django.db.models import Count, Sum
 
 from apps.ledger import compression, gzip_codes
@@ -98,11 +100,16 @@ def _can_be_restored(size: int, stored_size: int) -> bool:
 
 
 def _save(packed: PackedBlob, stored: bytes) -> None:
-    starts = range(0, len(stored), PIECE)
-    packed.pieces, packed.stored_size = len(starts), len(stored)
+    packed.pieces, packed.stored_size = 0, len(stored)
+    for piece in in_pieces(stored):
+        Piece.objects.create(sha256=packed.sha256, number=packed.pieces, content=piece)
+        packed.pieces += 1
     packed.save(force_insert=True)
-    for number, start in enumerate(starts):
-        Piece.objects.create(sha256=packed.sha256, number=number, content=stored[start : start + PIECE])
+
+
+def in_pieces(content: bytes) -> Iterator[bytes]:
+    """At least one."""
+    return (content[start : start + PIECE] for start in range(0, len(content) or 1, PIECE))
 
 
 def _joined(packed: PackedBlob) -> bytes:

@@ -28,7 +28,7 @@ def expanded(stored: bytes, most: int, base: bytes = b"") -> bytes:
     options: dict[int, int] = {zstd.DecompressionParameter.window_log_max: _window(len(base) + most)}
     try:
         expander = zstd.ZstdDecompressor(_prefix(base), options)
-        content = expander.decompress(stored, most + 1)
+        content = expander.decompress(stored, max(most, 0) + 1)  # a negative bound would be none
     except zstd.ZstdError as error:
         raise ValueError(str(error)) from None
     if len(content) > most or not expander.eof or expander.unused_data:

@@ -35,10 +35,10 @@ def projections() -> list[type[Projection]]:
     return [model for model in apps.get_models() if issubclass(model, Projection)]
 
 
-def refold(sparing: Collection[type[Projection]] = ()) -> None:
+def refold(sparing: Collection[type[Projection]] = (), fold: Callable[[Event], None] = apply) -> None:
     """Empty every projection, and apply the whole log. Only one that no event writes to can be spared."""
     for model in projections():
         if model not in sparing:
             model._default_manager.all().delete()
     for event in progress(queries.everything(), "folding", "events", queries.head().position):
-        apply(event)
+        fold(event)

@@ -182,7 +182,7 @@ class _Reader:
         """Nearly all the time goes here, so it calls none of our functions."""
         content, place = self._content, self._place
         symbol_mask, distance_mask = len(symbols) - 1, len(distances) - 1
-        for _ in range(_MOST_CODES - len(self._symbols)):
+        for _ in range(min(_MOST_CODES - len(self._symbols), 8 * len(content) - place)):
             bits = int.from_bytes(content[place >> 3 : (place >> 3) + 7], "little") >> (place & 7)
             symbol, used = symbols[bits & symbol_mask]  # type: ignore[misc]
             if symbol == _END_OF_BLOCK:
@@ -198,7 +198,7 @@ class _Reader:
             self._symbols.append(symbol << 5 | length)
             self._distances.append(distance & 0xFFFF)
             place += used
-        raise ValueError("it has too many codes")
+        raise ValueError("it has too many codes, or is cut short")
 
     def _ahead(self, place: int, count: int) -> int:
         stretch = self._content[place >> 3 : (place + count + 7) >> 3]

@@ -15,7 +15,7 @@ from apps.marketdata.models import DataImport
 
 _IMPORTS_SEARCHED = 5000  # a vendor may send a file for each security
 _LARGEST_PLAIN_TABLE = 512 * 2**20  # bytes; a backup or a pack takes no file of more than twice that
-_DATE, _DIGITS = re.compile(r"\d{4}\D?\d\d\D?\d\d"), re.compile(r"\d+")
+_DATE, _DIGITS = re.compile(r"(?<!\d)(19|20)\d\d\D?[01]\d\D?[0-3]\d"), re.compile(r"\d+")
 
 
 def attachments(file: DataFile, feed: str | None) -> tuple[dict[str, bytes], dict[str, str]]:

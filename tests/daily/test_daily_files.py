@@ -4,11 +4,13 @@ import csv
 
 import openpyxl
 import pytest
+from django.utils import timezone
 
+from apps.daily import files
 from apps.governance import announcements
 from apps.governance.models import Announcement
 from apps.ledger import queries as ledger
-from tests.days import DECREMENT, MONTHLY, MONTHLY_START, letters, tick
+from tests.days import DECREMENT, MONTHLY, MONTHLY_START, basket, letters, tick
 
 TABLES = ["about", "levels", "closing", "next_open", "pro_forma", "actions", "divisor_changes"]
 ACTIONS = "ex_date,security,type,amount,ratio\n2024-03-06,B,cash_dividend,21,\n2024-03-06,A,split,,2"
@@ -97,3 +99,21 @@ def test_files_that_cannot_be_written_alert_and_are_tried_again(office, read, tm
     assert letters("files") == ["The files of TINY were not written"]
     (tmp_path / "outbox").unlink(), tick(office, "2024-03-05", "17:06")
     assert read("levels", "level") == ["1000.00", "1050.00"]
+
+
+def test_an_import_of_actions_rewrites_only_the_files_that_it_changes(office, tmp_path):
+    office.live("date A B C\n2024-03-04 100 100 100"), office.feed(compositions=basket("2024-03-04", "A", code="TWO"))
+    office.live("", code="TWO"), office.feed("date A B C\n2024-03-05 110 100 100"), tick(office, "2024-03-05")
+
+    def rewritten_by(action):
+        for book in tmp_path.glob("outbox/*/*/*.xlsx"):
+            book.unlink()
+        office.feed(actions=f"ex_date,security,type,ratio,status\n{action}"), tick(office)
+        assert files.outdated(timezone.now()) == {}
+        return sorted(book.name.partition("_")[0] for book in tmp_path.glob("outbox/*/*/*.xlsx"))
+
+    assert rewritten_by("2024-03-06,UNHELD,split,2,") == []
+    assert rewritten_by("2024-03-06,B,split,2,") == ["TINY"]
+    assert rewritten_by("2024-06-06,A,split,2,") == []  # it is more than 30 days ahead
+    assert rewritten_by("2024-03-20,A,split,2,") == ["TINY", "TWO"]
+    assert rewritten_by("2024-03-06,B,split,2,cancelled") == ["TINY"]

@@ -7,6 +7,7 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from apps.calculation import verification
+from apps.desk.models import Upload
 from apps.governance.models import Committee, Complaint, Proposal, Record
 from apps.indices import queries as indices
 from apps.ledger import queries as ledger
@@ -81,6 +82,16 @@ def test_an_action_s_form_has_only_its_fields_previews_it_and_can_move_it(office
 
 def upload(name, text):
     return SimpleUploadedFile(name, text.encode())
+
+
+def test_a_large_upload_waits_in_pieces(office, people, monkeypatch):
+    monkeypatch.setattr("apps.ledger.blobs.PIECE", 16)
+    url, texts = "/admin/desk/upload/", [f"date,security,close\n2024-03-04,{each},100" for each in "AB"]
+    preview = people.operator.press("preview", url, files=[upload(f"{n}.csv", text) for n, text in enumerate(texts)])
+    assert [len(each.content) for each in Upload.objects.order_by("pk")] == [16, 16, 4] * 2
+    people.operator.press("record", url, preview)
+    recorded = Event.objects.filter(type="market.data_imported").order_by("position")
+    assert [each.attachment("original").decode() for each in recorded] == texts
 
 
 def test_an_upload_is_previewed_then_recorded_and_its_mapping_kept(office, people):

@@ -114,7 +114,7 @@ class Intraday(Listed):
     serializer_class = serializers.TickSerializer
     query_class, ordering, page_size = serializers.DayQuery, ("at",), 10_000
 
-    def get_queryset(self) -> QuerySet[Any]:
+    def get_queryset(self) -> Any:
         return intraday.ticks_of(self.index, self.query.get("on"), self.query.get("as_known_at"))
 
 

@@ -28,6 +28,7 @@ from apps.engine.market.actions import RENAMING, TERMS
 from apps.governance import intake
 from apps.governance.changes.data import DataEntry
 from apps.governance.people import asker
+from apps.ledger import blobs
 from apps.ledger import queries as ledger
 from apps.marketdata import batch, mappings, operations, previews, queries
 from apps.marketdata.arrays import rows
@@ -103,8 +104,9 @@ def upload(request: HttpRequest) -> HttpResponse:
         )
         (own | Upload.objects.filter(created_at__lt=timezone.now() - timedelta(days=1))).delete()
         kept = [
-            Upload.objects.create(account=user, name=n, content=content, options=options).pk
+            Upload.objects.create(account=user, name=n, content=piece, options=options).pk
             for n, content in data["files"].items()
+            for piece in blobs.in_pieces(content)
         ]
         confirming.initial["uploads"] = ",".join(map(str, kept))
         confirming.initial.update(mapping=mapping, save_as=data["save_as"])
@@ -115,7 +117,7 @@ def upload(request: HttpRequest) -> HttpResponse:
             raise Refusal("these files have been recorded, or replaced by a later preview; choose them again")
         response = _record(
             request,
-            _read([(each.name, bytes(each.content), each.options) for each in kept]),
+            _read([(name, content, kept[0].options) for name, content in Upload.joined(kept).items()]),
             data["reason"],
             data["again"],
             data["mapping"],

@@ -13,9 +13,10 @@ class Command(LedgerCommand):
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("file", type=Path, metavar="FILE")
         add_key(parser)
+        parser.add_argument("--trusted", action="store_true", help="let its tables take any amount of memory")
 
     def perform(self, **options: Any) -> None:
-        verdict = backups.restore(Path(options["file"]), trusted_key(options))
+        verdict = backups.restore(Path(options["file"]), trusted_key(options), trusted=options["trusted"])
         self.note([*verdict.notes, *verdict.signing_notes])
         for fault in verdict.faults:
             self.warn(fault)

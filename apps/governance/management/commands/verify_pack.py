@@ -18,13 +18,14 @@ class Command(LedgerCommand):
         parser.add_argument(
             "--key", metavar="PUBLIC_KEY_OR_FILE", help="refuse the pack unless this key, or a successor, signed it"
         )
+        parser.add_argument("--trusted", action="store_true", help="let its tables take any amount of memory")
 
     def needs_database(self, options: dict[str, Any]) -> bool:
         return False
 
     def perform(self, **options: Any) -> None:
         key = None if options["key"] is None else signing.public_key(options["key"])
-        verdict = verify_pack(Path(options["file"]), key)
+        verdict = verify_pack(Path(options["file"]), key, trusted=options["trusted"])
         self.note([*verdict.notes, *verdict.remarks])
         if verdict.faults:
             raise Refusal(
