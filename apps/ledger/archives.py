@@ -14,7 +14,7 @@ from apps.engine.errors import Refusal
 # Ledgers unpack to some 4 times their size, and their JSON to some 10 times. Deflate can reach 1,000.
 UNPACKED_ALLOWANCE, UNPACKED_RATIO = 128 * 2**20, 100  # all members together: so many bytes, plus so many times the zip
 TEXT_ALLOWANCE, TEXT_RATIO = 16 * 2**20, 8  # one line or document, which takes many times its size once it is parsed
-LARGEST_MEMBER = 2**30  # of those that are read whole: neither database takes a larger value
+LARGEST_MEMBER = 2**30  # of those that are read whole
 DEEPEST_JSON = 64
 VALUES_ALLOWANCE = 2_000_000  # commas and brackets in one document: so many, plus one for each byte of the zip
 

@@ -58,8 +58,8 @@ def test_the_schedule_compresses_old_ticks_and_the_api_and_the_page_answer_as_be
         assert (Tick.objects.count(), TickDay.objects.count(), answers()) == (rows, days, before)
     assert client.get(f"{URL}?cursor=cD14", headers=reader).status_code == 400  # "p=x"
     client.force_login(office.auditor, "django.contrib.auth.backends.ModelBackend")
-    page = client.get("/admin/indices/index/TINY/change/", {"tab": "intraday", "day": "2024-03-05"}).text
-    assert "1008.10" in page
+    page = client.get("/admin/indices/index/TINY/change/", {"tab": "intraday", "on": "2024-03-05"}).text
+    assert "1,008.10" in page
 
 
 def test_any_ticks_come_back_to_the_microsecond_and_the_digit_a_few_days_at_a_time(office, monkeypatch):

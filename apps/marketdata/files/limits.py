@@ -2,7 +2,7 @@
 
 from apps.marketdata.files.faults import BadFile
 
-LARGEST_FILE = 900 * 2**20  # bytes as saved: the ledger keeps them in one value, and neither database takes a gigabyte
+LARGEST_FILE = 900 * 2**20  # bytes as saved: a backup or an audit pack takes no file of over a gigabyte
 LARGEST_CONTENT = 2000 * 2**20  # bytes after decompression: Arrow's text columns end at 2 GiB
 LONGEST_LINE = 4 * 2**20  # bytes
 MOST_ROWS = 40_000_000  # both as written and as read, when each cell of a wide table is a row
