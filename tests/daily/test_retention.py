@@ -14,6 +14,7 @@ from apps.daily.alerts import alert
 from apps.daily.models import Tick, TickDay
 from apps.governance.models import Letter
 from tests.daily.test_backups import empty
+from tests.daily.test_intraday import TICKING
 from tests.days import tick
 
 NOON = datetime(2024, 3, 5, 17, tzinfo=UTC)  # in Toronto
@@ -32,7 +33,8 @@ def tidy(office, day):
 
 
 def test_the_schedule_compresses_old_ticks_and_the_api_and_the_page_answer_as_before(office, client, monkeypatch):
-    office.live(), ticks_at(0, 1, 2, 8, 24, 25)  # the fourth is on the 5th in Toronto, and on the 6th by UTC
+    office.live(policy=TICKING)
+    ticks_at(0, 1, 2, 8, 24, 25)  # the fourth is on the 5th in Toronto, and on the 6th by UTC
     reader = {"Authorization": f"Bearer {issue(Token(role='reader', name='r', account=office.auditor))}"}
 
     def answers():
