@@ -1,5 +1,6 @@
 """Reading a zip file that anyone may have made. What it can cost is bounded by its size on disk, however large that is."""
 
+import hashlib
 import json
 import zipfile
 import zlib
@@ -13,7 +14,7 @@ from apps.engine.errors import Refusal
 # Ledgers unpack to some 4 times their size, and their JSON to some 10 times. Deflate can reach 1,000.
 UNPACKED_ALLOWANCE, UNPACKED_RATIO = 128 * 2**20, 100  # all members together: so many bytes, plus so many times the zip
 TEXT_ALLOWANCE, TEXT_RATIO = 16 * 2**20, 8  # one line or document, which takes many times its size once it is parsed
-LARGEST_MEMBER = 2**30  # of those that are read whole: neither database takes a larger value
+LARGEST_MEMBER = 2**30  # of those that are read whole
 DEEPEST_JSON = 64
 VALUES_ALLOWANCE = 2_000_000  # commas and brackets in one document: so many, plus one for each byte of the zip
 
@@ -31,11 +32,12 @@ class Archive:
 
     def __init__(self, path: Path, what: str, source: zipfile.ZipFile, size: int) -> None:
         self.path, self._what, self._source = path, what, source
+        self.size, self.most_unpacked = size, UNPACKED_ALLOWANCE + UNPACKED_RATIO * size
         self.longest_text = TEXT_ALLOWANCE + TEXT_RATIO * size
         self._most_values = VALUES_ALLOWANCE + size
         self.names = [name for name in source.namelist() if not name.endswith("/")]
         self._members = {name: source.getinfo(name) for name in self.names}
-        self._refuse_what_cannot_be_unpacked(most=UNPACKED_ALLOWANCE + UNPACKED_RATIO * size)
+        self._refuse_what_cannot_be_unpacked(self.most_unpacked)
 
     def __contains__(self, name: object) -> bool:
         return name in self._members
@@ -54,6 +56,13 @@ class Archive:
         with self._open(name) as stream:
             while piece := stream.read(_PIECE):
                 yield piece
+
+    def sha256(self, name: str) -> str:
+        """Of a member of any size."""
+        digest = hashlib.sha256()
+        for piece in self.pieces(name):
+            digest.update(piece)
+        return digest.hexdigest()
 
     def lines(self, name: str) -> Iterator[str]:
         """Each with its line ending."""
@@ -83,7 +92,7 @@ class Archive:
             raise self.damaged(f"{place} is not JSON: {str(error).partition(';')[0]}") from None
         if not isinstance(document, dict):
             raise self.damaged(f"{place} is not a JSON object")
-        if _is_too_deep(document):
+        if is_too_deep(document):
             raise self.damaged(too_deep)
         return document
 
@@ -156,7 +165,7 @@ def _shrinks_too_far(content: bytes, level: int | None) -> bool:
     return packed + len(packer.flush()) < enough
 
 
-def _is_too_deep(document: dict[str, Any]) -> bool:
+def is_too_deep(document: dict[str, Any]) -> bool:
     level: list[Any] = [document]
     for _ in range(DEEPEST_JSON):
         inside = (value for each in level for value in (each.values() if isinstance(each, dict) else each))

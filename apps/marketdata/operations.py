@@ -11,8 +11,7 @@ from apps.ledger.events import Actor
 from apps.ledger.hashing import sha256
 from apps.ledger.models import Event
 from apps.ledger.operations import Writer, writing
-from apps.marketdata import batch, calendar_library, master, queries, rulings, versions
-from apps.marketdata.arrays import to_parquet
+from apps.marketdata import batch, calendar_library, master, queries, repeats, rulings, versions
 from apps.marketdata.calendar_library import record_calendars as record_calendars
 from apps.marketdata.events import DataImported, data_stream
 from apps.marketdata.files.reader import DataFile
@@ -109,6 +108,7 @@ def _contested(file: DataFile, set_aside: Collection[int]) -> list[int]:
 
 def _record(writer: Writer, file: DataFile, imported: DataImported, caused_by: int | None) -> DataImport:
     kind = file.kind
+    attachments, like = repeats.attachments(file, imported.feed)
     event = writer.append(
         data_stream(kind.name),
         imported,
@@ -116,6 +116,7 @@ def _record(writer: Writer, file: DataFile, imported: DataImported, caused_by: i
         effective_date=pc.min(file.rows[kind.date_column]).as_py()
         if kind.date_column in file.rows.column_names
         else None,
-        attachments={"original": file.content, "rows": to_parquet(file.rows)},
+        attachments=attachments,
+        like=like,
     )
     return DataImport.objects.get(position=event.position)
