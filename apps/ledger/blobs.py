@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from django.db.models import Count, Sum
 
-from apps.ledger import compression, gzip_codes
+from apps.ledger import compression
 from apps.ledger.archives import UNPACKED_ALLOWANCE, UNPACKED_RATIO
 from apps.ledger.errors import LedgerDamaged
 from apps.ledger.hashing import sha256
@@ -57,15 +57,13 @@ def _packed(digest: str, content: bytes, like: str) -> tuple[PackedBlob, bytes] 
 
     No difference is ever taken from another, so the ten thousandth day is read as quickly as the third.
     """
-    parts = gzip_codes.taken_apart(content)
-    plain = parts or content
-    packed = PackedBlob(sha256=digest, form=Form.GZIP_CODES if parts else Form.COMPRESSED, size=len(plain))
+    packed = PackedBlob(sha256=digest, form=Form.COMPRESSED, size=len(content))
     if (base := _base_of(like)) and _can_be_restored(packed.size, base.stored_size):
-        difference = _difference(plain, base)
+        difference = _difference(content, base)
         if difference and _is_worth_keeping(len(difference), base):
             packed.base = base.sha256
             return packed, difference
-    alone = compression.compressed(plain)
+    alone = compression.compressed(content)
     return (packed, alone) if _can_be_restored(packed.size, len(alone)) else None
 
 
@@ -75,14 +73,14 @@ def _base_of(digest: str) -> PackedBlob | None:
     return compressed.filter(sha256=found.base).first() if found and found.base else found
 
 
-def _difference(plain: bytes, base: PackedBlob) -> bytes | None:
+def _difference(content: bytes, base: PackedBlob) -> bytes | None:
     """None if the base is damaged: that is for `verify` to report, and must not spoil what arrives today."""
     try:
         earlier = _expanded(base)
-        if sha256(_in_its_own_form(base, earlier)) != base.sha256:
+        if sha256(earlier) != base.sha256:
             return None
-        difference = compression.compressed(plain, earlier)
-        return difference if compression.expanded(difference, len(plain), earlier) == plain else None
+        difference = compression.compressed(content, earlier)
+        return difference if compression.expanded(difference, len(content), earlier) == content else None
     except (ValueError, TypeError, OverflowError):
         return None
 
@@ -127,15 +125,11 @@ def _unpacked(packed: PackedBlob) -> bytes:
     if packed.form == Form.AS_IT_IS:
         return _joined(packed)
     if not packed.base:
-        return _in_its_own_form(packed, _expanded(packed))
+        return _expanded(packed)
     if (base := PackedBlob.objects.filter(sha256=packed.base).first()) is None:
         raise ValueError("its base is missing")
-    return _in_its_own_form(packed, _expanded(packed, _expanded(base)))
+    return _expanded(packed, _expanded(base))
 
 
 def _expanded(packed: PackedBlob, base: bytes = b"") -> bytes:
     return compression.expanded(_joined(packed), packed.size, base)
-
-
-def _in_its_own_form(packed: PackedBlob, plain: bytes) -> bytes:
-    return gzip_codes.assembled(plain) if packed.form == Form.GZIP_CODES else plain

@@ -85,7 +85,6 @@ class PackedBlob(models.Model):
     class Form(models.TextChoices):
         AS_IT_IS = "as it is"
         COMPRESSED = "compressed"
-        GZIP_CODES = "gzip codes"  # a gzip file that was taken apart, and then compressed
 
     sha256 = models.CharField(max_length=64, primary_key=True)  # of the data itself
     form = models.CharField(max_length=20, choices=Form)

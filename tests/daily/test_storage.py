@@ -33,7 +33,7 @@ def test_they_verify_and_come_back_from_a_backup_and_a_pack(transactional_db, co
     vendor = Vendor(306, shares=("X", "Y", "Z", "W"))
     files = [vendor.file(days, "newest first", gzipped=days > 303) for days in range(301, 307)]
     import_files(files, OPERATOR), calculated(), command("verify")
-    assert set(PackedBlob.objects.values_list("form", flat=True)) == {"as it is", "compressed", "gzip codes"}
+    assert set(PackedBlob.objects.values_list("form", flat=True)) == {"as it is", "compressed"}
     before = everything()
     command(f"backup {tmp_path}/saved.zip"), empty(), command(f"restore {tmp_path}/saved.zip")
     assert (everything(), stored_levels()) == (before, WEEK_LEVELS)

@@ -89,7 +89,7 @@ def test_no_row_that_can_be_added_changes_what_is_read():
         "DELETE FROM ledger_packedblob WHERE base = ''",
         "UPDATE ledger_packedblob SET base = sha256",
         "UPDATE ledger_packedblob SET size = -2",
-        "UPDATE ledger_packedblob SET form = 'gzip codes'",
+        "UPDATE ledger_packedblob SET form = 'as it is'",
     ],
 )
 def test_damage_is_found_and_never_read_and_does_not_spread_to_the_next_day(statement):

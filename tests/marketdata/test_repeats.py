@@ -18,11 +18,10 @@ def room():
     return PackedBlob.objects.aggregate(size=Sum("stored_size", default=0))["size"]
 
 
-@pytest.mark.parametrize("gzipped", [False, True])
 @pytest.mark.parametrize("order", ORDERS)
-def test_a_further_day_costs_under_a_tenth_and_every_file_comes_back(order, gzipped):
+def test_a_further_day_costs_under_a_tenth_and_every_file_comes_back(order):
     vendor = Vendor(2003, shares=("A", "BB"))
-    files = [vendor.file(days, order, gzipped) for days in (2001, 2002, 2003)]
+    files = [vendor.file(days, order) for days in (2001, 2002, 2003)]
     import_files(files[:2], OPERATOR)
     before = room()
     import_files(files[2:], OPERATOR)

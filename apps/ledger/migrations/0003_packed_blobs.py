@@ -43,7 +43,7 @@ class Migration(migrations.Migration):
                 (
                     "form",
                     models.CharField(
-                        choices=[("as it is", "As It Is"), ("compressed", "Compressed"), ("gzip codes", "Gzip Codes")],
+                        choices=[("as it is", "As It Is"), ("compressed", "Compressed")],
                         max_length=20,
                     ),
                 ),
