@@ -17,9 +17,10 @@ TEST_DATABASE_URL_DEFAULT := postgres://127.0.0.1/postgres
 test-servers: install
 	TEST_DATABASE_URL="$${TEST_DATABASE_URL:-$(TEST_DATABASE_URL_DEFAULT)}" TEST_REDIS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --ignore tests/engine
 
-# The long form of the crash tests: a worker is killed 50 times. CRASH_SEED picks other moments.
+# The long form of the crash tests. CRASH_SEED picks other moments.
+KILLS ?= 50
 test-crashes: install
-	TEST_DATABASE_URL="$${TEST_DATABASE_URL:-$(TEST_DATABASE_URL_DEFAULT)}" TEST_REDIS=1 TEST_KILLS=50 $(BIN)/pytest -q -rP tests/daily/test_crashes.py
+	TEST_DATABASE_URL="$${TEST_DATABASE_URL:-$(TEST_DATABASE_URL_DEFAULT)}" TEST_REDIS=1 TEST_KILLS=$(KILLS) $(BIN)/pytest -q -n 2 tests/daily/test_crashes.py
 
 # OPTIONS replaces the seeds and days, and can carry more: make simulate OPTIONS="--seeds 7 --days 60 --good-data"
 OPTIONS ?= --seeds 1-4 --days 250

@@ -1,4 +1,4 @@
-# The three secrets have no defaults: put them in .env. docs/operations.md has the steps.
+# The three secrets have no defaults: put them in .env. docs/deployment.md has the steps.
 name: indexadmin
 
 x-app: &app
@@ -53,7 +53,7 @@ services:
 
   worker:
     <<: *app
-    command: [celery, -A, indexadmin, worker, --concurrency, "2"]
+    command: [celery, -A, indexadmin, worker, --concurrency, "4"]
     stop_grace_period: 1m
     healthcheck:
       <<: *patience

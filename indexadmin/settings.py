@@ -12,42 +12,26 @@ from django.templatetags.static import static
 from django.utils.functional import lazy
 
 from apps.engine.errors import Refusal
-from indexadmin import celery, home  # noqa: F401  (importing celery makes its app the default)
+from indexadmin import celery, environment, home, queues  # noqa: F401  (importing celery makes its app the default)
 
 _PACKAGE = Path(__file__).resolve().parent
 
 
-def _flag(name: str, *, default: bool = False) -> bool:
-    """Anything but 0 or 1 is refused, or "true" would leave a protection off without a word."""
-    value = os.environ.get(name, "")
-    if value not in ("", "0", "1"):
-        raise Refusal(f"{name} should be 0 or 1")
-    return value == "1" if value else default
-
-
-def _whole(name: str, default: int, meaning: str) -> int:
-    if not (value := os.environ.get(name) or str(default)).isdecimal():
-        raise Refusal(f"{name} should be {meaning}")
-    return int(value)
-
-
-_LOG_LEVELS = ("DEBUG", "INFO", "WARNING", "ERROR", "CRITICAL")
-if (_LOG_LEVEL := (os.environ.get("INDEXADMIN_LOG_LEVEL") or "WARNING").upper()) not in _LOG_LEVELS:
-    raise Refusal(f"INDEXADMIN_LOG_LEVEL should be one of {', '.join(_LOG_LEVELS)}")
+_LOG_LEVEL = environment.log_level("WARNING")
 
 INDEXADMIN_HOME = home.HOME
 INDEXADMIN_INBOX = os.environ.get("INDEXADMIN_INBOX") or INDEXADMIN_HOME / "inbox"
 INDEXADMIN_OUTBOX = os.environ.get("INDEXADMIN_OUTBOX") or INDEXADMIN_HOME / "outbox"
 INDEXADMIN_SIGNING_KEY = os.environ.get("INDEXADMIN_SIGNING_KEY") or INDEXADMIN_HOME / "signing_key.pem"
 INDEXADMIN_SIGNED_HEADS = os.environ.get("INDEXADMIN_SIGNED_HEADS") or INDEXADMIN_HOME / "signed"
-INDEXADMIN_URL = os.environ.get("INDEXADMIN_URL", "").rstrip("/")
-if INDEXADMIN_URL and not re.fullmatch(r"https?://[^/\s]+", INDEXADMIN_URL):
+INDEXADMIN_URL = environment.text("INDEXADMIN_URL").rstrip("/")
+if INDEXADMIN_URL and not re.fullmatch(r"https?://([^/\s:\[\]]+|\[[\da-fA-F:.]+\])(:\d+)?", INDEXADMIN_URL):
     raise Refusal("INDEXADMIN_URL should look like https://indices.example.com")
-INDEXADMIN_REQUIRE_TOTP = _flag("INDEXADMIN_REQUIRE_TOTP")
-INDEXADMIN_PROXIES = _whole("INDEXADMIN_PROXIES", 0, "the number of proxies in front of the server")
+INDEXADMIN_REQUIRE_TOTP = environment.flag("INDEXADMIN_REQUIRE_TOTP")
+INDEXADMIN_PROXIES = environment.whole("INDEXADMIN_PROXIES", 0, "the number of proxies in front of the server")
 
 SECRET_KEY = os.environ.get("INDEXADMIN_SECRET_KEY") or lazy(home.secret_key, str)()  # made on first use
-DEBUG = _flag("INDEXADMIN_DEBUG")
+DEBUG = environment.flag("INDEXADMIN_DEBUG")
 ALLOWED_HOSTS = ["127.0.0.1", "localhost", "[::1]", *filter(None, [urlsplit(INDEXADMIN_URL).hostname])]
 ALLOWED_HOSTS += os.environ.get("INDEXADMIN_HOSTS", "").replace(",", " ").split()
 CSRF_TRUSTED_ORIGINS = [INDEXADMIN_URL] if INDEXADMIN_URL else []
@@ -62,6 +46,7 @@ SECURE_REDIRECT_EXEMPT = ["^healthz$", "^readyz$"]
 SESSION_COOKIE_AGE = 12 * 3600
 DATA_UPLOAD_MAX_MEMORY_SIZE = 20 * 2**20  # of a request's body; files have the reader's own limits
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 5000
+DATA_UPLOAD_MAX_NUMBER_FILES = 800  # each is held open, and a process may often have no more than 1,024
 
 INSTALLED_APPS = [
     "apps.api",
@@ -92,6 +77,7 @@ INSTALLED_APPS = [
     "drf_spectacular_sidecar",
 ]
 MIDDLEWARE = [
+    "apps.desk.probes.AdmitProbes",
     "apps.desk.content_security.middleware",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
@@ -138,15 +124,17 @@ def _database(url: str | None) -> dict[str, Any]:
             "timeout": 600,
             "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL",
         }
-    elif database["ENGINE"] != "django.db.backends.postgresql":
+    elif database["ENGINE"] == "django.db.backends.postgresql":
+        database["ENGINE"] = "apps.ledger.postgresql"
+    else:
         raise Refusal("DATABASE_URL: the ledger runs on PostgreSQL and SQLite only")
     return database
 
 
-DATABASES = {"default": _database(os.environ.get("DATABASE_URL"))}
+DATABASES = {"default": _database(environment.text("DATABASE_URL"))}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
-REDIS_URL = os.environ.get("REDIS_URL")
+REDIS_URL = environment.redis_url()
 _IN_PROCESS = "django.core.cache.backends.locmem.LocMemCache"
 CACHES = {
     "default": {"BACKEND": _IN_PROCESS, "OPTIONS": {"MAX_ENTRIES": 20_000}},  # rate limits, when there is no Redis
@@ -157,14 +145,32 @@ CELERY_RESULT_BACKEND = REDIS_URL and REDIS_URL.replace("unix://", "redis+socket
 CELERY_BROKER_URL = CELERY_RESULT_BACKEND or "memory://localhost/"
 CELERY_TASK_ALWAYS_EAGER = not REDIS_URL
 CELERY_TASK_EAGER_PROPAGATES = True
-CELERY_TASK_ACKS_LATE = True  # tasks are idempotent, so one that may have been lost is delivered again
-CELERY_TASK_REJECT_ON_WORKER_LOST = True
+CELERY_TASK_ACKS_LATE = True  # so that a worker takes no more tasks than it has processes
+CELERY_TASK_REJECT_ON_WORKER_LOST = False  # the schedule sends its work again, and counts the attempts
+CELERY_TASK_QUEUES = {name: {"exchange": name, "routing_key": name} for name in queues.ALL}
+CELERY_TASK_ROUTES = {task: {"queue": queue} for task, queue in queues.OF_TASKS.items()}
+CELERY_TASK_DEFAULT_QUEUE = queues.SLOW
+INDEXADMIN_TASK_SECONDS = environment.whole("INDEXADMIN_TASK_SECONDS", 600, "a whole number of seconds", 1)
+CELERY_TASK_ANNOTATIONS = {task: {"time_limit": INDEXADMIN_TASK_SECONDS} for task in queues.OF_TASKS}
+CELERY_TASK_TIME_LIMIT = 6 * INDEXADMIN_TASK_SECONDS  # of slow work
+CELERY_WORKER_CONCURRENCY = max(3, (os.cpu_count() or 1) + 1)  # one is kept for ticks
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1
 CELERY_WORKER_HIJACK_ROOT_LOGGER = False
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None  # a worker waits for Redis to come back
+# Nobody waits long for a Redis that has stopped answering. One more try mends a connection that has only gone stale.
+CELERY_REDIS_SOCKET_TIMEOUT = CELERY_REDIS_SOCKET_CONNECT_TIMEOUT = 2
+CELERY_TASK_PUBLISH_RETRY_POLICY = {"max_retries": 1, "interval_start": 0, "interval_step": 0}
+CELERY_RESULT_BACKEND_TRANSPORT_OPTIONS = {"retry_policy": CELERY_TASK_PUBLISH_RETRY_POLICY}
+CELERY_BROKER_TRANSPORT_OPTIONS = {
+    "socket_timeout": CELERY_REDIS_SOCKET_TIMEOUT,
+    "socket_connect_timeout": CELERY_REDIS_SOCKET_TIMEOUT,
+    "max_retries": 0,
+    "visibility_timeout": 2 * CELERY_TASK_TIME_LIMIT,  # or a task that is still running would be delivered again
+    "queue_order_strategy": "indexadmin.queues:UrgentFirst",
+}
 CELERY_BEAT_SCHEDULE = {"tick": {"task": "daily.tick", "schedule": 15, "options": {"expires": 15}}}
 CELERY_BEAT_SCHEDULER = "celery.beat:Scheduler"  # the tick keeps no state, so beat needs no file
-INDEXADMIN_LEASE_SECONDS = _whole("INDEXADMIN_LEASE_SECONDS", 120, "a whole number of seconds")
+INDEXADMIN_LEASE_SECONDS = environment.whole("INDEXADMIN_LEASE_SECONDS", 120, "a whole number of seconds", 1)
 INDEXADMIN_RAISE_TASK_FAILURES = False
 
 AUTH_PASSWORD_VALIDATORS = [
@@ -211,12 +217,12 @@ LOGGING = {
     },
 }
 
-EMAIL_HOST = os.environ.get("EMAIL_HOST", "")
+EMAIL_HOST = environment.text("EMAIL_HOST")
 EMAIL_BACKEND = "django.core.mail.backends.smtp.EmailBackend" if EMAIL_HOST else "apps.governance.mail.ConsoleBackend"
-EMAIL_PORT = _whole("EMAIL_PORT", 587, "a port's number")
+EMAIL_PORT = environment.whole("EMAIL_PORT", 587, "a port's number", 1, 65535)
 EMAIL_HOST_USER = os.environ.get("EMAIL_HOST_USER", "")
 EMAIL_HOST_PASSWORD = os.environ.get("EMAIL_HOST_PASSWORD", "")
-EMAIL_USE_TLS = _flag("EMAIL_USE_TLS", default=True)
+EMAIL_USE_TLS = environment.flag("EMAIL_USE_TLS", default=True)
 EMAIL_TIMEOUT = 10
 DEFAULT_FROM_EMAIL = os.environ.get("DEFAULT_FROM_EMAIL") or "indexadmin@localhost"
 
@@ -258,3 +264,6 @@ UNFOLD = {
     },
     "SIDEBAR": {"navigation": "apps.desk.navigation.sidebar"},
 }
+
+_UNDER_OTHER_NAMES = ("INDEXADMIN_DEBUG", "INDEXADMIN_HOSTS", "INDEXADMIN_LOG_LEVEL", "INDEXADMIN_SECRET_KEY")
+environment.warn_of_misspellings([*globals(), *_UNDER_OTHER_NAMES])

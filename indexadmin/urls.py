@@ -6,6 +6,7 @@ from apps.api.views.monitoring import Metrics
 from apps.daily import health
 from apps.ledger.views import signed_heads
 
+handler400 = "apps.desk.bodies.bad_request"
 urlpatterns = [
     path("admin/second-factor/", second_factor.ask, name="second_factor"),
     path("admin/desk/", include("apps.desk.urls")),

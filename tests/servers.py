@@ -1,12 +1,18 @@
 """A Redis, Celery workers and web servers that belong to one test."""
 
+import getpass
 import os
+import re
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import time
+from contextlib import closing
+from http.client import HTTPConnection
 from pathlib import Path
+from urllib.parse import urlsplit
 from urllib.request import ProxyHandler, build_opener
 
 import pytest
@@ -28,6 +34,25 @@ def wait_for(condition, seconds=60):
 def fetch(url):
     with build_opener(ProxyHandler({})).open(url, timeout=30) as response:
         return response.read().decode()
+
+
+def post(url, body, headers):
+    """Gives the status and the text. A body that is an iterator goes in chunks."""
+    parts = urlsplit(url)
+    with closing(HTTPConnection(parts.netloc, timeout=60)) as connection:
+        connection.request("POST", parts.path, body, headers)
+        response = connection.getresponse()
+        return response.status, response.read().decode()
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def is_listening(port):
+    with socket.socket() as client:
+        return client.connect_ex(("127.0.0.1", port)) == 0
 
 
 class Servers:
@@ -52,8 +77,35 @@ class Servers:
             self.processes.append(subprocess.Popen(arguments, **options, start_new_session=True))
         return self.processes[-1]
 
-    def start_redis(self):
-        process = self.start(shutil.which("redis-server"), "--port", "0", "--unixsocket", self.socket, "--save", "")
+    def start_rigged(self, *arguments):
+        """See tests/rigged.py."""
+        return self.start(sys.executable, "-P", Path(__file__).with_name("rigged.py"), *arguments)
+
+    def start_rigged_worker(self, processes):
+        options = ["--concurrency", str(processes), "-l", "INFO", "--without-mingle", "--without-gossip"]
+        process = self.start_rigged("celery", "worker", "-n", "rigged", *options)
+        wait_for(lambda: "rigged ready" in self.log())
+        return process
+
+    def address(self):
+        return wait_for(lambda: re.search(r"Serving at (\S+)/", self.log()))[1]
+
+    def start_pgbouncer(self, database):
+        """In transaction mode, and giving each transaction another session if it can. Gives its port."""
+        port, config = free_port(), self.folder / "pgbouncer.ini"
+        target = {"host": database["HOST"], "port": database["PORT"], "password": database["PASSWORD"]}
+        target["user"] = database["USER"] or getpass.getuser()
+        lines = ["[databases]", "* = " + " ".join(f"{key}={value}" for key, value in target.items() if value)]
+        lines += ["[pgbouncer]", "listen_addr = 127.0.0.1", f"listen_port = {port}", "unix_socket_dir ="]
+        lines += ["auth_type = any", "pool_mode = transaction", "server_round_robin = 1"]
+        config.write_text("\n".join(lines + ["user = nobody"] * (os.getuid() == 0)))
+        self.start(shutil.which("pgbouncer") or "/usr/sbin/pgbouncer", config)
+        wait_for(lambda: is_listening(port))
+        return port
+
+    def start_redis(self, *options):
+        own = ["--port", "0", "--unixsocket", self.socket, "--save", ""]
+        process = self.start(shutil.which("redis-server"), *own, *options)
         wait_for(self._redis_answers)
         return process
 
@@ -67,11 +119,22 @@ class Servers:
     def start_worker(self):
         return self.start_workers(1)[0]
 
-    def send(self, task, **arguments):
-        """Through this Redis, as another process would."""
+    def send(self, task, queue="celery", **arguments):
+        """Through this Redis, as another process would; by default, one of the first release."""
         broker = f"redis+socket://{self.socket}"
         with Celery(broker=broker, set_as_current=False, fixups=[]) as app, app.connection_for_write() as connection:
-            app.send_task(task, kwargs=arguments, connection=connection, ignore_result=True)
+            app.send_task(task, kwargs=arguments, queue=queue, connection=connection, ignore_result=True)
+
+    def tick_until(self, condition, seconds=300):
+        """In place of beat, and faster."""
+
+        def ticked():
+            with redis.Redis(unix_socket_path=str(self.socket)) as client:
+                if not client.exists("tick", "closes") and client.set("ticked", 1, px=250, nx=True):
+                    self.send("daily.tick", "tick")
+            return condition()
+
+        return wait_for(ticked, seconds)
 
     def log(self):
         return (self.folder / "servers.log").read_text()

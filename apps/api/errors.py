@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pydantic
-from django.core.exceptions import RequestDataTooBig, SuspiciousOperation
+from django.core.exceptions import RequestDataTooBig, SuspiciousOperation, TooManyFilesSent
 from django.db import OperationalError
 from django.http import HttpRequest, JsonResponse
 from django.views.decorators.csrf import csrf_exempt
@@ -16,6 +16,7 @@ from rest_framework.views import exception_handler
 
 from apps.accounts.roles import NotAllowed
 from apps.calculation.queries import NoLevel
+from apps.desk import bodies
 from apps.engine.bonds.analytics import NoAnalytics
 from apps.engine.errors import Refusal
 from apps.indices.queries import UnknownIndex
@@ -30,6 +31,7 @@ _STATUSES = (
     (_NOT_FOUND, 404),
     ((KeyReused, StreamMoved), 409),
     (Refusal, 422),
+    (bodies.LengthRequired, 411),
     (RequestDataTooBig, 413),
     (SuspiciousOperation, 400),
 )
@@ -41,6 +43,8 @@ def handle(error: Exception, context: dict[str, Any]) -> Response | None:
     if isinstance(error, _OUR_FAULT) or (is_telling and getattr(context["request"].auth, "role", "") == "consumer"):
         logger.error("a request could not be answered", exc_info=error)
         return Response(_body(["This cannot be answered at present. Try again later."]), 503)
+    if isinstance(error, TooManyFilesSent):
+        return Response(_body([bodies.too_many_files()]), 400)
     if status := next((status for kind, status in _STATUSES if isinstance(error, kind)), None):
         return Response(_body(str(error).splitlines() or ["It is refused."]), status)
     if isinstance(error, pydantic.ValidationError):

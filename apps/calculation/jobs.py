@@ -1,9 +1,15 @@
 """The run history: each attempt, how it ended, and how long it took."""
 
 import logging
+import math
+import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from datetime import datetime, timedelta
 
+from django.conf import settings
+from django.db import Error, connection
 from django.utils import timezone
 
 from apps.calculation.models import Job
@@ -13,6 +19,7 @@ from apps.engine.errors import Refusal
 from apps.ledger.errors import StreamMoved
 
 MAY_PASS = "may pass"  # the basis of a scheduled job whose failure was not the data's fault, so it is tried again
+MOST_ATTEMPTS = 3  # in a row that stop their worker, before the work is set aside
 HELD, WAITS = " is held: ", "and it waits: "  # in the description of a run that stopped at the gate
 logger = logging.getLogger(__name__)
 
@@ -21,29 +28,87 @@ class Waiting(Refusal):
     """A close's data is not all in, and its deadline has not passed."""
 
 
+def lease() -> timedelta:
+    return timedelta(seconds=settings.INDEXADMIN_LEASE_SECONDS)
+
+
+def time_set_aside() -> timedelta:
+    return 15 * lease()
+
+
+def why_set_aside(attempts: int) -> str:
+    minutes = counted(math.ceil(time_set_aside() / timedelta(minutes=1)), "minute")
+    return (
+        f"It has stopped its worker {attempts} times running, by a crash, a lack of memory or the time limit. "
+        f"It is set aside, and tried every {minutes}."
+    )
+
+
+def is_abandoned(job: Job, now: datetime) -> bool:
+    """Whether a job that has not ended has gone for a whole lease with no sign of a worker."""
+    return now - (job.alive_at or job.queued_at) > lease()
+
+
+def start(job_id: int) -> Job | None:
+    """Note that a worker has taken up a job, unless it has ended meanwhile.
+
+    If it was given up while it waited its turn, the one sent in its place is taken up instead. Otherwise, once a queue
+    was longer than the lease, no job would ever be done.
+    """
+    job, queued = Job.objects.filter(pk=job_id).first(), Job.objects.filter(state=Job.State.QUEUED)
+    if job and job.state == Job.State.LOST and job.started_at is None:
+        job = queued.filter(code=job.code, attempt=job.attempt, started_at=None).last()
+    if job is None:
+        return None
+    job.started_at = job.alive_at = timezone.now()
+    return job if queued.filter(pk=job.pk).update(started_at=job.started_at, alive_at=job.alive_at) else None
+
+
+@contextmanager
+def kept_alive(job: Job) -> Iterator[None]:
+    """Renew its lease, so that a long run is neither taken for a dead one nor sent to one worker after another."""
+    has_ended = threading.Event()
+
+    def renew() -> None:
+        while not has_ended.wait(lease().total_seconds() / 4):
+            with suppress(Error), closing(connection):
+                Job.objects.filter(pk=job.pk, state=Job.State.QUEUED).update(alive_at=timezone.now())
+
+    threading.Thread(target=renew, daemon=True).start()
+    try:
+        yield
+    finally:
+        has_ended.set()
+
+
 def perform(job: Job, work: Callable[[], Sequence[Outcome]]) -> Sequence[Outcome]:
-    """Do the work, and note the end of it. A failure is noted, then raised again."""
-    started, job.state = time.monotonic(), Job.State.FAILED
+    """Do the work, and note the end of it. A failure is noted, then raised again.
+
+    What ends the process, such as the time limit, is not noted: the schedule finds the job abandoned, and counts that.
+    """
+    started = time.monotonic()
     try:
         outcomes = work()
         last = outcomes[-1]
-        job.state = Job.State.HELD if last.held else Job.State.WAITING if last.waiting else Job.State.DONE
-        job.message = described(last)
-        return outcomes
     except Refusal as refusal:
-        job.state, job.message = Job.State.WAITING if isinstance(refusal, Waiting) else Job.State.FAILED, str(refusal)
         if isinstance(refusal, StreamMoved):
             job.basis = job.basis and MAY_PASS
+        _finish(job, Job.State.WAITING if isinstance(refusal, Waiting) else Job.State.FAILED, str(refusal), started)
         raise
     except Exception as error:
-        job.message, job.basis = f"{type(error).__name__}: {error}", job.basis and MAY_PASS
+        job.basis = job.basis and MAY_PASS
+        _finish(job, Job.State.FAILED, f"{type(error).__name__}: {error}", started)
         raise
-    finally:
-        job.finished_at, job.seconds = timezone.now(), time.monotonic() - started
-        job.save()
-        logger.info(
-            "run finished", extra={"index": job.code, "state": job.state, "detail": job.message, "seconds": job.seconds}
-        )
+    state = Job.State.HELD if last.held else Job.State.WAITING if last.waiting else Job.State.DONE
+    _finish(job, state, described(last), started)
+    return outcomes
+
+
+def _finish(job: Job, state: Job.State, message: str, started: float) -> None:
+    job.state, job.message = state, message
+    job.finished_at, job.seconds = timezone.now(), time.monotonic() - started
+    job.save()
+    logger.info("run finished", extra={"index": job.code, "state": state, "detail": message, "seconds": job.seconds})
 
 
 def described(outcome: Outcome) -> str:

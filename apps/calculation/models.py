@@ -121,6 +121,9 @@ class Job(models.Model):
     state = models.CharField(max_length=10, choices=State, default=State.QUEUED)
     message = models.TextField(blank=True)
     queued_at = models.DateTimeField("queued", default=timezone.now)
+    attempt = models.IntegerField(default=1, db_default=1)  # 1, and 1 for each just before it that stopped its worker
+    started_at = models.DateTimeField("started", null=True)
+    alive_at = models.DateTimeField(null=True)  # when its worker last showed that it was still at it
     finished_at = models.DateTimeField("finished", null=True)
     seconds = models.FloatField(null=True)
 

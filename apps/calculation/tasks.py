@@ -18,7 +18,7 @@ class Report(TypedDict):
     refusal: str | None
 
 
-@shared_task(name="calculation.calculate")
+@shared_task(name="calculation.calculate", acks_late=False)  # never delivered again, as it may have stopped its worker
 def calculate(*, code: str, through: str | None = None) -> Report:
     job = Job(code=code, through_date=date.fromisoformat(through) if through else None)
     try:

@@ -7,7 +7,7 @@ from datetime import date, datetime, timedelta
 from functools import partial
 from typing import Any, NamedTuple
 
-from django.conf import settings
+from django.db import transaction
 from django.db.models import Max, OuterRef, Subquery
 from django.utils import timezone
 
@@ -22,10 +22,11 @@ from apps.engine.errors import Refusal
 from apps.indices import queries as indices
 from apps.indices.models import Index
 from apps.ledger import queries as ledger
+from apps.ledger.models import Event
 from apps.marketdata.markets import Stamp, markets
 
 _RUNS = "/admin/calculation/job/"
-_BATCH = 25  # indices in one task; a family is never split
+_BATCH = 25  # indices in one task; a family is split only to isolate one that has stopped its worker
 logger = logging.getLogger(__name__)
 
 
@@ -72,22 +73,20 @@ def queue(now: datetime) -> Iterator[list[int]]:
     )
     released = Hold.objects.aggregate(last=Max("released_position"))["last"]
     families: dict[str, list[Job]] = {}
+    suspects: list[Job] = []
     roots: dict[str, str] = {}
     for index, day, is_late in closes:
         root = roots[index.code] = roots.get(index.built_on, index.code)
         past_deadline = is_late, now >= index.settings.deadline(day)
         basis = repr((day, past_deadline, stamp, index.decided_position, runs.get(index.built_on), released))
-        job = last_jobs.get(index.job_id)
-        is_overdue = job is not None and now - job.queued_at > timedelta(seconds=settings.INDEXADMIN_LEASE_SECONDS)
-        if job and job.state == Job.State.QUEUED:
-            if not is_overdue:
-                continue
-            Job.objects.filter(pk=job.pk, state=Job.State.QUEUED).update(
-                state=Job.State.LOST, message="no worker finished it"
-            )
-        elif job and (job.basis == basis or (job.basis == jobs.MAY_PASS and not is_overdue)):
+        last = last_jobs.get(index.job_id)
+        if last and last.state == Job.State.QUEUED and jobs.is_abandoned(last, now):
+            _give_up(last, index.run_position, now)
+        if last and not _is_worth_another(last, basis, now):
             continue
-        families.setdefault(root, []).append(Job(code=index.code, through_date=day, basis=basis, queued_at=now))
+        attempt = _stops(last, index.run_position) + 1 if last else 1
+        job = Job(code=index.code, through_date=day, basis=basis, queued_at=now, attempt=attempt)
+        (suspects if attempt > 1 else families.setdefault(root, [])).append(job)
     batch: list[Job] = []
     for family in families.values():
         batch += family
@@ -96,13 +95,52 @@ def queue(now: datetime) -> Iterator[list[int]]:
             batch = []
     if batch:
         yield [job.pk for job in Job.objects.bulk_create(batch)]
+    for job in Job.objects.bulk_create(suspects):  # each alone, and after the others
+        yield [job.pk]
+
+
+def _stops(job: Job, run_position: int) -> int:
+    """How many attempts in a row, up to this one, have stopped their worker with no day to show for it."""
+    if job.state != Job.State.LOST:
+        return 0
+    if job.started_at is None:  # it was only waiting its turn
+        return job.attempt - 1
+    has_advanced = Event.objects.filter(position=run_position, recorded_at__gte=job.started_at).exists()
+    return 1 if has_advanced else job.attempt
+
+
+def _give_up(job: Job, run_position: int, now: datetime) -> None:
+    job.state = Job.State.LOST
+    stops = _stops(job, run_position)
+    is_set_aside = job.started_at is not None and stops >= jobs.MOST_ATTEMPTS
+    message = "its worker stopped in the middle of it" if job.started_at else "no worker finished it"
+    message = jobs.why_set_aside(stops) if is_set_aside else message
+    unchanged = Job.objects.filter(pk=job.pk, state=Job.State.QUEUED, alive_at=job.alive_at)
+    with transaction.atomic():
+        is_lost = unchanged.update(state=job.state, message=message, finished_at=now if is_set_aside else None)
+        if is_lost and is_set_aside:
+            alert(f"stopped/{job.code}/{job.through_date}", f"{job.code} keeps stopping its worker", message, _RUNS)
+    job.refresh_from_db()
+
+
+def _is_worth_another(last: Job, basis: str, now: datetime) -> bool:
+    if last.state == Job.State.QUEUED:
+        return False
+    if last.state == Job.State.LOST:  # it has a time of finishing only if it was set aside
+        return last.finished_at is None or now - last.finished_at >= jobs.time_set_aside()
+    if last.basis == jobs.MAY_PASS:
+        return now - last.queued_at > jobs.lease()
+    return last.basis != basis
 
 
 def run(job_ids: Sequence[int]) -> None:
     """One index's failure holds up no other."""
-    for job in Job.objects.filter(pk__in=job_ids, state=Job.State.QUEUED).order_by("pk"):
+    for job_id in sorted(job_ids):
+        if (job := jobs.start(job_id)) is None:
+            continue
         try:
-            jobs.perform(job, partial(_close, job.code, job.through_date or date.min))
+            with jobs.kept_alive(job):
+                jobs.perform(job, partial(_close, job.code, job.through_date or date.min))
         except jobs.Waiting:
             continue
         except Exception as error:

@@ -6,6 +6,7 @@ import zipfile
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ from apps.engine import results
 from apps.engine.errors import Refusal
 from apps.engine.market import Identifiers
 from apps.engine.market.actions import GIVEN_FIELDS
+from apps.governance import attempts
 from apps.governance.models import Announcement, Concern
 from apps.governance.packs import as_csv
 from apps.indices.models import Index
@@ -183,7 +185,8 @@ def outdated(now: datetime) -> dict[str, str]:
 def deliver(most: int) -> None:
     """Write the files of so many indices into the outbox. One that cannot be written is tried again later."""
     for code, mark in list(outdated(timezone.now()).items())[:most]:
-        value = mark if deliver_one(code) else _FAILED + mark
+        is_written = attempts.counted(f"Writing the files of {code}", partial(deliver_one, code))
+        value = mark if is_written else _FAILED + mark
         latest.put("files", {code: Timed(timezone.now(), value)})
 
 

@@ -1,6 +1,6 @@
 """Routes for whatever watches the service."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import timedelta
 from typing import Any
@@ -19,6 +19,7 @@ from prometheus_client.registry import Collector
 
 from apps.calculation.models import Hold, Job
 from apps.daily import closes, latest
+from apps.governance.changes import KINDS
 from apps.governance.models import Letter, Proposal
 from apps.indices.models import Index
 from apps.ledger import queries as ledger
@@ -76,15 +77,16 @@ class _Metrics(Collector):
             ("letters_unsent", "Emails that wait to be sent", Letter.objects.filter(sent_at=None).count()),
         ):
             yield GaugeMetricFamily(f"indexadmin_{name}", help_text, value=value)
-        yield _by("indices", "Indices", Index.objects.all(), "status")
-        yield _by("proposals_open", "Open proposals", open_proposals, "kind")
-        yield _by(
-            "runs_last_day", "Runs in the last 24 hours", Job.objects.filter(queued_at__gte=now - timedelta(1)), "state"
-        )
+        yield _by("indices", "Indices", Index.objects.all(), "status", Index.Status.values)
+        yield _by("proposals_open", "Open proposals", open_proposals, "kind", KINDS)
+        recent = Job.objects.filter(queued_at__gte=now - timedelta(1))
+        yield _by("runs_last_day", "Runs in the last 24 hours", recent, "state", Job.State.values)
 
 
-def _by(name: str, help_text: str, rows: Any, label: str) -> GaugeMetricFamily:
+def _by(name: str, help_text: str, rows: Any, label: str, values: Iterable[str]) -> GaugeMetricFamily:
+    """Each value has a sample, even of 0: an alert on a rise cannot see one that appears from nowhere."""
     family = GaugeMetricFamily(f"indexadmin_{name}", help_text, labels=[label])
-    for value, count in rows.values_list(label).annotate(count=Count("*")).order_by(label):
+    counts = dict.fromkeys(values, 0) | dict(rows.values_list(label).annotate(count=Count("*")).order_by(label))
+    for value, count in sorted(counts.items()):
         family.add_metric([value], count)
     return family

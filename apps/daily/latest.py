@@ -11,6 +11,8 @@ from typing import Any, NamedTuple, cast
 import redis
 from django.conf import settings
 from django.db import transaction
+from redis.backoff import NoBackoff
+from redis.retry import Retry
 
 from apps.daily.models import Latest
 
@@ -32,7 +34,9 @@ class Timed(NamedTuple):
 
 @cache
 def client(url: str) -> redis.Redis:
-    return redis.Redis.from_url(url, decode_responses=True, socket_timeout=5, socket_connect_timeout=5)
+    """It tries again only when a connection has gone stale, and never waits twice for a Redis that does not answer."""
+    once_more = Retry(NoBackoff(), 1, (redis.ConnectionError,))
+    return redis.Redis.from_url(url, decode_responses=True, socket_timeout=3, socket_connect_timeout=3, retry=once_more)
 
 
 def put(space: str, values: Mapping[str, Timed]) -> None:

@@ -5,17 +5,18 @@ import threading
 import time
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 from django.conf import settings
-from django.db import close_old_connections
 from django.utils import timezone
 
 from apps.daily import closes, inbox, intraday, latest, notices, signatures
 from apps.daily.latest import Timed
-from apps.governance import access, announcements, intake, proposals
+from apps.governance import access, announcements, attempts, intake, proposals
 from apps.governance.models import Letter, Proposal
 from apps.ledger import queries as ledger
-from apps.ledger.dispatch import send
+from apps.ledger.dispatch import open_lanes, send
+from apps.ledger.lanes import as_a_worker
 from apps.marketdata import mappings
 
 _BETWEEN_LOOKS_AT_SETTINGS = timedelta(minutes=10)
@@ -38,12 +39,16 @@ def tick(now: datetime) -> None:
         _sign,
         _note_the_time,
     ):
+        name = step.__name__.lstrip("_")
         try:
-            step(now)
+            if step is _send_closes:  # their attempts are counted one index at a time, so the rest are never set aside
+                step(now)
+            else:  # the watched folder has a lock for each feed, so that one which is slow to read holds up no other
+                attempts.counted(f"The schedule's step {name}", partial(step, now), may_overlap=step is inbox.take_in)
         except Exception:
             if settings.INDEXADMIN_RAISE_TASK_FAILURES:
                 raise
-            logger.exception("a step of the schedule failed", extra={"step": step.__name__.lstrip("_")})
+            logger.exception("a step of the schedule failed", extra={"step": name})
 
 
 def _send_closes(now: datetime) -> None:
@@ -106,17 +111,19 @@ def _is_new(name: str, now: datetime) -> bool:
 
 
 def run_in_process(also: Callable[[datetime], object] = lambda now: None) -> None:
-    """In place of Celery beat and its workers. Intraday levels have a thread of their own, so no close delays them."""
-    threading.Thread(target=_every_interval, args=(also, intraday.tick), daemon=True).start()
-    _every_interval(tick)
+    """In place of Celery beat and its workers. Each queue has a thread of its own, so none waits for another."""
+    open_lanes()
+    threading.Thread(target=_every_interval, args=("daily.intraday", also, tick_intraday), daemon=True).start()
+    _every_interval("daily.tick", tick)
 
 
-def _every_interval(*steps: Callable[[datetime], object]) -> None:
+def tick_intraday(now: datetime) -> None:
+    attempts.counted("The calculation of intraday levels", partial(intraday.tick, now))
+
+
+def _every_interval(task: str, *steps: Callable[[datetime], object]) -> None:
     while True:
         for step in steps:
-            try:
-                close_old_connections()
+            with as_a_worker(task):
                 step(timezone.now())
-            except Exception:
-                logger.exception("the schedule failed")
         time.sleep(intraday.INTERVAL - time.time() % intraday.INTERVAL)

@@ -1,10 +1,13 @@
 """Celery tasks. Each may be lost or delivered twice."""
 
+from functools import partial
+
 from celery import shared_task
 from django.conf import settings
 from django.utils import timezone
 
 from apps.daily import closes, files, intraday, schedule
+from apps.governance import attempts
 from apps.ledger.dispatch import send
 
 _FILES_AT_ONCE = 50  # indices; the next tick goes on, so that closes never wait long behind files
@@ -19,7 +22,7 @@ def tick() -> None:
 
 @shared_task(name="daily.intraday", ignore_result=True, acks_late=False, expires=intraday.INTERVAL)
 def intraday_levels() -> None:
-    intraday.tick(timezone.now())
+    schedule.tick_intraday(timezone.now())
 
 
 @shared_task(name="daily.close", ignore_result=True)
@@ -29,4 +32,4 @@ def close(*, job_ids: list[int]) -> None:
 
 @shared_task(name="daily.deliver_files", ignore_result=True, expires=60)
 def deliver_files() -> None:
-    files.deliver(_FILES_AT_ONCE)
+    attempts.counted("The delivery of daily files", partial(files.deliver, _FILES_AT_ONCE))

@@ -40,7 +40,7 @@ def serve(
     except (OSError, OverflowError) as error:
         raise Refusal(f"cannot listen on {host}, port {port} ({error}); choose another port") from None
     address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
-    logging.getLogger("apps").setLevel(os.environ.get("INDEXADMIN_LOG_LEVEL", "INFO"))
+    logging.getLogger("apps").setLevel(os.environ.get("INDEXADMIN_LOG_LEVEL", "").strip().upper() or "INFO")
     connections.close_all()  # a connection must not cross a fork
     companion = _Companion(beside, listener.fileno())
     settings = {

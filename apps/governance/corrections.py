@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from datetime import date, datetime
 from decimal import Decimal
+from functools import partial
 
 from apps.calculation import operations as calculation
 from apps.calculation.impact import Assessment
@@ -16,7 +17,7 @@ from apps.calculation.publication import FindingNotAccepted
 from apps.calculation.recording import PublishedLevelWouldChange
 from apps.console.output import counted
 from apps.engine.errors import Refusal
-from apps.governance import cases, proposals
+from apps.governance import attempts, cases, proposals
 from apps.governance.cases import Case
 from apps.governance.changes.correction import Correction
 from apps.governance.events import RecordMade
@@ -38,7 +39,8 @@ def review_late_data() -> list[str]:
     refusals = []
     for code in calculation.with_late_data():
         try:
-            calculation.calculate_alone(code, calculation.NO_NEW_DAYS)
+            look = partial(calculation.calculate_alone, code, calculation.NO_NEW_DAYS)
+            attempts.counted(f"The review of late data for {code}", look, may_overlap=True)
         except Refusal as refusal:
             refusals.append(str(refusal))
     while any(map(_see_to, cases.current())):

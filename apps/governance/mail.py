@@ -1,20 +1,28 @@
 """Email to those who must act."""
 
 import logging
+import os
 import sys
+import time
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from datetime import timedelta
+from functools import cache
 from typing import Any
 
 from django.conf import settings
 from django.contrib.auth.models import User
 from django.core.mail import EmailMessage
 from django.core.mail.backends import console
-from django.db import transaction
+from django.db import connection
+from django.db.models import F, Q
 from django.utils import timezone
 
 from apps.governance.models import Letter
 from apps.ledger.dispatch import after_commit
 
+_CLAIM = timedelta(minutes=2)  # after which a letter's sender is taken to have died
+_LEFT_ALONE = timedelta(minutes=1)  # a server that did not answer, by every process
 logger = logging.getLogger(__name__)
 
 
@@ -36,19 +44,51 @@ def notify(key: str, people: Iterable[User], subject: str, body: str, path: str 
     return created
 
 
+def send_soon() -> None:
+    """Letters for a mail server go from a thread of their own, so that no request, tick or close waits for it."""
+    if settings.EMAIL_HOST:
+        _postman(os.getpid()).submit(_do_the_round)
+    else:
+        send_letters()
+
+
+@cache
+def _postman(process: int) -> ThreadPoolExecutor:
+    """A thread does not cross a fork. A command waits for it before it exits."""
+    return ThreadPoolExecutor(1, "postman")
+
+
+def _do_the_round() -> None:
+    try:
+        send_letters()
+    except Exception:
+        logger.exception("the emails could not be sent")
+    finally:
+        connection.close()
+
+
 def send_letters() -> int:
-    """One that fails stays for the next attempt."""
-    sent = 0
-    for key in Letter.objects.filter(sent_at=None).order_by("pk").values_list("pk", flat=True):
-        with transaction.atomic():
-            letter = Letter.objects.select_for_update(skip_locked=True).filter(pk=key, sent_at=None).first()
-            if letter is None:
-                continue
-            try:
-                sent += EmailMessage(f"[indexadmin] {letter.subject}", letter.body, to=letter.recipients).send()
-            except (OSError, ValueError):
-                logger.exception("an email could not be sent", extra={"letter": letter.key})
-                continue
-            letter.sent_at = timezone.now()
-            letter.save()
+    """One that fails stays for the next attempt. No lock or transaction is held while the server is spoken to."""
+    unsent, sent = Letter.objects.filter(sent_at=None), 0
+    # The letter that met with silence goes last, in case it was the cause.
+    for letter in list(unsent.order_by(F("unanswered_at").asc(nulls_first=True), "pk")):
+        now = timezone.now()
+        if unsent.filter(unanswered_at__gt=now - _LEFT_ALONE).exists():
+            break
+        is_free = Q(claimed_at=None) | Q(claimed_at__lte=now - _CLAIM)
+        if unsent.filter(is_free, pk=letter.pk).update(claimed_at=now):
+            sent += _send(letter)
+    return sent
+
+
+def _send(letter: Letter) -> int:
+    row, started = Letter.objects.filter(pk=letter.pk), time.monotonic()
+    try:
+        sent = EmailMessage(f"[indexadmin] {letter.subject}", letter.body, to=letter.recipients).send()
+    except (OSError, ValueError):
+        logger.exception("an email could not be sent", extra={"letter": letter.key})
+        was_silent = time.monotonic() - started >= settings.EMAIL_TIMEOUT / 2
+        row.update(claimed_at=None, unanswered_at=timezone.now() if was_silent else None)
+        return 0
+    row.update(sent_at=timezone.now())
     return sent

@@ -220,6 +220,8 @@ class Letter(models.Model):
     body = models.TextField()
     created_at = models.DateTimeField(auto_now_add=True)
     sent_at = models.DateTimeField(null=True, db_index=True)
+    claimed_at = models.DateTimeField(null=True)  # by the process that is sending it
+    unanswered_at = models.DateTimeField(null=True)  # when the mail server last kept it waiting in vain
 
     class Meta:
         default_permissions = ()

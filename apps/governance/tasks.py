@@ -1,10 +1,11 @@
 """Celery tasks. Each finds its own work in the ledger, so it may be lost or delivered twice."""
 
 import logging
+from functools import partial
 
 from celery import shared_task
 
-from apps.governance import corrections, mail, proposals
+from apps.governance import attempts, corrections, mail, proposals
 from apps.governance.models import Proposal
 from apps.ledger.dispatch import not_reentrant
 
@@ -14,16 +15,19 @@ logger = logging.getLogger(__name__)
 @shared_task(name="governance.review_late_data")
 @not_reentrant
 def review_late_data() -> None:
-    for refusal in corrections.review_late_data():
+    # One that is under way may have begun before the data came.
+    refusals = attempts.counted("The review of late data", corrections.review_late_data, may_overlap=True)
+    for refusal in refusals or ():
         logger.warning("late data could not be reviewed", extra={"refusal": refusal})
 
 
 @shared_task(name="governance.assess_proposals")
 def assess_proposals() -> None:
     for proposal in Proposal.objects.filter(status=Proposal.Status.OPEN, impact_position=None):
-        proposals.assess(proposal)
+        what = f"The impact replay of proposal {proposal.number} (revision {proposal.revision})"
+        attempts.counted(what, partial(proposals.assess, proposal))
 
 
 @shared_task(name="governance.send_letters")
 def send_letters() -> None:
-    mail.send_letters()
+    mail.send_soon()

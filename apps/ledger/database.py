@@ -72,12 +72,10 @@ def _migration_lock() -> Iterator[None]:
             locks.lock(file, locks.LOCK_EX)
             yield
     else:
-        with connection.cursor() as cursor:
-            cursor.execute("SELECT pg_advisory_lock(%s)", [_MIGRATE_LOCK])
-            try:
-                yield
-            finally:
-                cursor.execute("SELECT pg_advisory_unlock(%s)", [_MIGRATE_LOCK])
+        with transaction.atomic():  # behind a pool, a session's lock would stay with a session that is no longer ours
+            with connection.cursor() as cursor:
+                cursor.execute("SELECT pg_advisory_xact_lock(%s)", [_MIGRATE_LOCK])
+            yield
 
 
 @contextmanager

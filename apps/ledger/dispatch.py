@@ -1,6 +1,8 @@
 """Sending Celery tasks. One is only ever a hint that there is work: the schedule finds the same work in the ledger."""
 
 import logging
+import math
+import time
 from collections.abc import Callable
 from contextvars import ContextVar
 from functools import wraps
@@ -11,7 +13,12 @@ from django.conf import settings
 from django.db import connection, transaction
 from django.utils.module_loading import autodiscover_modules
 
+from apps.ledger.lanes import Lane
+
+_LEFT_ALONE = 5  # seconds, after the broker has failed, so that not every task waits for it
 logger = logging.getLogger(__name__)
+_lanes: dict[str, Lane] = {}
+_broker_failed_at: dict[str, float] = {}  # by its address
 
 
 def send(task: str, **arguments: Any) -> bool:
@@ -19,13 +26,39 @@ def send(task: str, **arguments: Any) -> bool:
     try:
         if task not in current_app.tasks:
             autodiscover_modules("tasks")
-        current_app.tasks[task].apply_async(kwargs=arguments, ignore_result=True)
+        if lane := _lanes.get(_queue_of(task)):
+            lane.add(task, arguments)
+        elif current_app.conf.task_always_eager:
+            current_app.tasks[task].apply_async(kwargs=arguments, ignore_result=True)
+        else:
+            _publish(task, arguments)
     except Exception:
         if settings.INDEXADMIN_RAISE_TASK_FAILURES:
             raise
         logger.exception("a task was not sent, or failed; the schedule will pick its work up", extra={"task": task})
         return False
     return True
+
+
+def _publish(task: str, arguments: dict[str, Any]) -> None:
+    broker = settings.CELERY_BROKER_URL
+    if time.monotonic() < _broker_failed_at.get(broker, -math.inf) + _LEFT_ALONE:
+        raise ConnectionError("Redis failed a moment ago")
+    try:
+        current_app.tasks[task].apply_async(kwargs=arguments, ignore_result=True)
+    except Exception:
+        _broker_failed_at[broker] = time.monotonic()
+        raise
+
+
+def _queue_of(task: str) -> str:
+    return settings.CELERY_TASK_ROUTES.get(task, {}).get("queue", settings.CELERY_TASK_DEFAULT_QUEUE)
+
+
+def open_lanes() -> None:
+    """From now on, this process gives each queue's tasks to a thread, so that whoever sends one does not wait for it."""
+    autodiscover_modules("tasks")
+    _lanes.update({queue: Lane(queue) for queue in set(map(_queue_of, current_app.tasks))})
 
 
 def after_commit(task: str, **arguments: Any) -> None:

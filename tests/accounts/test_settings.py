@@ -51,8 +51,21 @@ def test_under_https_everything_but_the_probes_is_redirected(client, settings, m
         ("INDEXADMIN_LEASE_SECONDS", "2m"),
         ("EMAIL_PORT", "x"),
         ("INDEXADMIN_LOG_LEVEL", "loud"),
+        ("INDEXADMIN_URL", "https://indices.example.com:port"),
+        ("INDEXADMIN_LEASE_SECONDS", "0"),
+        ("INDEXADMIN_TASK_SECONDS", "0"),
+        ("EMAIL_PORT", "70000"),
+        ("REDIS_URL", "localhost:6379"),
+        ("REDIS_URL", "redis://localhost:port"),
+        ("REDIS_URL", "rediss://localhost?ssl_cert_reqs=yes"),
     ],
 )
 def test_a_setting_that_is_not_understood_is_refused(monkeypatch, name, value):
     with pytest.raises(Refusal, match=name):
         settings_with(monkeypatch, **{name: value})
+
+
+def test_a_misspelt_name_is_pointed_out(monkeypatch, capsys):
+    settings_with(monkeypatch, INDEXADMIN_REQUIRE_TOPT="1", INDEXADMIN_PORT="tcp://10.0.0.1:80", INDEXADMIN_DEBUG="0 ")
+    warning = "warning: INDEXADMIN_REQUIRE_TOPT is not a setting; did you mean INDEXADMIN_REQUIRE_TOTP?\n"
+    assert capsys.readouterr().err == warning

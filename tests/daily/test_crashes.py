@@ -1,24 +1,39 @@
 """Exactly-once effect, with real workers on PostgreSQL and a Redis of the test's own. `make test-crashes` is the long form."""
 
+import json
 import os
 import random
 import time
 from contextlib import contextmanager
+from http.client import HTTPException
 
 import psycopg
 import pytest
-import redis
+from django.contrib.auth.models import User
+from django.core.files.uploadedfile import SimpleUploadedFile
+from django.test.client import BOUNDARY, MULTIPART_CONTENT, encode_multipart
 from django.utils import timezone
 
+from apps.api.models import Receipt
 from apps.calculation.models import Job
 from apps.daily import closes
+from apps.governance import intake
+from apps.governance.models import Proposal
+from apps.ledger import database
 from apps.ledger import queries as ledger
+from apps.marketdata.files.reader import read_file
+from apps.marketdata.models import DataImport
+from tests.api.callers import Caller
 from tests.backlog import Backlog
-from tests.servers import needs_postgresql, needs_redis, wait_for
+from tests.servers import needs_postgresql, needs_redis, post, wait_for
 from tests.tampering import execute
 
-pytestmark = [needs_redis, needs_postgresql]
-KILLS = int(os.environ.get("TEST_KILLS", "2"))
+pytestmark = needs_redis
+SEED = os.environ.get("CRASH_SEED", "0")
+TOTAL = int(os.environ.get("TEST_KILLS", "0"))  # shared out as below; the short form makes the fewest that it can
+KILLS = max(1, TOTAL // 50)  # of a whole worker, which is slow to start again
+OF_A_WORKER = OF_THE_SCHEDULER = max(2, TOTAL // 5)
+OF_THE_WEB_SERVER = max(2, TOTAL - KILLS - OF_A_WORKER - OF_THE_SCHEDULER)
 # A run's row is written after its event and its levels, so a worker that waits for this lock is in mid-append.
 MID_APPEND = "LOCK TABLE calculation_run IN EXCLUSIVE MODE"
 
@@ -42,18 +57,7 @@ def blocked():
     return [pid for (pid,) in found]
 
 
-def tick_until(servers, condition):
-    """In place of beat, and faster."""
-
-    def ticked():
-        with redis.Redis(unix_socket_path=str(servers.socket)) as client:
-            if not client.llen("celery"):
-                servers.send("daily.tick")
-        return condition()
-
-    wait_for(ticked, 300)
-
-
+@needs_postgresql
 def test_a_task_delivered_twice_and_two_workers_on_one_index(servers, broker):
     def finished():
         return sum("daily.close" in line and "succeeded in" in line for line in servers.log().splitlines())
@@ -72,25 +76,25 @@ def test_a_task_delivered_twice_and_two_workers_on_one_index(servers, broker):
     assert ledger.head() == head
 
 
-def test_a_worker_killed_in_mid_append_and_at_random_points(servers, broker):
-    backlog, chance = Backlog(10 + 5 * KILLS), random.Random(os.environ.get("CRASH_SEED", "0"))
+@needs_postgresql
+def test_a_worker_killed_in_mid_append_and_at_random_points(servers, broker, record_property):
+    backlog, chance = Backlog(10 + 5 * KILLS), random.Random(SEED)
     worker, head = servers.start_worker(), ledger.head()
     with stopped_in_mid_append(servers):
-        tick_until(servers, blocked), servers.kill(worker)
+        servers.tick_until(blocked), servers.kill(worker)
     assert ledger.head() == head
-    reached = []
     for _ in range(KILLS):
         count, worker = backlog.levels(), servers.start_worker()
-        tick_until(servers, lambda count=count: backlog.levels() > count)
+        servers.tick_until(lambda count=count: backlog.levels() > count)
         time.sleep(chance.uniform(0, 0.1))
         servers.kill(worker)
         assert not backlog.is_cleared(), "the kill came after the work was done"
-        reached.append(backlog.levels())
-    servers.start_worker(), tick_until(servers, backlog.is_cleared)
+        record_property("kill", ["a whole worker", "catching up", None])
+    servers.start_worker(), servers.tick_until(backlog.is_cleared)
     backlog.check()
-    print(f"Levels at each of {KILLS} kills: {reached}; {backlog.levels()} in the end")
 
 
+@needs_postgresql
 def test_redis_restarted_empty(servers, broker):
     """It takes with it one task that is queued, while the worker is busy with another."""
     backlog = Backlog(5)
@@ -100,27 +104,162 @@ def test_redis_restarted_empty(servers, broker):
         servers.send("daily.close", job_ids=[first]), wait_for(blocked)
         servers.send("daily.close", job_ids=[second])
         servers.kill(broker), servers.start_redis()
-    tick_until(servers, backlog.is_cleared)
+    servers.tick_until(backlog.is_cleared)
     assert (Job.objects.get(pk=second).state, worker.poll()) == ("lost", None)
     backlog.check()
 
 
+@needs_postgresql
 def test_a_database_connection_dropped_in_mid_append(servers, broker):
     backlog = Backlog(5)
     worker, head = servers.start_worker(), ledger.head()
     with stopped_in_mid_append(servers):
-        tick_until(servers, blocked)
+        servers.tick_until(blocked)
         assert execute("SELECT pg_terminate_backend(%s, 30000)", *blocked()) == [(True,)]
         assert ledger.head() == head
-    tick_until(servers, backlog.is_cleared)
+    servers.tick_until(backlog.is_cleared)
     assert worker.poll() is None
     backlog.check()
 
 
+@needs_postgresql
 def test_what_is_committed_while_redis_is_down_is_followed_up_when_it_is_back(servers, broker, program):
     backlog = Backlog(2)
     servers.kill(broker)
     done = program("tick", **servers.variables)
     assert (done.status, "a task was not sent" in done.err, backlog.levels()) == (0, True, 2)
-    servers.start_redis(), servers.start_worker(), tick_until(servers, backlog.is_cleared)
+    servers.start_redis(), servers.start_worker(), servers.tick_until(backlog.is_cleared)
+    backlog.check()
+
+
+class Kills:
+    """Gives orders to a process that tests/rigged.py has started, and counts where each kill landed."""
+
+    def __init__(self, servers, record_property):
+        self.folder, self.record = servers.folder, record_property
+
+    def order(self, work, seed):
+        (self.folder / "draft").write_text(json.dumps({"work": work, "seed": f"{SEED}/{seed}"}))
+        (self.folder / "draft").rename(self.folder / "order")
+
+    def has_landed(self):
+        return (self.folder / "killed").exists()
+
+    def count(self, victim):
+        note = json.loads((self.folder / "killed").read_text())
+        (self.folder / "killed").unlink()
+        self.record("kill", [victim, note["work"], note["in_a_turn"]])
+
+
+@pytest.fixture
+def kills(servers, record_property):
+    servers.variables["INDEXADMIN_LEASE_SECONDS"] = "1"
+    return Kills(servers, record_property)
+
+
+def rounds(count, most=25):
+    """Each has a ledger of its own, since a backlog cannot be much over two years long."""
+    return [range(first, min(first + most, count)) for first in range(0, count, most)]
+
+
+def kill_in_closes_and_ticks(kills, victim, numbers, backlog, run_until):
+    for number in numbers:
+        # Should the backlog run out, there are only ticks left to kill it in.
+        kills.order("tick" if number % 3 == 1 or backlog.is_cleared() else "close", number)
+        run_until(lambda: kills.has_landed() or backlog.is_cleared())
+        if not kills.has_landed():
+            kills.order("tick", number), run_until(kills.has_landed)
+        kills.count(victim), backlog.levels()
+        (kills.folder / "order").unlink(missing_ok=True)
+    run_until(backlog.is_cleared)
+    backlog.check()
+
+
+@pytest.mark.parametrize("numbers", rounds(OF_A_WORKER))
+def test_a_worker_s_process_killed_in_closes_and_ticks(servers, broker, kills, numbers):
+    backlog = Backlog(4 + 5 * len(numbers))
+    servers.start_rigged_worker(2)
+    kill_in_closes_and_ticks(kills, "a worker's process", numbers, backlog, servers.tick_until)
+
+
+@pytest.mark.parametrize("numbers", rounds(OF_THE_SCHEDULER))
+def test_the_scheduler_killed_in_closes_and_ticks(servers, kills, numbers):
+    backlog = Backlog(4 + 5 * len(numbers))
+    servers.variables |= {"REDIS_URL": "", "RIGGED_INTERVAL": "0.25"}
+    servers.start_rigged("indexadmin", "serve", "--port", "0", "--workers", "1")
+    kill_in_closes_and_ticks(kills, "the scheduler", numbers, backlog, lambda condition: wait_for(condition, 300))
+
+
+class Visitor:
+    """A feed that sends files, and a second operator who approves data. Each tries again if it gets no answer."""
+
+    def __init__(self, address, client):
+        self.address, self.sent, self.approved = address, 0, 0
+        self.token = Caller(User.objects.get(username="vendor"), "feed").secret
+        client.force_login(User.objects.get(username="second"), "django.contrib.auth.backends.ModelBackend")
+        self.session = client.cookies["sessionid"].value
+
+    def send_files(self):
+        self.sent += 1
+        names = [f"F{self.sent}A", f"F{self.sent}B"]
+        files = [SimpleUploadedFile(f"{name}.csv", prices(name)) for name in names]
+        body = encode_multipart(BOUNDARY, {"file": files, "kind": "prices"})
+        headers = {"Authorization": f"Bearer {self.token}", "Idempotency-Key": names[0]}
+
+        def stored():
+            with database.snapshot():
+                return imports(*names), Receipt.objects.filter(key=names[0]).count()
+
+        while (status := self._post("/api/v1/data/", body, headers)) is None:
+            assert stored() in [(0, 0), (2, 1)]
+        assert (status, stored()) == (201, (2, 1))
+
+    def vote(self):
+        self.approved += 1
+        name, operator = f"V{self.approved}", User.objects.get(username="operator")
+        file = read_file(f"{name}.csv", prices(name))
+        number = intake.by_hand([file], operator, "The feed left it out").proposal.number
+        headers = {"Cookie": f"sessionid={self.session}; csrftoken={'x' * 32}", "X-CSRFToken": "x" * 32}
+
+        def stored():
+            with database.snapshot():
+                proposal = Proposal.objects.get(number=number)
+                return proposal.status, len(proposal.votes), imports(name)
+
+        status = None
+        while status is None and stored() == ("open", 0, 0):
+            seen = Proposal.objects.get(number=number).impact_position
+            body = encode_multipart(BOUNDARY, {"do": "for", "revision": 1, "seen": seen, "reason": "It is right"})
+            status = self._post(f"/admin/governance/proposal/{number}/change/", body, headers)
+        assert (status in (None, 302), stored()) == (True, ("approved", 1, 1))
+
+    def _post(self, path, body, headers):
+        try:
+            return post(self.address + path, body, headers | {"Content-Type": MULTIPART_CONTENT})[0]
+        except (ConnectionResetError, HTTPException):
+            return None
+
+
+def prices(security):
+    return f"date,security,close\n{timezone.now().date()},{security},10\n".encode()
+
+
+def imports(*securities):
+    return DataImport.objects.filter(name__in=[f"{each}.csv" for each in securities]).count()
+
+
+@pytest.mark.parametrize("numbers", rounds(OF_THE_WEB_SERVER, 50))
+def test_the_web_server_killed_in_imports_and_votes(servers, kills, numbers, client, settings):
+    backlog = Backlog(2)
+    servers.variables |= {"REDIS_URL": "", "INDEXADMIN_SECRET_KEY": str(settings.SECRET_KEY)}
+    servers.variables["INDEXADMIN_SIGNED_HEADS"] = str(settings.INDEXADMIN_SIGNED_HEADS)
+    servers.variables["INDEXADMIN_SIGNING_KEY"] = str(settings.INDEXADMIN_SIGNING_KEY)
+    servers.start_rigged("indexadmin", "serve", "--port", "0", "--workers", "1")
+    visitor = Visitor(servers.address(), client)
+    wait_for(backlog.is_cleared)
+    for number in numbers:
+        work, do = ("import", visitor.send_files) if number < numbers[len(numbers) // 2] else ("vote", visitor.vote)
+        kills.order(work, number)
+        wait_for(lambda do=do: do() or kills.has_landed())
+        kills.count("the web server"), backlog.levels()
     backlog.check()

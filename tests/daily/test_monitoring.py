@@ -47,7 +47,9 @@ def test_metrics_need_a_token_and_outlast_redis(office, client, settings, tmp_pa
     headers = {"Authorization": f"Bearer {issue(Token(role='reader', name='test', account=office.auditor))}"}
     found = samples(client.get("/metrics", headers=headers).text)
     assert 0 <= found.pop("schedule_last_tick_timestamp_seconds") - 1709683200 < 600  # midnight in UTC
-    assert found == {
+    labelled = {name for name in found if " " in name}
+    assert {"runs_last_day failed", "runs_last_day lost", "indices suspended", "proposals_open correction"} <= labelled
+    assert {name: value for name, value in found.items() if value or name not in labelled} == {
         **{"ledger_position": ledger.head().position, "closes_due": 2, "closes_late": 2, "levels_held": 1},
         **{"letters_unsent": 0, "indices live": 2, "proposals_open release": 1},
         **{"runs_last_day held": 1, "runs_last_day waiting": 1},

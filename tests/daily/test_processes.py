@@ -19,10 +19,6 @@ ROOT = Path(__file__).parents[2]
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
 
 
-def address(servers):
-    return wait_for(lambda: re.search(r"Serving at (\S+)/", servers.log()))[1]
-
-
 def family(process):
     """The living processes of the session that a test's server leads, each with its parent and its group."""
     listed = subprocess.run(["ps", "-A", "-o", "pid=,ppid=,pgid=,stat="], capture_output=True, text=True, check=True)
@@ -42,8 +38,9 @@ def schedules(server):
 
 def test_serve_runs_the_web_and_the_schedule_keeps_it_going_and_leaves_nothing_behind(servers):
     backlog, servers.variables["REDIS_URL"] = Backlog(2), ""
+    servers.variables["INDEXADMIN_LOG_LEVEL"] = "info"
     server = servers.start("indexadmin", "serve", "--port", "0")
-    assert json.loads(fetch(f"{address(servers)}/readyz")) == {"database": "ok"}
+    assert json.loads(fetch(f"{servers.address()}/readyz")) == {"database": "ok"}
     wait_for(lambda: backlog.is_cleared() and list(servers.folder.glob("outbox/SAME/*/*.xlsx")))
     (first,) = schedules(server)
     os.kill(first, signal.SIGKILL)
@@ -60,7 +57,7 @@ def test_serve_runs_the_web_and_the_schedule_keeps_it_going_and_leaves_nothing_b
 def test_the_schedule_does_not_outlive_a_server_that_is_killed(servers):
     servers.variables["REDIS_URL"] = ""
     server = servers.start("indexadmin", "serve", "--port", "0", "--workers", "1")
-    address(servers), wait_for(lambda: schedules(server))
+    servers.address(), wait_for(lambda: schedules(server))
     servers.kill(server)
     wait_for(lambda: not family(server))
 
@@ -121,7 +118,7 @@ def test_the_compose_file_s_commands_as_plain_processes(servers):
         servers.start(*(own.get(each, each) for each in SERVICES[name]["command"]))
         for name in ("beat", "worker", "web")
     ]
-    url = address(servers)
+    url = servers.address()
     assert json.loads(fetch(f"{url}/readyz")) == {"database": "ok", "redis": "ok"}
     wait_for(backlog.is_cleared, 120)
     assert [is_healthy(name) for name in ("web", "worker", "beat")] == [True] * 3

@@ -210,3 +210,8 @@ def test_the_search_agrees_with_brute_force():
         not_the_largest += any(limits.starting[a] > limits.starting[b] for a in weights.keys() - large for b in large)
     assert 3 <= infeasible <= 20  # the problems do test both outcomes, and the case that a short cut would get wrong
     assert not_the_largest >= 3
+
+
+def test_fixed_weights_that_cannot_sum_to_one_are_no_solution_and_no_failure():
+    fixed = np.array([0.3, 0.3])
+    assert convex.solve(np.array([0.5, 0.5]), fixed, fixed, []) is None

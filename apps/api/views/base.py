@@ -24,6 +24,7 @@ from apps.api.look_ups import one_row
 from apps.api.pages import Pages
 from apps.api.renderers import CsvRenderer
 from apps.calculation import queries
+from apps.desk.bodies import gather_chunks
 from apps.engine.market import Identifiers
 from apps.indices.models import Index
 from apps.indices.queries import UnknownIndex
@@ -88,6 +89,7 @@ class View(generics.GenericAPIView[Any]):
 
     def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
         super().initial(request, *args, **kwargs)
+        gather_chunks(request._request)
         self.query = self._checked_query() if request.query_params else {}
 
     def _checked_query(self) -> dict[str, Any]:

@@ -1,12 +1,10 @@
 from argparse import ArgumentParser
-from collections.abc import Iterable
+from collections.abc import Iterator
 from typing import Any
 
-from celery import current_app
 from django.conf import settings
-from kombu.exceptions import OperationalError
 
-from apps.calculation import tasks
+from apps.calculation import delegation, tasks
 from apps.console import arguments
 from apps.console.output import progress
 from apps.engine.errors import Refusal
@@ -44,19 +42,15 @@ class Command(LedgerCommand):
         if not codes:
             self.say("There are no stored indices; create_index records one.")
 
-    def _reports(self, codes: list[str], through: str | None) -> Iterable[tasks.Report]:
-        if settings.REDIS_URL and self._a_worker_answers():
-            sent = [tasks.calculate.delay(code=code, through=through) for code in codes]
-            return (result.get() for result in sent)
-        return (tasks.calculate(code=code, through=through) for code in codes)
-
-    def _a_worker_answers(self) -> bool:
-        try:
-            with current_app.connection_for_write() as broker:
-                broker.ensure_connection(max_retries=0)
-                if current_app.control.ping(timeout=2, limit=1, connection=broker):
-                    return True
-            self.warn("no Celery worker answers, so this process calculates")
-        except OperationalError as error:
-            self.warn(f"REDIS_URL cannot be reached ({error}), so this process calculates")
-        return False
+    def _reports(self, codes: list[str], through: str | None) -> Iterator[tasks.Report]:
+        """What the workers do not report is calculated here. If they get to it too, it still has one effect."""
+        done = 0
+        if settings.REDIS_URL:
+            try:
+                for report in delegation.reports(codes, through):
+                    done += 1
+                    yield report
+            except delegation.NoAnswer as why:
+                self.warn(f"{why}, so this process calculates")
+        for code in codes[done:]:
+            yield tasks.calculate(code=code, through=through)

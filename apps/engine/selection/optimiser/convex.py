@@ -15,7 +15,8 @@ Floats = NDArray[np.float64]
 TOUCHING = 1e-10  # a float this near to a limit is at it
 _DEPENDENT = Decimal("1e-20")
 _SOLVER_TOLERANCE = 1e-12
-_NO_BOUND, _EQUALITY, _OPTIMAL, _INFEASIBLE = -1e30, 5, 1, -1  # as DAQP writes them
+_NO_BOUND, _EQUALITY, _OPTIMAL = -1e30, 5, 1  # as DAQP writes them
+_INFEASIBLE = (-1, -6)  # the second, when the limits that leave no room contradict one another
 
 
 class Sum(NamedTuple):
@@ -39,7 +40,7 @@ def solve(target: Floats, lower: Floats, upper: Floats, sums: Sequence[Sum]) -> 
     senses = np.zeros(len(most), dtype=np.intc)
     senses[count] = _EQUALITY
     found, _, status, _ = daqp.solve(np.eye(count), -target, rows, most, least, senses, primal_tol=_SOLVER_TOLERANCE)
-    if status == _INFEASIBLE:
+    if status in _INFEASIBLE:
         return None
     if status != _OPTIMAL:
         raise IncompleteSelection(f"the solver for the weights gave up, with DAQP's exit flag {status}")

@@ -1,0 +1,1 @@
+"""Django's backend for PostgreSQL, fit to stand behind a pool."""
