@@ -138,3 +138,4 @@ def servers(database_url):
         yield started
         for process in started.processes:
             started.kill(process)
+        print(started.log()[-20_000:] if started.processes else "")  # shown if the test has failed

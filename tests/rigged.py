@@ -20,6 +20,7 @@ from importlib import import_module
 from pathlib import Path
 
 import django
+from celery.concurrency.asynpool import AsynPool
 
 HOME = Path(os.environ["INDEXADMIN_HOME"])
 moving = threading.Lock()  # held by the killer, so that the work is still where its note says
@@ -110,6 +111,7 @@ def main(program, *arguments):
     intraday.INTERVAL = float(os.environ.get("RIGGED_INTERVAL", intraday.INTERVAL))
     intraday.tick = lambda now: {}  # it counts in whole seconds
     app.conf.worker_lost_wait = 0.1
+    AsynPool.timers = property(lambda pool: {pool.maintain_pool: 0.2})  # or a dead process's task is kept for 5 s
     if rigged := os.environ.get("RIGGED_INDEX"):
         poison(operations, *rigged.split())
     watch_turns(database)

@@ -9,7 +9,7 @@ from contextlib import closing, contextmanager, suppress
 from datetime import datetime, timedelta
 
 from django.conf import settings
-from django.db import Error, connection
+from django.db import Error, connection, transaction
 from django.utils import timezone
 
 from apps.calculation.models import Job
@@ -50,18 +50,30 @@ def is_abandoned(job: Job, now: datetime) -> bool:
 
 
 def start(job_id: int) -> Job | None:
-    """Note that a worker has taken up a job, unless it has ended meanwhile.
-
-    If it was given up while it waited its turn, the one sent in its place is taken up instead. Otherwise, once a queue
-    was longer than the lease, no job would ever be done.
-    """
-    job, queued = Job.objects.filter(pk=job_id).first(), Job.objects.filter(state=Job.State.QUEUED)
+    """Note that a worker has taken up a job, unless it has ended meanwhile."""
+    job = Job.objects.filter(pk=job_id).first()
     if job and job.state == Job.State.LOST and job.started_at is None:
-        job = queued.filter(code=job.code, attempt=job.attempt, started_at=None).last()
+        job = _take_over_from(job)
     if job is None:
         return None
     job.started_at = job.alive_at = timezone.now()
-    return job if queued.filter(pk=job.pk).update(started_at=job.started_at, alive_at=job.alive_at) else None
+    still_queued = Job.objects.filter(pk=job.pk, state=Job.State.QUEUED)
+    return job if still_queued.update(started_at=job.started_at, alive_at=job.alive_at) else None
+
+
+def _take_over_from(lost: Job) -> Job | None:
+    """The job sent in place of one that was given up while it waited its turn.
+
+    If that waited for its own task, then once a queue was longer than the lease no job would ever be done. It gets a
+    new number, so that its own task finds nothing to do.
+    """
+    waiting = Job.objects.filter(state=Job.State.QUEUED, code=lost.code, attempt=lost.attempt, started_at=None)
+    with transaction.atomic():
+        if (job := waiting.select_for_update().last()) is None:
+            return None
+        job.delete()
+        job.save(force_insert=True)
+    return job
 
 
 @contextmanager

@@ -166,8 +166,9 @@ def test_a_real_worker_outlives_an_index_that_kills_its_processes(servers):
     servers.variables |= {"RIGGED_INDEX": "SAME kill", "INDEXADMIN_LEASE_SECONDS": "1"}
     servers.start_redis(), servers.start_rigged_worker(3)
     servers.tick_until(lambda: letters("stopped"), 90)
-    assert (letters("stopped"), servers.log().count("rigged to kill")) == (["SAME keeps stopping its worker"], 3)
-    assert stored_levels()[:3] == [level for _, level in backlog.expected[:3]]
+    assert (letters("stopped"), Job.objects.latest("attempt").attempt) == (["SAME keeps stopping its worker"], 3)
+    assert "WorkerLostError" in servers.log()
+    wait_for(lambda: stored_levels()[:3] == [level for _, level in backlog.expected[:3]])
 
 
 @needs_redis
@@ -183,21 +184,3 @@ def test_slow_work_that_hangs_delays_no_tick_or_close_and_calculate_does_not_wai
     assert servers.log().count("rigged to hang") == 1
     done = program("calculate TINY", **servers.variables)
     assert (done.status, "no worker has reported on TINY" in done.err, "TINY: through" in done.err) == (0, True, True)
-
-
-@needs_redis
-@pytest.mark.parametrize("is_embedded", [False, True])
-def test_a_close_that_hangs_is_ended_at_the_time_limit_and_counted(servers, is_embedded):
-    Backlog(2)
-    servers.variables |= {"RIGGED_INDEX": "TINY hang", "INDEXADMIN_LEASE_SECONDS": "1", "INDEXADMIN_TASK_SECONDS": "3"}
-
-    def second_attempt():
-        return Job.objects.filter(code="TINY", attempt=2).exists()
-
-    if is_embedded:
-        servers.variables |= {"REDIS_URL": "", "RIGGED_INTERVAL": "0.25"}
-        servers.start_rigged("indexadmin", "serve", "--port", "0", "--workers", "1"), wait_for(second_attempt)
-    else:
-        servers.start_redis(), servers.start_rigged_worker(3), servers.tick_until(second_attempt, 60)
-    assert "time limit" in servers.log()  # and not its lease, which is shorter
-    assert Job.objects.filter(message="its worker stopped in the middle of it", code="TINY").exists()

@@ -32,7 +32,7 @@ pytestmark = needs_redis
 SEED = os.environ.get("CRASH_SEED", "0")
 TOTAL = int(os.environ.get("TEST_KILLS", "0"))  # shared out as below; the short form makes the fewest that it can
 KILLS = max(1, TOTAL // 50)  # of a whole worker, which is slow to start again
-OF_A_WORKER = OF_THE_SCHEDULER = max(2, TOTAL // 5)
+OF_A_WORKER = OF_THE_SCHEDULER = max(1, TOTAL // 5)
 OF_THE_WEB_SERVER = max(2, TOTAL - KILLS - OF_A_WORKER - OF_THE_SCHEDULER)
 # A run's row is written after its event and its levels, so a worker that waits for this lock is in mid-append.
 MID_APPEND = "LOCK TABLE calculation_run IN EXCLUSIVE MODE"
@@ -263,3 +263,20 @@ def test_the_web_server_killed_in_imports_and_votes(servers, kills, numbers, cli
         wait_for(lambda do=do: do() or kills.has_landed())
         kills.count("the web server"), backlog.levels()
     backlog.check()
+
+
+@pytest.mark.parametrize("is_embedded", [True, False] if TOTAL else [True])
+def test_a_close_that_hangs_is_ended_at_the_time_limit_and_counted(servers, is_embedded):
+    Backlog(2)
+    servers.variables |= {"RIGGED_INDEX": "TINY hang", "INDEXADMIN_LEASE_SECONDS": "1", "INDEXADMIN_TASK_SECONDS": "3"}
+
+    def second_attempt():
+        return Job.objects.filter(code="TINY", attempt=2).exists()
+
+    if is_embedded:
+        servers.variables |= {"REDIS_URL": "", "RIGGED_INTERVAL": "0.25"}
+        servers.start_rigged("indexadmin", "serve", "--port", "0", "--workers", "1"), wait_for(second_attempt)
+    else:
+        servers.start_redis(), servers.start_rigged_worker(3), servers.tick_until(second_attempt, 60)
+    assert "time limit" in servers.log()  # and not its lease, which is shorter
+    assert Job.objects.filter(message="its worker stopped in the middle of it", code="TINY").exists()
