@@ -35,16 +35,16 @@ def open_to(served: Sequence[str], taken: Collection[str], processes: int) -> li
     return [queue for queue in served if queue not in shut] or list(served)
 
 
-class UrgentFirst(round_robin_cycle):
+class UrgentFirst(round_robin_cycle):  # type: ignore[type-arg]
     """The Redis transport asks this, in the worker's main process, each time that it looks for a task."""
 
     processes = 1
 
-    def consume(self, n: int) -> list[str]:
+    def consume(self, n: int) -> Any:
         from celery.worker import state  # only a worker needs it
 
         taken = [request.delivery_info.get("routing_key", SLOW) for request in state.reserved_requests]
-        return open_to(super().consume(n), taken, self.processes)
+        return open_to(list(super().consume(n)), taken, self.processes)
 
 
 @signals.worker_ready.connect

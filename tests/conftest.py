@@ -19,7 +19,7 @@ from hypothesis import HealthCheck, settings
 from apps.calculation import inputs
 from apps.ledger.operations import is_writing
 from tests.office import Office
-from tests.servers import Servers
+from tests.servers import Servers, family, wait_for
 from tests.settings import forget_signed_heads
 from tests.tampering import unguarded
 
@@ -138,4 +138,5 @@ def servers(database_url):
         yield started
         for process in started.processes:
             started.kill(process)
+            wait_for(lambda process=process: not family(process))  # the schedule outlasts its server by a moment
         print(started.log()[-20_000:] if started.processes else "")  # shown if the test has failed

@@ -102,7 +102,7 @@ def main(program, *arguments):
     import_module(settings.ROOT_URLCONF)
     from apps.api.views.writes import Data
     from apps.calculation import operations
-    from apps.daily import intraday, schedule
+    from apps.daily import files, intraday, schedule
     from apps.governance import proposals
     from apps.ledger import database
     from indexadmin import cli
@@ -114,6 +114,8 @@ def main(program, *arguments):
     AsynPool.timers = property(lambda pool: {pool.maintain_pool: 0.2})  # or a dead process's task is kept for 5 s
     if rigged := os.environ.get("RIGGED_INDEX"):
         poison(operations, *rigged.split())
+    else:
+        files.deliver_one = lambda code: True  # no kill is aimed at them, and they cost more than a close
     watch_turns(database)
     rig(operations, "calculate_alone", "close", lambda code, *rest: code)
     rig(schedule, "tick", "tick")

@@ -55,6 +55,19 @@ def is_listening(port):
         return client.connect_ex(("127.0.0.1", port)) == 0
 
 
+def family(process):
+    """The living processes of the session that a test's server leads, each with its parent and its group."""
+    listed = subprocess.run(["ps", "-A", "-o", "pid=,ppid=,pgid=,stat="], capture_output=True, text=True, check=True)
+    found = {}
+    for pid, parent, group, state in map(str.split, listed.stdout.splitlines()):
+        try:
+            if os.getsid(int(pid)) == process.pid and not state.startswith("Z"):
+                found[int(pid)] = int(parent), int(group)
+        except (ProcessLookupError, PermissionError):
+            continue
+    return found
+
+
 class Servers:
     def __init__(self, folder, database_url):
         self.folder, self.socket = folder, folder / "redis.sock"
@@ -130,7 +143,7 @@ class Servers:
 
         def ticked():
             with redis.Redis(unix_socket_path=str(self.socket)) as client:
-                if not client.exists("tick", "closes") and client.set("ticked", 1, px=250, nx=True):
+                if not client.exists("tick", "closes") and client.set("ticked", 1, px=500, nx=True):
                     self.send("daily.tick", "tick")
             return condition()
 

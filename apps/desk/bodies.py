@@ -46,7 +46,7 @@ def gather_chunks(request: HttpRequest, is_known: Callable[[], bool] = lambda: T
         body.write(piece)
     request.META["CONTENT_LENGTH"] = str(body.tell())
     body.seek(0)
-    request._stream = body  # type: ignore[attr-defined]
+    request._stream = body  # type: ignore[assignment]
 
 
 def _next_piece(request: HttpRequest) -> bytes:

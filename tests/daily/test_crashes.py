@@ -31,8 +31,8 @@ from tests.tampering import execute
 pytestmark = needs_redis
 SEED = os.environ.get("CRASH_SEED", "0")
 TOTAL = int(os.environ.get("TEST_KILLS", "0"))  # shared out as below; the short form makes the fewest that it can
-KILLS = max(1, TOTAL // 50)  # of a whole worker, which is slow to start again
-OF_A_WORKER = OF_THE_SCHEDULER = max(1, TOTAL // 5)
+KILLS = max(1, TOTAL // 100)  # of a whole worker, which is slow to start again
+OF_A_WORKER, OF_THE_SCHEDULER = max(1, TOTAL * 8 // 100), max(1, TOTAL * 12 // 100)
 OF_THE_WEB_SERVER = max(2, TOTAL - KILLS - OF_A_WORKER - OF_THE_SCHEDULER)
 # A run's row is written after its event and its levels, so a worker that waits for this lock is in mid-append.
 MID_APPEND = "LOCK TABLE calculation_run IN EXCLUSIVE MODE"
@@ -157,7 +157,7 @@ def kills(servers, record_property):
     return Kills(servers, record_property)
 
 
-def rounds(count, most=25):
+def rounds(count, most=30):
     """Each has a ledger of its own, since a backlog cannot be much over two years long."""
     return [range(first, min(first + most, count)) for first in range(0, count, most)]
 
@@ -177,15 +177,15 @@ def kill_in_closes_and_ticks(kills, victim, numbers, backlog, run_until):
 
 @pytest.mark.parametrize("numbers", rounds(OF_A_WORKER))
 def test_a_worker_s_process_killed_in_closes_and_ticks(servers, broker, kills, numbers):
-    backlog = Backlog(4 + 5 * len(numbers))
+    backlog = Backlog(6 + 3 * len(numbers))
     servers.start_rigged_worker(2)
     kill_in_closes_and_ticks(kills, "a worker's process", numbers, backlog, servers.tick_until)
 
 
 @pytest.mark.parametrize("numbers", rounds(OF_THE_SCHEDULER))
 def test_the_scheduler_killed_in_closes_and_ticks(servers, kills, numbers):
-    backlog = Backlog(4 + 5 * len(numbers))
-    servers.variables |= {"REDIS_URL": "", "RIGGED_INTERVAL": "0.25"}
+    backlog = Backlog(6 + 3 * len(numbers))
+    servers.variables |= {"REDIS_URL": "", "RIGGED_INTERVAL": "0.5"}
     servers.start_rigged("indexadmin", "serve", "--port", "0", "--workers", "1")
     kill_in_closes_and_ticks(kills, "the scheduler", numbers, backlog, lambda condition: wait_for(condition, 300))
 
@@ -248,7 +248,7 @@ def imports(*securities):
     return DataImport.objects.filter(name__in=[f"{each}.csv" for each in securities]).count()
 
 
-@pytest.mark.parametrize("numbers", rounds(OF_THE_WEB_SERVER, 50))
+@pytest.mark.parametrize("numbers", rounds(OF_THE_WEB_SERVER, 100))
 def test_the_web_server_killed_in_imports_and_votes(servers, kills, numbers, client, settings):
     backlog = Backlog(2)
     servers.variables |= {"REDIS_URL": "", "INDEXADMIN_SECRET_KEY": str(settings.SECRET_KEY)}
@@ -274,7 +274,7 @@ def test_a_close_that_hangs_is_ended_at_the_time_limit_and_counted(servers, is_e
         return Job.objects.filter(code="TINY", attempt=2).exists()
 
     if is_embedded:
-        servers.variables |= {"REDIS_URL": "", "RIGGED_INTERVAL": "0.25"}
+        servers.variables |= {"REDIS_URL": "", "RIGGED_INTERVAL": "0.5"}
         servers.start_rigged("indexadmin", "serve", "--port", "0", "--workers", "1"), wait_for(second_attempt)
     else:
         servers.start_redis(), servers.start_rigged_worker(3), servers.tick_until(second_attempt, 60)

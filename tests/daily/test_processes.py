@@ -4,7 +4,6 @@ import json
 import os
 import re
 import signal
-import subprocess
 import sys
 from pathlib import Path
 
@@ -13,23 +12,10 @@ import yaml
 from apps.calculation import verification
 from apps.marketdata.models import DataImport
 from tests.backlog import Backlog
-from tests.servers import fetch, needs_postgresql, needs_redis, wait_for
+from tests.servers import family, fetch, needs_postgresql, needs_redis, wait_for
 
 ROOT = Path(__file__).parents[2]
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
-
-
-def family(process):
-    """The living processes of the session that a test's server leads, each with its parent and its group."""
-    listed = subprocess.run(["ps", "-A", "-o", "pid=,ppid=,pgid=,stat="], capture_output=True, text=True, check=True)
-    found = {}
-    for pid, parent, group, state in map(str.split, listed.stdout.splitlines()):
-        try:
-            if os.getsid(int(pid)) == process.pid and not state.startswith("Z"):
-                found[int(pid)] = int(parent), int(group)
-        except (ProcessLookupError, PermissionError):
-            continue
-    return found
 
 
 def schedules(server):
