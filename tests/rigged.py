@@ -115,7 +115,7 @@ def main(program, *arguments):
     if rigged := os.environ.get("RIGGED_INDEX"):
         poison(operations, *rigged.split())
     else:
-        files.deliver_one = lambda code: True  # no kill is aimed at them, and they cost more than a close
+        files._attempt = lambda code, work: True  # no kill is aimed at them, and they cost more than a close
     watch_turns(database)
     rig(operations, "calculate_alone", "close", lambda code, *rest: code)
     rig(schedule, "tick", "tick")

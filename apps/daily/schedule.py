@@ -10,7 +10,7 @@ from functools import partial
 from django.conf import settings
 from django.utils import timezone
 
-from apps.daily import calendars, closes, inbox, intraday, latest, notices, signatures
+from apps.daily import calendars, closes, inbox, intraday, latest, notices, retention, signatures
 from apps.daily.latest import Timed
 from apps.governance import access, announcements, attempts, intake, proposals
 from apps.governance.models import Letter, Proposal
@@ -38,6 +38,7 @@ def tick(now: datetime) -> None:
         _announce,
         _deliver,
         _sign,
+        _tidy,
         _note_the_time,
     ):
         name = step.__name__.lstrip("_")
@@ -104,6 +105,11 @@ def _deliver(now: datetime) -> None:
 def _sign(now: datetime) -> None:
     """A close signs for itself. This covers every other event, and a close whose worker died before it could."""
     signatures.sign_or_alert()
+
+
+def _tidy(now: datetime) -> None:
+    if retention.is_due(now):
+        send("daily.tidy")
 
 
 def _note_the_time(now: datetime) -> None:

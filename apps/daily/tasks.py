@@ -6,7 +6,7 @@ from celery import shared_task
 from django.conf import settings
 from django.utils import timezone
 
-from apps.daily import closes, files, intraday, schedule
+from apps.daily import closes, files, intraday, retention, schedule
 from apps.governance import attempts
 from apps.ledger.dispatch import send
 
@@ -33,3 +33,8 @@ def close(*, job_ids: list[int]) -> None:
 @shared_task(name="daily.deliver_files", ignore_result=True, expires=60)
 def deliver_files() -> None:
     attempts.counted("The delivery of daily files", partial(files.deliver, _FILES_AT_ONCE))
+
+
+@shared_task(name="daily.tidy", ignore_result=True, expires=60)
+def tidy() -> None:
+    attempts.counted("The tidying of old records", partial(retention.tidy, timezone.now()))

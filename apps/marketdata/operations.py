@@ -11,14 +11,14 @@ from apps.ledger.events import Actor
 from apps.ledger.hashing import sha256
 from apps.ledger.models import Event
 from apps.ledger.operations import Writer, writing
-from apps.marketdata import batch, calendar_library, master, queries, rulings, versions
-from apps.marketdata.arrays import to_parquet
+from apps.marketdata import batch, calendar_library, master, queries, repeats, rulings, versions
 from apps.marketdata.calendar_library import record_calendars as record_calendars
 from apps.marketdata.events import DataImported, data_stream
 from apps.marketdata.files.reader import DataFile
 from apps.marketdata.markets import markets
 from apps.marketdata.models import DataImport
 from apps.marketdata.projections import fingerprint
+from apps.marketdata.set_aside import note_replacements
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,7 @@ def import_files(
                 hands=tuple(sorted({*hands} - {actor.id})),
             )
             recorded.append(_record(writer, file, imported, caused_by))
+            note_replacements(writer, file, recorded[-1].position, is_by_hand=feed is None)
         for file, _ in repeated:
             if stale := versions.change(file.kind, queries.table(file.kind), file.rows, None).rows.num_rows:
                 warnings.append(
@@ -107,6 +108,7 @@ def _contested(file: DataFile, set_aside: Collection[int]) -> list[int]:
 
 def _record(writer: Writer, file: DataFile, imported: DataImported, caused_by: int | None) -> DataImport:
     kind = file.kind
+    attachments, like = repeats.attachments(file, imported.feed)
     event = writer.append(
         data_stream(kind.name),
         imported,
@@ -114,6 +116,7 @@ def _record(writer: Writer, file: DataFile, imported: DataImported, caused_by: i
         effective_date=pc.min(file.rows[kind.date_column]).as_py()
         if kind.date_column in file.rows.column_names
         else None,
-        attachments={"original": file.content, "rows": to_parquet(file.rows)},
+        attachments=attachments,
+        like=like,
     )
     return DataImport.objects.get(position=event.position)

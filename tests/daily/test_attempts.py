@@ -97,7 +97,7 @@ def test_a_task_that_waited_longer_than_the_lease_does_the_job_sent_in_its_place
 
 
 def test_files_that_stop_their_worker_hold_up_no_other_index_s(office, two_indices, monkeypatch, settings):
-    deaths = deadly(monkeypatch, files, "write", lambda index, folder: index.code == "TINY")
+    deaths = deadly(monkeypatch, files, "day_tables", lambda index: index.code == "TINY")
     ticks(office, "17:00", "17:01", "17:02", "17:03", "17:04")
     assert (len(deaths), letters("stopped")) == (3, ["Writing the files of TINY keeps stopping its worker"])
     assert [each.name for each in settings.INDEXADMIN_OUTBOX.iterdir()] == ["ZED"]
