@@ -25,6 +25,7 @@ from apps.engine import results
 from apps.engine.errors import Refusal
 from apps.engine.market import Identifiers
 from apps.engine.market.actions import GIVEN_FIELDS
+from apps.governance import attempts
 from apps.governance.models import Announcement, Concern
 from apps.governance.packs import as_csv
 from apps.indices.models import Index
@@ -198,7 +199,8 @@ def outdated(now: datetime) -> dict[str, str]:
 def deliver(most: int) -> None:
     """Bring the files of so many indices up to date in the outbox. One that cannot be written is tried again later."""
     for code, mark in list(outdated(timezone.now()).items())[:most]:
-        if not _attempt(code, partial(_write_if_changed, code, mark)):
+        write_them = partial(_attempt, code, partial(_write_if_changed, code, mark))
+        if not attempts.counted(f"Writing the files of {code}", write_them):
             _note(code, _FAILED + mark)
 
 
