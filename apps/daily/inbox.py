@@ -24,7 +24,7 @@ from apps.marketdata.files.faults import BadFile
 from apps.marketdata.files.options import Options
 from apps.marketdata.files.reader import DataFile
 
-MOST_ATTEMPTS = 5  # at recording one delivery
+MOST_ATTEMPTS = 2  # at recording one delivery; fewer than would have the schedule set every feed aside
 NO_MARKER = "none"  # as a mapping's marker: its files are whole, however they end
 _OWN_FOLDERS = ("taking", "done", "rejected")
 logger = logging.getLogger(__name__)

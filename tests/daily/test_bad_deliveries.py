@@ -99,7 +99,7 @@ def test_files_whose_recording_keeps_killing_the_tick_are_rejected(folder, monke
     (folder / "prices.csv").write_text(HEADER + "2024-03-05,A,100\n")
     with monkeypatch.context() as patch:
         patch.setattr(intake, "from_folder", fail)
-        for _ in range(5):
+        for _ in range(2):
             with suppress(KeyboardInterrupt):
                 take_in()
     take_in()

@@ -31,7 +31,7 @@ from tests.tampering import execute
 pytestmark = needs_redis
 SEED = os.environ.get("CRASH_SEED", "0")
 TOTAL = int(os.environ.get("TEST_KILLS", "0"))  # shared out as below; the short form makes the fewest that it can
-KILLS = max(1, TOTAL // 100)  # of a whole worker, which is slow to start again
+KILLS = max(2, TOTAL // 100)  # of a whole worker, which is slow to start again
 OF_A_WORKER, OF_THE_SCHEDULER = max(1, TOTAL * 8 // 100), max(1, TOTAL * 12 // 100)
 OF_THE_WEB_SERVER = max(2, TOTAL - KILLS - OF_A_WORKER - OF_THE_SCHEDULER)
 # A run's row is written after its event and its levels, so a worker that waits for this lock is in mid-append.
