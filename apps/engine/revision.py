@@ -9,7 +9,7 @@ CHANGES = {
         "or 30th. A spin-off's child meets its own actions and is valued at its last close. A carried price follows the "
         "decision on rights or a buyback. An insolvent share worth nothing gains no shares. A joiner drops out however "
         "early its removal. FX takes the freshest route, keeps six significant digits, and knows minor units. An index "
-        "must have its stored underlying's currency."
+        "must have its stored underlying's currency. A selection that is counted back across a short month is not missed."
     ),
 }
 

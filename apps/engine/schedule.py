@@ -12,6 +12,7 @@ from apps.engine.market import Market
 from apps.engine.rules import Rule, Texts
 
 Weekday = Literal["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
+_FEW_DAYS_A_MONTH = 15  # open days, as supposed of the months after a calendar's end
 
 
 class Review(NamedTuple):
@@ -102,32 +103,55 @@ class Schedule(Rule):
                 through = through.replace(day=1) - timedelta(1)
         return []
 
+    def can_tell(self, market: Market, calendar: Calendar, day: date) -> bool:
+        """Whether the calendars are known far enough ahead for the close of a day."""
+        try:
+            self.latest(market, calendar, day)
+        except MissingData:
+            return False
+        return True
+
     def latest(self, market: Market, calendar: Calendar, day: date) -> Review:
         """The last review with a selection day on or before a date."""
         return next(self._around(market, calendar, day))
 
     def _around(self, market: Market, calendar: Calendar, through: date) -> Iterator[Review]:
         """Reviews with a selection day on or before a date, latest first."""
-        # A selection that is counted back from its rebalance can fall some months before the month of its review.
-        lead = self.selection.days // 15 + 1 if isinstance(self.selection, DaysBefore) else 0
-        month = add_months(through.replace(day=1), lead)
+        month = self._last_month(market, calendar.planned, through)
         while True:
             if month.month in self.months:
-                review = self._review(market, calendar.planned, month)
-                if review.selection_date in calendar.closures:
-                    moved = calendar.after(review.selection_date)
-                    review = Review(moved, max(moved, review.rebalance_date))
-                if review.selection_date <= through:
-                    yield review
+                planned = self._selection_date(market, calendar.planned, month)
+                day = calendar.after(planned) if planned in calendar.closures else planned
+                if day <= through:  # only then must the calendar be known as far as its rebalance
+                    rebalance_date = self._rebalance_date(calendar.planned, month, planned)
+                    yield Review(day, rebalance_date if day == planned else max(day, rebalance_date))
             month = add_months(month, -1)
 
-    def _review(self, market: Market, calendar: Calendar, month: date) -> Review:
+    def _last_month(self, market: Market, calendar: Calendar, through: date) -> date:
+        """The last month whose review can have selected by a date. One that is counted back selects before its month."""
+        month = through.replace(day=1)
+        if not isinstance(self.selection, DaysBefore):
+            return month
+        assert isinstance(self.rebalance, DayOfMonth)
+        counted_on = self._counted_on(market, calendar)
+        try:
+            furthest = counted_on.after(through, self.selection.days)
+        except MissingData:  # so any review soon after the calendar's end may have, and asking for its days will refuse
+            supposed = add_months(through, self.selection.days // _FEW_DAYS_A_MONTH + 1)
+            furthest = max(supposed, counted_on.last_date + timedelta(1))
+        return add_months(furthest.replace(day=1), -self.rebalance.months_later)
+
+    def _counted_on(self, market: Market, calendar: Calendar) -> Calendar:
+        return market.calendar(self.calendars()).planned if self.calendars() else calendar
+
+    def _selection_date(self, market: Market, calendar: Calendar, month: date) -> date:
         if isinstance(self.selection, DaysBefore):
             assert isinstance(self.rebalance, DayOfMonth)
             scheduled = self.rebalance.scheduled(month, calendar)
-            counted_on = market.calendar(self.selection.calendar).planned if self.selection.calendar else calendar
-            return Review(counted_on.before(scheduled, self.selection.days), calendar.on_or_after(scheduled))
-        selection = calendar.on_or_after(self.selection.scheduled(month, calendar))
+            return self._counted_on(market, calendar).before(scheduled, self.selection.days)
+        return calendar.on_or_after(self.selection.scheduled(month, calendar))
+
+    def _rebalance_date(self, calendar: Calendar, month: date, selection_date: date) -> date:
         if isinstance(self.rebalance, DaysAfter):
-            return Review(selection, calendar.after(selection, self.rebalance.days))
-        return Review(selection, calendar.on_or_after(self.rebalance.scheduled(month, calendar)))
+            return calendar.after(selection_date, self.rebalance.days)
+        return calendar.on_or_after(self.rebalance.scheduled(month, calendar))

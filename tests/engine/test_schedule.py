@@ -1,8 +1,10 @@
-from datetime import date
+from datetime import date, timedelta
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
-from apps.engine.calendars import add_months
+from apps.engine.calendars import add_months, every_day
 from apps.engine.errors import MissingData
 from apps.engine.market import Market
 from apps.engine.schedule import Schedule
@@ -43,3 +45,29 @@ def test_months_are_clipped_to_their_end(day, months, expected):
 def test_a_calendar_does_not_guess_beyond_what_it_knows():
     with pytest.raises(MissingData, match="XTSE is known from 2019-01-01 to 2027-12-31"):
         WEEKDAYS.after(date(2027, 12, 31))
+
+
+@given(st.integers(1, 60), st.integers(0, 3), st.integers(0, 28))
+def test_a_selection_is_found_on_its_own_day_however_short_the_months_that_it_is_counted_across(days, later, shut):
+    calendar = weekdays(closed=[f"2024-02-{day:02}" for day in range(1, shut + 1)])
+    rebalance = {"rule": "first_day", "months_later": later}
+    schedule = Schedule(
+        months=[(2 - later) % 12 + 1], selection={"rule": "days_before", "days": days}, rebalance=rebalance
+    )
+    expected = [day for day in calendar.days if day < date(2024, 3, 1)][-days]
+    every = every_day(date(2023, 10, 1), date(2024, 3, 1))
+    found = {day: schedule.reviews(Market(), calendar, day - timedelta(1), day) for day in every}
+    assert {day: each for day, each in found.items() if each} == {expected: [(expected, date(2024, 3, 1))]}
+
+
+@pytest.mark.parametrize(
+    ("selection", "rebalance", "last_day"),
+    [
+        ({"rule": "last_day"}, {"rule": "days_after", "days": 5}, 30),
+        ({"rule": "days_before", "days": 5}, {"rule": "first_day"}, 24),  # the 27th to the 31st are five days
+    ],
+)
+def test_a_schedule_goes_on_until_it_needs_a_day_after_the_calendar_s_end(selection, rebalance, last_day):
+    schedule = Schedule(selection=selection, rebalance=rebalance)
+    december = WEEKDAYS.between(date(2027, 11, 30), date(2027, 12, 31))
+    assert max(day.day for day in december if schedule.can_tell(Market(), WEEKDAYS, day)) == last_day
