@@ -164,6 +164,11 @@ def next_open(view: inputs.View) -> results.Replay | None:
     if checkpoint.date == view.calendar.days[-1]:  # nobody knows the next day until the calendar is extended
         return None
     day = view.calendar.after(checkpoint.date)
+    schedule = getattr(view.standing.version_on(day).methodology, "schedule", None)
+    if schedule and not schedule.can_tell(
+        view.recorded, view.calendar, day
+    ):  # nor can that day be calculated till then
+        return None
     view = replace(view, blind_from=day)  # its prices may be in while its level is held
     decided = [each for each in view.selections(checkpoint) if each.selection_date < day]
     return view.replay([*decided, results.Selection(day, day, {})], checkpoint, day)  # an empty selection is none

@@ -116,6 +116,9 @@ def _append_run(writer: Writer, plan: Plan, result: results.Replay) -> tuple[int
     levels, withdrawn = _levels_to_record(plan, result, stored)
     made = [] if view.lead else result.selections
     due = {day for day in selections if day <= through or not view.standing.is_launched}
+    if plan.last and through < plan.last.through_date:  # its last days are now holidays, so the replay ends before them
+        standing = selecting.standing_selections(view, plan.checkpoint, plan.reasons, plan.unannounced_date)
+        due |= {day for day in selections if day <= plan.last.through_date} - {s.selection_date for s in standing}
     following: list[tuple[Payload, date]] = [
         (SelectionMade.of(code, each), each.selection_date)
         for each in made

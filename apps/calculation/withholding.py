@@ -16,6 +16,7 @@ from apps.engine.state import State
 from apps.indices.decisions import DataWithheld
 from apps.marketdata import footprints
 from apps.marketdata.arrays import rows
+from apps.marketdata.kinds import CALENDARS
 from apps.marketdata.models import DataImport
 from apps.marketdata.versions import Exclusion
 
@@ -141,7 +142,25 @@ class _Trial:
             by_subject += [Exclusion(imported.position, first, last, subject) for subject, first, last in spans]
             cells = sorted({cell for cell in rows(changes, ("subject", "day")) if cell[0] in subjects})
             by_day += [Exclusion(imported.position, day, day, subject) for subject, day in cells[: _MOST_PARTS + 1]]
-        yield from (parts for parts in (by_day, by_subject) if len(parts) <= _MOST_PARTS)
+        is_few = len(by_subject) <= _MOST_PARTS
+        yield from [by_day] * (len(by_day) <= _MOST_PARTS)
+        if is_few and (apart := self._with_days_to_come_apart(by_subject)) != by_subject:
+            yield apart
+        yield from [by_subject] * is_few
+
+    def _with_days_to_come_apart(self, by_subject: Sequence[Exclusion]) -> list[Exclusion]:
+        """However many published days of a calendar are left aside, a holiday to come must not go with them."""
+        calendars = {each.position: each for each in self._late if each.kind == CALENDARS.name}
+        published = self._last.through_date - CALENDARS.reach  # a row is dated by the first day that it can bear on
+        parts = []
+        for part in by_subject:
+            if part.position not in calendars:
+                parts.append(part)
+                continue
+            days = sorted(footprints.changed(calendars[part.position], part)["day"].to_pylist())
+            parts += [part._replace(last_date=min(part.last_date, published))] * (part.first_date <= published)
+            parts += [part._replace(first_date=day, last_date=day) for day in days if day > published]
+        return parts
 
     def _without(self, parts: Sequence[Exclusion]) -> _Course:
         standing, checkpoint = self._view.standing, self._checkpoint

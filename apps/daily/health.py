@@ -85,7 +85,7 @@ class _Metrics(Collector):
 
 
 def _calendars_ending(today: date) -> GaugeMetricFamily:
-    help_text = "Days until a calendar that a running index needs ends, from 90 down; below 0 once it has"
+    help_text = "Days until a calendar that a running index needs ends, while that is warned of; below 0 once it has"
     family = GaugeMetricFamily("indexadmin_calendar_days_left", help_text, labels=["calendar"])
     for ending in calendars.endings(today):
         family.add_metric([ending.calendar], ending.days_left)

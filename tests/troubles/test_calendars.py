@@ -7,18 +7,22 @@ from django.utils import timezone
 
 from apps.accounts.roles import NotAllowed
 from apps.calculation import queries
+from apps.calculation.inputs import View
 from apps.daily import closes, health
+from apps.daily.calendars import endings
+from apps.engine.calendars import every_day
 from apps.governance import hands, intake, proposals
 from apps.governance.changes import NotPossible
 from apps.governance.changes.exchanges import Closure, Reopening
 from apps.governance.models import Proposal
 from apps.governance.people import actor_of
 from apps.indices import queries as indices
+from apps.ledger import queries as ledger
 from apps.marketdata import queries as marketdata
 from apps.marketdata.operations import import_files
 from tests.browsing import errors
 from tests.calendars import library_through, rows
-from tests.days import DECREMENT, HEDGED, MONTHLY, MONTHLY_START, held, last_job, letters, tick, usd
+from tests.days import DECREMENT, HEDGED, MONTHLY, MONTHLY_START, basket, held, last_job, letters, tick, usd
 from tests.stored import stored_levels
 from tests.tiny import OPERATOR, tiny_files
 from tests.troubles.desk import amended, cases, enter, fresh
@@ -287,3 +291,80 @@ def test_the_page_shows_and_amends_a_calendar(office, people):
         ("closed", "The library"),
     ]
     assert people.auditor.client.get(f"{PAGE}?name=NONE").status_code == 404
+
+
+@pytest.mark.parametrize("decided", ["restate", "apply_from_now"])
+def test_a_selection_whose_day_is_closed_afterwards_is_made_once_on_the_next(office, decided):
+    (
+        office.live(MONTHLY_START, MONTHLY),
+        office.close("date A B\n2024-03-05 110 100"),
+        tick(office, "2024-03-06", "09:00"),
+    )
+    amend(office, closed="2024-03-05")
+    (case,) = cases()
+    with pytest.raises(NotPossible, match="from 2024-03-05 to another day, so selections must be rerun"):
+        amended(office, case, decided, reruns_selections=False)
+    office.approve(amended(office, case, decided))
+    assert "Retracted: Tiny: rebalance after 2024-03-07" in [each.title for each in office.announced()]
+    office.close("date A B\n2024-03-06 116 100\n2024-03-07 117 100\n2024-03-08 118 100")
+    assert (selections(), days()[8]) == ([(6, 8)], "1090.00")  # still on the first shares: 5 × 118 + 5 × 100
+
+
+def test_disregarding_many_published_days_keeps_the_holiday_to_come_in_their_file(office):
+    past = [f"2024-03-{day:02}" for day in (5, 6, 7, 8, 11, 12, 13, 14, 15)]
+    office.live(), office.close("\n".join(["date A B", *(f"{day} 110 100" for day in [*past, "2024-03-18"])]))
+    amend(office, closed=" ".join([*past, "2024-03-19"]))
+    office.approve(amended(office, *cases(), "disregard"))
+    office.close("date A B\n2024-03-19 110 100\n2024-03-20 110 100")
+    assert list(days()) == [4, 5, 6, 7, 8, 11, 12, 13, 14, 15, 18, 20]
+
+
+def test_the_day_of_a_supplied_composition_is_closed_only_as_a_closure(office):
+    office.live(), office.feed(compositions=basket("2024-03-05", "A"))
+    with pytest.raises(
+        NotPossible, match=r"composition supplied for the close of 2024-03-05.*unplanned exchange closure"
+    ):
+        enter(office, calendars=rows("XTSE", closed="2024-03-05"))
+    office.decide(Closure(calendar="XTSE", closed_date="2024-03-05"))
+    office.close("date A B\n2024-03-06 100 100\n2024-03-07 110 100")
+    assert days() == {4: "1000.00", 6: "1000.00", 7: "1100.00"}
+
+
+def test_a_new_holiday_is_announced_for_an_overlay_on_another_calendar(office):
+    office.live(), office.live("", **DECREMENT, calendar="XNYS"), amend(office, closed="2024-03-06")
+    assert set(office.announced()[-1].codes) == {"TINY", "LESS"}
+
+
+def test_an_index_that_looks_ahead_is_warned_of_90_days_before_it_stops(office, monkeypatch):
+    library_through(monkeypatch, 2024)
+    rules = """
+        schedule.months = [1, 10]
+        schedule.selection = { rule = "first_day" }
+        schedule.rebalance = { rule = "first_day", months_later = 3 }
+        weighting.rule = "equal"
+    """
+    office.at("2024-07-02"), office.live("date A\n2024-01-02 100\n2024-07-02 100", rules, start_date="2024-07-02")
+    assert endings(date(2024, 7, 1)) == []
+    tick(office, "2024-07-02", "19:00")
+    assert letters("calendar/") == ["Calendar XTSE ends on 2024-12-31, in 182 days"]
+    assert str(*endings(date(2024, 7, 2))).endswith("an index has no level from 2024-10-01")
+
+    office.close("\n".join(["date A", *(f"{day} 100" for day in every_day(date(2024, 7, 3), date(2024, 9, 30)))]))
+    assert (days()[30], queries.next_open(View.of("TINY", ledger.head().position))) == ("1000.00", None)
+
+
+def test_a_hedged_index_is_said_to_stop_on_the_calendar_s_last_day(ending, office):
+    office.feed(fx=usd("2024-12-30", "1.25", "1.30")), office.live("", **HEDGED, start_date="2024-12-30")
+    assert [each.stop_date for each in endings(date(2024, 12, 30))] == [date(2024, 12, 31)]
+
+
+def test_a_library_s_open_proposal_loses_the_days_that_are_no_longer_in_dispute(office, monkeypatch):
+    (
+        office.live(),
+        library_through(monkeypatch, 2030, closed="2024-06-04 2024-06-05"),
+        tick(office, "2024-03-05", "09:00"),
+    )
+    amend(office, opened="2024-06-04"), tick(office, "2024-03-05", "10:00")
+    assert effects(office.open("data"))[1:] == ["XTSE: Wednesday 2024-06-05 open → closed"]
+    library_through(monkeypatch, 2030, release="2"), tick(office)
+    assert not Proposal.objects.filter(status="open").exists()

@@ -35,7 +35,8 @@ _CODES_NAMED = 12
 def notices(today: date) -> list[Cell]:
     """For the desk, and for these pages."""
     return [
-        Cell(f"{each}.", _url(each.calendar), "bad" if each.days_left < 0 else "warn") for each in upkeep.endings(today)
+        Cell(f"{each}.", _url(each.calendar), "bad" if (each.stop_date or each.last_date) < today else "warn")
+        for each in upkeep.endings(today)
     ]
 
 

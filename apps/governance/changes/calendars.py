@@ -15,6 +15,7 @@ from apps.governance import announcements
 from apps.governance.changes.base import Enactment, NotPossible
 from apps.indices import queries as indices
 from apps.indices.models import Selection
+from apps.indices.standing import Standing
 from apps.ledger import queries as ledger
 from apps.marketdata import calendar_library
 from apps.marketdata.calendar_rows import Statuses
@@ -23,6 +24,7 @@ from apps.marketdata.kinds import CALENDARS
 
 _DAYS_SHOWN = 60
 _SAME_REVIEW = timedelta(days=14)  # a selection day that is further off is another month's
+_FIRST_SELECTION_WITHIN = timedelta(days=366)  # before an index's start
 _USE_A_CLOSURE = "Record that day as an unplanned exchange closure, which moves only what falls on it"
 
 
@@ -84,6 +86,10 @@ def _check_rebalances(view: View, closed: Sequence[date], through: date) -> None
         raise NotPossible(f"{view.code} has rebalanced after the close of {day}, so that day cannot be closed")
     if day:
         raise NotPossible(f"{view.code} has selected for a rebalance after the close of {day}. {_USE_A_CLOSURE}")
+    is_supplied = getattr(view.standing.versions[-1].methodology, "composition", "") == "supplied"
+    supplied = view.recorded.compositions.get(view.code) if is_supplied else None
+    if supplied and (day := next((each for each in closed if each > through and supplied.on(each)), None)):
+        raise NotPossible(f"{view.code} has a composition supplied for the close of {day}. {_USE_A_CLOSURE}")
 
 
 def _check_selections(view: View, name: str, closed: Sequence[date], through: date) -> None:
@@ -102,6 +108,23 @@ def _check_selections(view: View, name: str, closed: Sequence[date], through: da
                 f"closing {name} on {day} would move a selection of {view.code} to {min(moved)}, "
                 f"which has been published. {_USE_A_CLOSURE}"
             )
+
+
+def check_selections_stay(view: View, decided: Standing, since: date) -> None:
+    """For a correction that reruns no selection. If one moved to another day, the index would make it a second time."""
+    last = inputs.last_run(view.code)
+    assert last
+    after = max(since, view.standing.methodology.start_date - _FIRST_SELECTION_WITHIN) - timedelta(1)
+    old, new = (
+        {review.selection_date for review in _reviews(each, {}, after, last.through_date)}
+        for each in (view, replace(view, standing=decided))
+    )
+    made = Selection.objects.filter(code=view.code, selection_date__in=old - new).current().order_by("selection_date")
+    if moved := made.first():
+        raise NotPossible(
+            f"the calendar moves the selection of {view.code} from {moved.selection_date} to another day, "
+            "so selections must be rerun, or the rows disregarded"
+        )
 
 
 def _reviews(view: View, supposed: Mapping[str, Calendar], after: date, through: date) -> list[Review]:
@@ -163,11 +186,12 @@ def announce(enactment: Enactment, found: Sequence[Amendment]) -> None:
         runs = [run for view in calculated_on_it if (run := inputs.last_run(view.code))]
         published = min((run.through_date for run in runs), default=date.max)
         if coming := {day: is_open for day, is_open in amendment.changed().items() if day > published}:
+            own = [view.code for view in calculated_on_it]  # an overlay on another calendar loses those days too
             body = "\n".join([f"These days of calendar {amendment.name} change:", "", *_worded(coming)])
             announcements.announce(
                 enactment.writer,
                 "calendar",
-                [view.code for view in calculated_on_it],
+                [each.code for each in indices.with_dependents(own, indices.running())],
                 f"A change to calendar {amendment.name}",
                 body,
                 caused_by=enactment.approval,

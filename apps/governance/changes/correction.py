@@ -12,11 +12,14 @@ from apps.calculation.impact import Effect, IndexImpact, Supposition
 from apps.engine import revision
 from apps.engine.errors import Refusal
 from apps.governance import cases, hands
+from apps.governance.changes import calendars
 from apps.governance.changes.base import Change, Date, Enactment, IndexChange, NotPossible, take_in_late_data
 from apps.indices import queries as indices
 from apps.indices.decisions import CorrectionDecided, Decision, EngineUpgraded, Outcome
+from apps.ledger import queries as ledger
 from apps.ledger.models import Event
 from apps.marketdata import previews
+from apps.marketdata.kinds import CALENDARS
 from apps.marketdata.models import DataImport
 from apps.marketdata.versions import Exclusion
 
@@ -177,6 +180,12 @@ class Correction(Change):
                 raise NotPossible(f"the policy of {code} is always to restate")
             if outcome == "disregard" and (upgrade := standing.set_aside_upgrade) and not upgrade.has_workings:
                 raise NotPossible(f"{code} cannot stay as published: the earlier engine's holdings were not restored")
+        if any(each.kind == CALENDARS.name for each in self._imported()):
+            position = ledger.head().position
+            for code, (decision,) in self.decisions(self.outcomes).items():
+                if decision.outcome != "disregard" and not decision.reruns_selections:
+                    decided = indices.standing(code, position, [decision])
+                    calendars.check_selections_stay(inputs.View.of(code, position), decided, self.reaches())
 
     def decisions(self, outcomes: dict[str, Outcome]) -> dict[str, list[CorrectionDecided]]:
         imported = self._imported()

@@ -55,6 +55,10 @@ class DataEntry(Change):
         entry._files = files
         return entry
 
+    @property
+    def files(self) -> Sequence[DataFile]:
+        return self._files
+
     def restored(self, submission: Event) -> Self:
         files = []
         for number, (name, kind, options) in enumerate(self.described, 1):
