@@ -2,7 +2,7 @@
 
 from datetime import date, datetime, time, timedelta, tzinfo
 from decimal import Decimal
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 from zoneinfo import ZoneInfo
 
 from dateutil.tz import tzlocal
@@ -17,7 +17,7 @@ Days = Annotated[StrictInt, Field(ge=0, le=366)]
 def _zone(name: str) -> tzinfo:
     """The first release took any name that its host had, and such a policy must still open."""
     if name == "localtime":
-        return tzlocal()
+        return cast(tzinfo, tzlocal())
     return ZoneInfo({"posixrules": "America/New_York"}.get(name, name.removeprefix("posix/").removeprefix("right/")))
 
 
