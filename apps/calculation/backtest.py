@@ -19,6 +19,8 @@ from apps.engine.results import Replay
 from apps.engine.run import Decisions
 from apps.indices import documents
 from apps.marketdata import assembly, batch, holidays, versions
+from apps.marketdata.files import advice
+from apps.marketdata.files.faults import BadFile
 from apps.marketdata.files.options import Options
 from apps.marketdata.files.paths import read_paths
 from apps.marketdata.kinds import KINDS
@@ -27,7 +29,10 @@ Warn = Callable[[str], None]
 
 
 def read_market(paths: Sequence[Path], options: Options, warn: Warn) -> Market:
-    files, warnings = read_paths(paths, options)
+    try:
+        files, warnings = read_paths(paths, options)
+    except BadFile as fault:
+        raise BadFile(advice.in_a_backtest(str(fault))) from None
     applied = batch.apply(files)
     for warning in (*warnings, *applied.warnings):
         warn(warning)

@@ -25,6 +25,7 @@ from apps.governance import intake, models
 from apps.governance.people import asker
 from apps.indices.models import Index
 from apps.marketdata import mappings
+from apps.marketdata.files import advice
 from apps.marketdata.files.options import Options
 from apps.marketdata.models import Source
 
@@ -179,7 +180,7 @@ class SourceForm(forms.ModelForm):  # type: ignore[type-arg]
             try:
                 Options(**self.instance.options)
             except Refusal as refusal:
-                raise forms.ValidationError(str(refusal)) from None
+                raise forms.ValidationError(advice.on_a_page(str(refusal))) from None
         return super().clean()
 
 

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from apps.console.output import counted
-from apps.marketdata import bond_terms, versions
+from apps.marketdata import bond_terms, repetition, replaced_values, versions
 from apps.marketdata.arrays import rows
 from apps.marketdata.doubts import doubts
 from apps.marketdata.files.faults import BadFile
@@ -41,7 +41,11 @@ def apply(files: Sequence[DataFile], stored: Callable[[Kind], pa.Table] = versio
         added.setdefault(kind.name, []).append(change.rows)
     bond_terms.check(files, batch.tables, stored)
     new = {kind: versions.latest(KINDS[kind], pa.concat_tables(parts)) for kind, parts in added.items()}
+    for name in added:
+        changes = [change for file, change in zip(files, batch.changes, strict=True) if file.kind.name == name]
+        batch.warnings += replaced_values.summary(KINDS[name], changes)
     batch.warnings += doubts(batch.tables, new)
+    batch.warnings = repetition.condensed(batch.warnings, [file.name for file in files])
     return batch
 
 

@@ -81,6 +81,14 @@ def test_a_feed_uses_its_mapping_and_a_retry_outlives_it(feed):
     assert feed.post("data/", upload(AMBIGUOUS)).json() == first.json()
 
 
+def test_options_can_be_repeated_and_advice_names_the_fields(feed):
+    board = "Symbol,Board,Close\nA,EQ,110\nA,N1,9\nB,BE,100"
+    refused = feed.post("data/", upload(board, fill="date=2024-03-05"))
+    assert "set the field where to Board=EQ" in refused.json()["faults"][0]
+    sent = upload(board, fill="date=2024-03-05", where=["Board=EQ", "Board=BE"])
+    assert feed.post("data/", sent).json()["files"][0]["rows"] == 2
+
+
 def test_a_dry_run_and_a_bad_upload_record_nothing(feed):
     head = ledger.head()
     dry = feed.post("data/", upload(f"{PRICES}\n2024-03-04,A,99", dry_run=True), key=None)

@@ -26,8 +26,9 @@ from apps.ledger.errors import KeyReused
 from apps.ledger.hashing import sha256
 from apps.ledger.operations import writing
 from apps.marketdata import batch, mappings, queries
-from apps.marketdata.files import limits
-from apps.marketdata.files.options import Options
+from apps.marketdata.files import advice, limits
+from apps.marketdata.files.faults import BadFile
+from apps.marketdata.files.options import OF_FEEDS_ONLY, REPEATABLE, Options
 from apps.marketdata.files.reader import DataFile, read_file
 from apps.marketdata.models import Source
 
@@ -38,7 +39,7 @@ KEY = OpenApiParameter(
     description="Any text of your own, of up to 200 characters. A retry with it does nothing twice.",
 )
 _CLOCK_SKEW = timedelta(minutes=1)
-_OPTIONS = [field.name for field in fields(Options)]
+_OPTIONS = [field.name for field in fields(Options) if field.name not in OF_FEEDS_ONLY]
 
 
 class Write(View):
@@ -73,7 +74,9 @@ class UploadSerializer(Shape):
     again = s.BooleanField(default=False, help_text="Record a file even if it has been recorded before.")
 
     def get_fields(self) -> dict[str, Any]:
-        return {**super().get_fields(), **{name: s.CharField(required=False) for name in _OPTIONS}}
+        options = {name: s.CharField(required=False) for name in _OPTIONS}
+        repeatable = {name: s.ListField(child=s.CharField(), required=False) for name in REPEATABLE}
+        return {**super().get_fields(), **options, **repeatable}
 
 
 class FileResultSerializer(Shape):
@@ -113,13 +116,16 @@ class Data(Write):
         if "mapping" in data and not Source.objects.filter(name=data["mapping"]).exists():
             raise Refusal(f"there is no saved mapping {data['mapping']}")
         saved = mappings.options_of(self._mapping(data)).given()
-        options = Options.from_given(saved | {name: data[name] for name in _OPTIONS if name in data})
+        try:
+            options = Options.from_given(saved | {name: data[name] for name in _OPTIONS if name in data})
+        except BadFile as fault:
+            raise BadFile(advice.in_the_api(str(fault))) from None
         files, faults = [], []
         for name, content in sent:
             try:
                 files.append(read_file(name, content, options))
             except Refusal as refusal:
-                faults.append(str(refusal))
+                faults.append(advice.in_the_api(str(refusal)))
         if faults:
             raise Refusal("\n".join(faults))
         return files
@@ -140,7 +146,8 @@ class Data(Write):
         results += [
             _result(file.name, first.kind, first.rows, 0, 0, first.position) for file, first in imported.repeated
         ]
-        body = {"files": results, "warnings": imported.warnings, "proposal": taken.proposal and taken.proposal.number}
+        warnings = list(map(advice.in_the_api, imported.warnings))
+        body = {"files": results, "warnings": warnings, "proposal": taken.proposal and taken.proposal.number}
         return 202 if taken.proposal else 201 if imported.recorded else 200, body
 
 
@@ -150,7 +157,7 @@ def _preview(files: Sequence[DataFile]) -> dict[str, Any]:
         _result(file.name, file.kind.name, file.rows.num_rows, change.new, change.superseded.num_rows, None)
         for file, change in zip(files, applied.changes, strict=True)
     ]
-    return {"files": results, "warnings": applied.warnings, "proposal": None}
+    return {"files": results, "warnings": list(map(advice.in_the_api, applied.warnings)), "proposal": None}
 
 
 def _result(name: str, kind: str, rows: int, new: int, changed: int, event: int | None) -> dict[str, Any]:

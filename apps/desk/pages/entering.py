@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import fields as dataclass_fields
 from datetime import timedelta
@@ -11,6 +12,7 @@ from django import forms
 from django.contrib import messages
 from django.contrib.auth.models import User
 from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
 from django.utils import timezone
 
 from apps.accounts import roles
@@ -19,6 +21,7 @@ from apps.console.output import counted
 from apps.desk import links
 from apps.desk.models import Upload
 from apps.desk.pages import base
+from apps.desk.pages.choosing_columns import Sample
 from apps.desk.pages.impact import findings_panels, impact_panels
 from apps.desk.panels import Block, Cell, Facts, FormCard, Panel
 from apps.desk.panels import price as shown_price
@@ -31,8 +34,9 @@ from apps.governance.people import asker
 from apps.ledger import queries as ledger
 from apps.marketdata import batch, mappings, operations, previews, queries
 from apps.marketdata.arrays import rows
+from apps.marketdata.files import advice
 from apps.marketdata.files.faults import BadFile
-from apps.marketdata.files.options import CHOICES, Options
+from apps.marketdata.files.options import CHOICES, OF_FEEDS_ONLY, Options
 from apps.marketdata.files.reader import DataFile, read_file
 from apps.marketdata.kinds import KINDS
 from apps.marketdata.markets import markets
@@ -50,6 +54,12 @@ _HELP = {
     "date_order": "For dates such as 03/04/2024: day first, or month first.",
     "decimal_mark": "For numbers such as 1,234.",
     "columns": "Your headings and what they are: Px Last=close;Tkr=security",
+    "fill": "Columns that the file lacks: index=FUND;type=cash_dividend. {file} is the file's name.",
+    "where": "To read only some rows: SERIES=EQ",
+    "no_value": "Prices that stand for none: 0;-99.99",
+    "time_zone": "Where timestamps are to be dated, such as Europe/Paris.",
+    "header_line": "Its number, if the wrong line is taken for it; 0 if there is none.",
+    "dated": "Exactly: though the rows are a week or a month apart, each value is that of its own day.",
     "amount": "For each share.",
     "action_id": "With an id, the action can later be moved to another ex-date.",
     "currency": "If it is not the security's own.",
@@ -68,7 +78,7 @@ def option_fields() -> dict[str, forms.Field]:
     found: dict[str, forms.Field] = {}
     for name in (field.name for field in dataclass_fields(Options)):
         options: dict[str, Any] = {
-            "label": name.replace("_", " ").capitalize(),
+            "label": advice.label(name),
             "required": False,
             "help_text": _HELP.get(name, ""),
         }
@@ -82,72 +92,142 @@ def option_fields() -> dict[str, forms.Field]:
 
 
 def given_options(data: dict[str, Any]) -> dict[str, str]:
-    return {field.name: data[field.name] for field in dataclass_fields(Options) if data[field.name]}
+    return {field.name: data[field.name] for field in dataclass_fields(Options) if data.get(field.name)}
 
 
 @base.needs(roles.OPERATE)
 def upload(request: HttpRequest) -> HttpResponse:
-    user = request.user
-    assert isinstance(user, User)
-    own, previewed = Upload.objects.filter(account=user), list[Block]()
+    return _Uploading(request).respond()
 
-    def preview(data: dict[str, Any]) -> None:
+
+class _Uploading:
+    """Files are chosen, then previewed, then recorded. One that is not understood is shown, to be tried again."""
+
+    def __init__(self, request: HttpRequest) -> None:
+        assert isinstance(request.user, User)
+        self.request, self.user = request, request.user
+        self.own = Upload.objects.filter(account=self.user).order_by("pk")
+
+    def respond(self) -> HttpResponse:
+        if base.pressed(self.request, "record", "adjust"):
+            return self._confirm()
+        if base.pressed(self.request, "retry"):
+            return self._retry()
+        fields = {
+            "files": base.ManyFiles(label="Files", help_text="CSV, xlsx, xls or Parquet, as they were saved."),
+            "source": forms.ModelChoiceField(
+                Source.objects.order_by("name"), label="Saved mapping", required=False, empty_label="None"
+            ),
+            **_upload_fields(),
+        }
+        form = base.form_of(fields, base.pressed(self.request, "preview"), self.request.FILES)
+        card = FormCard("Files", form, {"preview": "Preview"}, "Most files need none of the options.")
+        return base.attempt(form, self._take) or base.page(self.request, "Upload files", [card])
+
+    def _take(self, data: dict[str, Any]) -> HttpResponse:
         mapping = data["source"].name if data["source"] else ""
-        options = mappings.options_of(mapping).given() | given_options(data)
-        if (taken := mappings.in_force(data["save_as"])) and taken.options != options:
-            raise Refusal(
-                f"there is a mapping {taken.name} already; change it under Saved mappings, or choose another name"
-            )
-        previewed.extend(
-            _preview(request, _read([(name, content, options) for name, content in data["files"].items()]))
-        )
-        (own | Upload.objects.filter(created_at__lt=timezone.now() - timedelta(days=1))).delete()
-        kept = [
-            Upload.objects.create(account=user, name=n, content=content, options=options).pk
-            for n, content in data["files"].items()
-        ]
-        confirming.initial["uploads"] = ",".join(map(str, kept))
-        confirming.initial.update(mapping=mapping, save_as=data["save_as"])
+        typed = mappings.options_of(mapping).given() | given_options(data)
+        return self._preview(data["files"], typed | {"mapping": mapping, "save_as": data["save_as"]})
 
-    def record(data: dict[str, Any]) -> HttpResponse:
-        kept = list(own.order_by("pk"))
-        if not kept or ",".join(str(each.pk) for each in kept) != data["uploads"]:
+    def _retry(self) -> HttpResponse:
+        data = {name: text for name, text in self.request.POST.dict().items() if name not in OF_FEEDS_ONLY}
+        try:
+            files = {each.name: bytes(each.content) for each in self._kept(data.get("uploads"))}
+        except Refusal as refusal:
+            messages.error(self.request, f"{str(refusal).capitalize()}.")
+            return redirect(self.request.path)
+        return self._preview(files, data)
+
+    def _kept(self, numbers: str | None) -> list[Upload]:
+        kept = list(self.own)
+        if not kept or ",".join(str(each.pk) for each in kept) != numbers:
             raise Refusal("these files have been recorded, or replaced by a later preview; choose them again")
-        response = _record(
-            request,
-            _read([(each.name, bytes(each.content), each.options) for each in kept]),
-            data["reason"],
-            data["again"],
-            data["mapping"],
+        return kept
+
+    def _keep(self, files: dict[str, bytes], options: dict[str, str]) -> str:
+        (self.own | Upload.objects.filter(created_at__lt=timezone.now() - timedelta(days=1))).delete()
+        kept = [Upload.objects.create(account=self.user, name=n, content=c, options=options) for n, c in files.items()]
+        return ",".join(str(each.pk) for each in kept)
+
+    def _preview(self, files: dict[str, bytes], data: dict[str, Any]) -> HttpResponse:
+        """`data` has the options, and what has been chosen from the menus of the file that it calls `shown`."""
+        options = {name: text.strip() for name, text in given_options(data).items() if text.strip()}
+        if data.get("shown") in files and any(data[name] for name in data if name.startswith("column_")):
+            options["columns"] = Sample(data["shown"], files[data["shown"]], data).columns(data)
+        names = {name: data.get(name, "") for name in ("mapping", "save_as")}
+        try:
+            if not all(re.fullmatch(r"[-\w]{0,50}", name, re.A) for name in names.values()):
+                raise Refusal("a mapping's name has only letters, digits, hyphens and underscores, and at most 50")
+            if (taken := mappings.in_force(names["save_as"])) and taken.options != options:
+                raise Refusal(
+                    f"there is a mapping {taken.name} already; change it under Saved mappings, or choose another name"
+                )
+            blocks = list(_preview(self.request, _read([(name, content, options) for name, content in files.items()])))
+        except Refusal as refusal:
+            return self._menus(files, data | {"uploads": self._keep(files, {})}, str(refusal), is_unread=True)
+        return self._to_confirm(blocks, self._confirming(initial={"uploads": self._keep(files, options), **names}))
+
+    def _menus(self, files: dict[str, bytes], data: dict[str, Any], faults: str, *, is_unread: bool) -> HttpResponse:
+        """The first file that has a fault is the one shown. The options hold for them all."""
+        name = next((name for name in files if f"File {name}" in faults), next(iter(files)))
+        sample = Sample(name, files[name], data)
+        options = _upload_fields()
+        if sample.header.first_rows:
+            options["header_line"] = sample.header_menu(data.get("header_line"))
+        fields: dict[str, forms.Field] = {each: _hidden() for each in ("uploads", "mapping", "shown")}
+        fields |= {"header_line": options["header_line"], "kind": options["kind"]} | sample.column_menus() | options
+        form = base.form_of(fields, data | {"shown": name})
+        for line in advice.on_a_page(faults).splitlines():
+            form.add_error(None, line[:1].upper() + line[1:])
+        note = "Change only what the file does not show by itself. Nothing is recorded before you have seen a preview."
+        card = FormCard("How to read it", form, {"retry": "Preview again"}, note)
+        title = "Not understood" if is_unread else "Choose the columns"
+        return base.page(self.request, title, [*sample.panels(), card], buttons=self._way_back())
+
+    def _confirming(self, data: Any = None, **options: Any) -> forms.Form:
+        again = forms.BooleanField(label=advice.label("again"), required=False)
+        fields = {"uploads": forms.CharField(widget=forms.HiddenInput), "reason": _reason(), "again": again}
+        fields |= {
+            name: forms.SlugField(widget=forms.HiddenInput, required=False, max_length=50)
+            for name in ("mapping", "save_as")
+        }
+        return base.form_of(fields, data, **options)
+
+    def _to_confirm(self, blocks: Sequence[Block], form: forms.Form) -> HttpResponse:
+        card = FormCard("Nothing has been recorded yet", form, {"record": _verb(), "adjust": "Read it another way"})
+        return base.page(self.request, "Preview", [*blocks, card], buttons=self._way_back())
+
+    def _way_back(self) -> list[Cell]:
+        return [Cell("Choose other files", self.request.path)]
+
+    def _confirm(self) -> HttpResponse:
+        form, is_recording = self._confirming(self.request.POST), self.request.POST["do"] == "record"
+        form.fields["reason"].required &= is_recording
+        return base.attempt(form, self._record if is_recording else self._adjust) or self._to_confirm([], form)
+
+    def _adjust(self, data: dict[str, Any]) -> HttpResponse:
+        kept = self._kept(data["uploads"])
+        return self._menus(
+            {each.name: bytes(each.content) for each in kept}, data | kept[0].options, "", is_unread=False
         )
+
+    def _record(self, data: dict[str, Any]) -> HttpResponse:
+        kept = self._kept(data["uploads"])
+        files = _read([(each.name, bytes(each.content), each.options) for each in kept])
+        response = _record(self.request, files, data["reason"], data["again"], data["mapping"])
         if data["save_as"]:
-            _save_mapping(request, data["save_as"], Options(**kept[0].options), data["reason"])
-        own.delete()
+            _save_mapping(self.request, data["save_as"], Options(**kept[0].options), data["reason"])
+        self.own.delete()
         return response
 
-    fields = {
-        "files": base.ManyFiles(label="Files", help_text="CSV, xlsx or Parquet, as they were saved."),
-        "source": forms.ModelChoiceField(
-            Source.objects.order_by("name"), label="Saved mapping", required=False, empty_label="None"
-        ),
-        **option_fields(),
-        "save_as": forms.SlugField(label="Save these options as", required=False, max_length=50),
-    }
-    choosing = base.form_of(fields, base.pressed(request, "preview"), request.FILES)
-    again = forms.BooleanField(label="Record a file even if it has been recorded before", required=False)
-    fields = {"uploads": forms.CharField(widget=forms.HiddenInput), "reason": _reason(), "again": again}
-    fields |= {
-        name: forms.SlugField(widget=forms.HiddenInput, required=False, max_length=50)
-        for name in ("mapping", "save_as")
-    }
-    confirming = base.form_of(fields, base.pressed(request, "record"))
-    if response := base.attempt(choosing, preview) or base.attempt(confirming, record):
-        return response
-    if previewed or confirming.is_bound:
-        card = FormCard("Nothing has been recorded yet", confirming, {"record": _verb()})
-        return base.page(request, "Preview", [*previewed, card], buttons=[Cell("Choose other files", request.path)])
-    card = FormCard("Files", choosing, {"preview": "Preview"}, "Most files need none of the options.")
-    return base.page(request, "Upload files", [card])
+
+def _upload_fields() -> dict[str, forms.Field]:
+    fields = {name: field for name, field in option_fields().items() if name not in OF_FEEDS_ONLY}
+    return fields | {"save_as": forms.SlugField(label="Save these options as", required=False, max_length=50)}
+
+
+def _hidden() -> forms.Field:
+    return forms.CharField(widget=forms.HiddenInput, required=False, strip=False)
 
 
 def _save_mapping(request: HttpRequest, name: str, options: Options, reason: str) -> None:
@@ -160,13 +240,14 @@ def _save_mapping(request: HttpRequest, name: str, options: Options, reason: str
 
 def _read(uploads: Sequence[tuple[str, bytes, dict[str, Any]]]) -> list[DataFile]:
     files, faults = [], []
-    for name, content, options in uploads:
+    for name, content, given in uploads:
+        options = Options(**given)
         try:
-            files.append(read_file(name, content, Options(**options)))
+            files.append(read_file(name, content, options))
         except BadFile as fault:
             faults.append(str(fault))
     if faults:
-        raise BadFile("\n".join(f"File {line}" for fault in faults for line in fault.splitlines()))
+        raise BadFile("\n".join(f"File {advice.on_a_page(line)}" for fault in faults for line in fault.splitlines()))
     return files
 
 
@@ -179,7 +260,7 @@ def _preview(request: HttpRequest, files: Sequence[DataFile]) -> Iterator[Block]
         for file, first in operations.sort_out(files, again=False)[1]
     ]
     if warnings := [*repeated, *applied.warnings]:
-        yield Panel("Warnings", ("Warning",), [[warning] for warning in warnings])
+        yield Panel("Warnings", ("Warning",), [[advice.on_a_page(warning)] for warning in warnings])
     for file, change in zip(files, applied.changes, strict=True):
         names, total, changed = file.rows.column_names, file.rows.num_rows, change.superseded.num_rows
         note = (

@@ -2,9 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date, timedelta, tzinfo
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,6 +46,7 @@ class Conventions:
     order: dates.Order | None
     mark: numbers.Mark | None
     day_zero: date | None = None  # from which a workbook counts its days
+    zone: tzinfo | None = None  # in which a time with an offset is given its day
 
     @classmethod
     def of(
@@ -58,7 +60,7 @@ class Conventions:
                 mark = numbers.mark_shown(column.texts)
                 commas |= mark is None and bool(pc.any(pc.match_substring(column.texts, ",")).as_py())
         # 1.234 is a plain number, unless commas or semicolons hint at a country where it would be a thousand and more.
-        return cls(order, mark or (None if commas or separator == ";" else "point"), day_zero)
+        return cls(order, mark or (None if commas or separator == ";" else "point"), day_zero, options.zone())
 
     def parse(self, column: Column, cell: Cell, name: str = "") -> Parsed:
         if cell in NUMERIC:
@@ -88,7 +90,9 @@ class Conventions:
     def _date(self, text: str) -> date | None:
         if self.day_zero and (number := _DAY_NUMBER.fullmatch(text)):
             return self.day_zero + timedelta(int(number[1]))
-        return None if _NO_VALUE.fullmatch(text) else dates.parse_date(text.lstrip(STORED_NUMBER), self.order)
+        return (
+            None if _NO_VALUE.fullmatch(text) else dates.parse_date(text.lstrip(STORED_NUMBER), self.order, self.zone)
+        )
 
     def _any(self, text: str) -> str | None:
         """The value of a field that we do not know: a number if it is written as one with marks, else text."""
@@ -99,6 +103,19 @@ class Conventions:
                 if self.mark is None:
                     raise
         return _text(text, Cell.TEXT)
+
+
+def less_no_values(parsed: Parsed, column: Column, no_values: Sequence[str]) -> Parsed:
+    """With no value for each text that the user says is none. A number is matched however it is written."""
+    figures = []
+    for text in no_values:
+        for mark in ("point", "comma"):
+            with suppress(ValueError):
+                figures.append(numbers.parse_number(text, mark, Cell.FRACTION))
+                break
+    none = mask(pc.is_in(pc.utf8_ltrim(column.texts, STORED_NUMBER), pa.array(no_values, pa.string())))
+    none = none | mask(pc.is_in(parsed.values, pa.array(figures, pa.string())))
+    return Parsed(pc.if_else(none, pa.scalar(None, pa.string()), parsed.values), parsed.bad & ~none, parsed.cause)
 
 
 def _each(texts: pa.Array, done: pa.Array, read: Callable[[str], Any]) -> Parsed:

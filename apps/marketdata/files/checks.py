@@ -27,6 +27,7 @@ COUPON_TYPES = ("fixed", "fixed_reset", "floating", "step_up", "zero", "inflatio
 STATUSES = ("announced", "confirmed", "amended", "active", "cancelled")
 _SMALLEST_PRICE = 0.0000005  # any less is zero at six places
 _LARGEST_PRICE = 9e12  # prices and volumes are held as millionths, in 64 bits
+_IF_NONE = "; if that means that it is not known, give --no-value {volume}"
 
 Test = Callable[[str], str | None]  # the cause, if a value is refused
 
@@ -76,6 +77,12 @@ class Rows:
         lines = self.lines if only is None else self.lines[only]
         self.faults.add_where(bad, lines, column, lambda row: str(causes[positions[row]]))
 
+    def leaving_out(self, *columns: str) -> str:
+        """The advice to read a file without some of its columns."""
+        called = self.faults.headings[0] if self.faults.headings else {}
+        entries = ";".join(re.sub("[{}]", "", called.get(column, column)) + "=" for column in columns)
+        return f"give --columns '{entries}'"
+
     def floats(self, column: str) -> NDArray[np.float64]:
         return np.asarray(pc.cast(self.table[column], pa.float64()).to_numpy())
 
@@ -86,14 +93,23 @@ class Rows:
 def check(kind: Kind, checked: Rows) -> None:
     if kind.name != "actions":
         for name in kind.key:
-            checked.refuse(checked.empty(name), name, "is empty")
+            remedy = re.sub("[{}]", "", checked.faults.remedies.get(name, ""))
+            checked.refuse(checked.empty(name), name, f"is empty; {remedy}" if remedy else "is empty")
     _CHECKS[kind.name](checked)
+
+
+def _or_left_out(test: Test, checked: Rows, column: str) -> Test:
+    """Where no value passes, the file means something else by the heading."""
+    values = [value for value in distinct(checked.table[column])[0].to_pylist() if value is not None]
+    if not all(map(test, values)):
+        return test
+    return lambda value: f"{test(value)}; to read the file without this column, {checked.leaving_out(column)}"
 
 
 def _securities(checked: Rows) -> None:
     for name, test in _FIELD_TESTS.items():
         if name in checked.table.column_names:
-            checked.test(name, test)
+            checked.test(name, _or_left_out(test, checked, name) if name in ("type", "exchange", "country") else test)
     # What is missing may be in another file, and is looked for once they are merged. A share's terms are never read.
     names = ("security", "type", "coupon", *bond_terms.TERM_FIELDS)
     for line, row in zip(checked.lines.tolist(), rows(checked.table, names), strict=True):
@@ -123,15 +139,19 @@ def _prices(checked: Rows) -> None:
     }
     for name, values in given.items():
         if name == "volume":
-            checked.refuse(values < 0, name, "the volume of {security} is {volume}, which is below zero")
+            checked.refuse(values < 0, name, "the volume of {security} is {volume}, which is below zero" + _IF_NONE)
         else:
             cause = (
                 f"the {name} of {{security}} is {{{name}}}, and must be above zero; leave it empty if there was none"
             )
-            checked.refuse(values < _SMALLEST_PRICE, name, cause)
+            checked.refuse((values < _SMALLEST_PRICE) & (values != 0), name, cause)
+            checked.refuse(values == 0, name, f"{cause}, or give --no-value 0")
         checked.refuse(values > _LARGEST_PRICE, name, f"{{{name}}} is above the limit of {_LARGEST_PRICE:,.0f}")
     if "bid" in given and "ask" in given:
-        checked.refuse(given["bid"] > given["ask"], "bid", "the bid of {security}, {bid}, is above its ask, {ask}")
+        cause = "the bid of {security}, {bid}, is above its ask, {ask}"
+        if "close" in given:
+            cause += f"; to read the closes without them, {checked.leaving_out('bid', 'ask')}"
+        checked.refuse(given["bid"] > given["ask"], "bid", cause)
 
 
 def _fx(checked: Rows) -> None:
@@ -176,7 +196,11 @@ def _compositions(checked: Rows) -> None:
     checked.refuse(
         checked.empty("shares") & checked.empty("weight"), "shares", "{security} has neither shares nor a weight"
     )
-    checked.refuse(~checked.empty("shares") & ~checked.empty("weight"), "weight", "{security} has shares too; give one")
+    checked.refuse(
+        ~checked.empty("shares") & ~checked.empty("weight"),
+        "weight",
+        f"{{security}} has shares too; keep one, or {checked.leaving_out('weight')}",
+    )
     if checked.faults.count:  # rows are missing, so no basket can be judged whole
         return
     baskets: dict[tuple[Any, ...], dict[str, tuple[int, str | None]]] = {}

@@ -90,7 +90,14 @@ class Column(NamedTuple):
             return self._replace(positions=positions)
         return self._replace(texts=self.texts.filter(used), positions=(np.cumsum(used, dtype=np.int32) - 1)[positions])
 
+    def written(self) -> list[str]:
+        """Its texts, with no mark before a stored number."""
+        return [text.lstrip(STORED_NUMBER) for text in self.texts.to_pylist()]
+
+    def text(self, row: int) -> str:
+        return str(self.texts[self.positions[row]].as_py())
+
     def first(self) -> str:
         """The first text that is not empty, if there is one."""
         filled = self.filled()
-        return str(self.texts[self.positions[filled.argmax()]].as_py()) if filled.any() else ""
+        return self.text(int(filled.argmax())) if filled.any() else ""

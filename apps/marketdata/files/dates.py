@@ -3,7 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from datetime import date
+from contextlib import suppress
+from datetime import date, datetime, time, timedelta, timezone, tzinfo
 from typing import Literal
 
 from apps.marketdata.files.faults import quoted
@@ -14,6 +15,11 @@ _TIME = r"(?:(?:T|,?\s+)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[AP]M)?\s*(?:Z|U
 _YEAR_FIRST = re.compile(rf"(\d{{4}})(?:([-/.])(\d\d?)\2(\d\d?)|(\d\d)(\d\d)){_TIME}", re.I | re.A)
 _YEAR_LAST = re.compile(rf"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{{4}}|\d\d){_TIME}", re.I | re.A)
 _LATE_IN_UTC = re.compile(r"[T ](1[1-9]|2\d):[\d:.]+ ?(Z|UTC|\+00(:?00)?)$")
+_TIME_WITH_OFFSET = re.compile(
+    r"(?<!\d)(?P<h>\d\d?):(?P<m>\d\d)(?::\d\d(?:[.,]\d+)?)?\s*(?P<half>[AP]M)?\s*"
+    r"(?:Z|UTC|(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)$",
+    re.I | re.A,
+)
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
 _DAY, _NAME, _YEAR, _GAP = r"(?P<d>\d\d?)(?:st|nd|rd|th|er)?", r"(?P<m>[a-z]{3,9})", r"(?P<y>\d{4}|\d\d)", r"[-/., ]*"
 _NAMED = [
@@ -31,6 +37,7 @@ _MONTHS = (
 )
 _CENTURY_TURNS_AT = 69  # as in POSIX: 68 is 2068, and 69 is 1969
 FIRST_YEAR, LAST_YEAR = 1900, 2199
+LOST_DATE = "#NAME?"  # where an add-in's formula gave the first of its dates
 
 
 def order_shown(texts: Iterable[str]) -> Order | None:
@@ -54,9 +61,22 @@ def looks_like_date(text: str) -> bool:
     return bool(_YEAR_LAST.fullmatch(text) or _named(text))
 
 
+def stands_for_date(text: str) -> bool:
+    return text == LOST_DATE or looks_like_date(text)
+
+
 def late_in_utc(texts: Iterable[str]) -> str | None:
     """A time in UTC at which it is already the next day on some exchanges, if there is one."""
     return next((text for text in texts if _LATE_IN_UTC.search(text)), None)
+
+
+def are_eves(texts: Sequence[str]) -> bool:
+    """Whether times late in UTC fall on Sundays and never on Fridays, as the midnights of a market further east do."""
+    weekdays = set()
+    for text in texts:
+        with suppress(ValueError):
+            weekdays.add(parse_date(text, None).isoweekday() if _LATE_IN_UTC.search(text) else None)
+    return 7 in weekdays and 5 not in weekdays
 
 
 def half_converted(texts: Sequence[str]) -> str | None:
@@ -73,8 +93,21 @@ def half_converted(texts: Sequence[str]) -> str | None:
     return left[0][0] if left and all(max(int(match[1]), int(match[3])) > 12 for match in left) else None
 
 
-def parse_date(text: str, order: Order | None) -> date:
-    """The day as written; a time of day is dropped. Raises ValueError with the cause."""
+def parse_date(text: str, order: Order | None, zone: tzinfo | None = None) -> date:
+    """The day as written; or, for a time with an offset, its day in the zone. Raises ValueError with the cause."""
+    day = _written_day(text, order)
+    if zone is None or not (stamp := _TIME_WITH_OFFSET.search(text)):
+        return day
+    hour = int(stamp["h"]) % 12 + 12 * (stamp["half"].upper() == "PM") if stamp["half"] else int(stamp["h"])
+    offset = timedelta(hours=int(stamp["hours"] or 0), minutes=int(stamp["minutes"] or 0))
+    try:
+        written = timezone(-offset if stamp["sign"] == "-" else offset)
+        return datetime.combine(day, time(hour, int(stamp["m"])), written).astimezone(zone).date()
+    except ValueError:
+        raise ValueError(f"{quoted(text)} has no time of day that can be") from None
+
+
+def _written_day(text: str, order: Order | None) -> date:
     reading = ""
     if match := _YEAR_FIRST.fullmatch(text):
         year, month, day = match[1], int(match[3] or match[5]), int(match[4] or match[6])
@@ -87,6 +120,8 @@ def parse_date(text: str, order: Order | None) -> date:
         reading = f", read {'day' if order == 'dmy' else 'month'} first like the file's others" if order else ""
     elif named := _named(text):
         year, month, day = named
+    elif re.fullmatch(r"(19|20)\d\d[-/M]?(0[1-9]|1[0-2])", text):
+        raise ValueError(f"{quoted(text)} is not a date but a month; only data with the day of each value can be read")
     else:
         hint = "; if it is a spreadsheet's day number, format the column as dates" if text.isdigit() else ""
         raise ValueError(f"{quoted(text)} is not a date such as 2024-03-15{hint}")

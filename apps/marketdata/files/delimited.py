@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -16,13 +17,19 @@ from apps.marketdata.files.columns import Column
 from apps.marketdata.files.encodings import to_utf8
 from apps.marketdata.files.faults import BadFile, Faults
 from apps.marketdata.files.grid import Grid
-from apps.marketdata.files.header import WITHIN, Header, Row, find_header
+from apps.marketdata.files.header import WITHIN, Header, Row, find_header, first_line
 from apps.marketdata.files.options import Options
 
 _SEPARATORS = ",;\t|"
 _HEAD = 3 * limits.LONGEST_LINE  # bytes in which the header is looked for
 _PIECE = 2**20
 _NARROW = 100  # columns
+_SPACED_FIGURES = re.compile(
+    r" *\d{6,8}( +-?\d*+(\.\d+)?+(?<=\d))+\s*"
+)  # a date and numbers, in columns made by spaces
+_MARKUP = re.compile(rb"\s*<(\?xml|!doctype|html|table)", re.I)
+_LONGEST_NOTICE = 2**17  # bytes
+_FIGURE_IN_A_CELL = re.compile(r'(^|[,;\t|])"?[-$]?\d[\d./-]*"?([,;\t|]|$)', re.M)
 _VALET_SECTION = re.compile(rb'\n[,;\t]*\n"?([A-Z][A-Z ]+)"?[,;\t]*(\n|\Z)')
 # The last lines of Investing.com's older downloads, and the fence around text copied from a chat.
 _FOOTER = re.compile(rb'\n([",; \t]*Highest:.*|```)\s*\Z')
@@ -31,29 +38,55 @@ _FOOTER = re.compile(rb'\n([",; \t]*Highest:.*|```)\s*\Z')
 def read_delimited(content: bytes, options: Options, faults: Faults, saved: int = limits.LARGEST_FILE) -> Grid:
     text, warning = to_utf8(content, options.encoding, faults.name)
     limits.check_content(faults.name, len(text))
+    if _MARKUP.match(text):
+        raise BadFile(f"{faults.name}: is a web page or XML; if a spreadsheet opens it, save it there as xlsx or CSV")
     if b"\r" in text:
         text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     rows = _count(text, "\n")
     limits.check_shape(faults.name, rows=rows)
     _check_line_lengths(text, faults)
-    head = [line.decode(errors="ignore") for line in islice(io.BytesIO(text[:_HEAD]), WITHIN)]
+    start = _after(text, first_line(options) - 1)
+    head = [line.decode(errors="ignore") for line in islice(io.BytesIO(text[start : start + _HEAD]), WITHIN)]
     separator, header = _header(head, options, faults.name)
     limits.check_shape(faults.name, rows, len(header.cells), saved=saved)
     if len(text) > min(limits.MOST_CELLS, limits.most_cells(saved)):
         limits.check_shape(faults.name, cells=_count(text, separator), saved=saved)
 
-    start, warnings = 0, list[str]()
-    for _ in range(header.last_line):
-        start = text.find(b"\n", start) + 1 or len(text)
+    if not header.cells:
+        return Grid(header, [], np.arange(0))
+
+    start, warnings = _after(text, header.last_line), list[str]()
     body = memoryview(text)[start : _end(text, start, header, faults.name, warnings)]
-    grid = _regular(body, header, separator, quoted=text.find(b'"', start) >= 0)
+    grid = None if separator == " " else _regular(body, header, separator, quoted=text.find(b'"', start) >= 0)
     if grid is None:
-        grid = Grid.from_rows(header, _rows(body, header.last_line, separator, faults), faults)
+        short: list[int] = []
+        each_row = _noting_short(_rows(body, header.last_line, separator, faults), header, short)
+        grid = Grid.from_rows(header, each_row, faults)
+        if short == [rows + 1] and len(grid.lines) > 1:  # only a last line with no end has that number
+            grid.cut_short = rows + 1
     in_ascii = (pc.all(pc.string_is_ascii(column.texts), min_count=0).as_py() for column in grid.columns)
     if warning and not (all(in_ascii) and "".join(header.cells).isascii()):
         warnings.append(warning)
     grid.separator, grid.warnings = separator, warnings
     return grid
+
+
+def _after(text: bytes, lines: int) -> int:
+    """Where the text goes on after so many lines."""
+    start = 0
+    for _ in range(lines):
+        if not (start := text.find(b"\n", start) + 1):
+            return len(text)
+    return start
+
+
+def _noting_short(rows: Iterator[Row], header: Header, short: list[int]) -> Iterator[Row]:
+    """Puts in `short` the first two lines that stop before the last heading."""
+    width = max((position + 1 for position, cell in enumerate(header.cells) if cell), default=0)
+    for line, row in rows:
+        if len(row) < width and len(short) < 2 and any(map(str.strip, row)):
+            short.append(line)
+        yield line, row
 
 
 def _count(text: bytes, character: str) -> int:
@@ -73,7 +106,7 @@ def _check_line_lengths(text: bytes, faults: Faults) -> None:
 
 def _header(head: list[str], options: Options, name: str) -> tuple[str, Header]:
     def rows(separator: str) -> Iterator[Row]:
-        for number, line in enumerate(head, 1):
+        for number, line in enumerate(head, first_line(options)):
             try:
                 cells = next(csv.reader([line.rstrip("\n")], delimiter=separator, skipinitialspace=True), [])
             except csv.Error:  # one vast cell, as a wide table's line is with the wrong separator
@@ -83,8 +116,20 @@ def _header(head: list[str], options: Options, name: str) -> tuple[str, Header]:
 
     declared = re.fullmatch(rf'"?sep=([{_SEPARATORS}])"?\s*', head[0]) if head else None
     possible = declared[1] if declared else [each for each in _SEPARATORS if any(each in line for line in head)]
+    if (position := _over_spaced_figures(head)) is not None:
+        line = options.header_line or str(first_line(options) + position)
+        return " ", find_header(rows(" "), replace(options, header_line=line))
     found = {separator: find_header(rows(separator), options) for separator in possible or ","}
     return max(found.items(), key=lambda each: (each[1].points, len(each[1].cells)))
+
+
+def _over_spaced_figures(head: list[str]) -> int | None:
+    """Which line is the header, if the table's columns are made by spaces alone."""
+    spaced = [number for number, line in enumerate(head) if _SPACED_FIGURES.fullmatch(line[:10_000])]
+    if not spaced or 2 * len(spaced) <= len(head) - spaced[0]:
+        return None
+    above = next((number for number in reversed(range(spaced[0])) if head[number].strip()), None)
+    return None if above is None or set(head[above]) & set(_SEPARATORS) else above
 
 
 def _end(text: bytes, start: int, header: Header, name: str, warnings: list[str]) -> int:
@@ -147,4 +192,13 @@ def _rows(body: memoryview, header_line: int, separator: str, faults: Faults) ->
             yield line, row
             line = header_line + reader.line_num + 1
     except csv.Error as error:
+        rest = bytes(body[_after(bytes(body), line - header_line - 1) :][: _LONGEST_NOTICE + 1]).decode(errors="ignore")
+        if (
+            rest.startswith('"')
+            and rest.count(" ", 0, 100) > 8
+            and len(rest) < _LONGEST_NOTICE
+            and not _FIGURE_IN_A_CELL.search(rest)
+        ):
+            yield line, [rest]  # a notice that quotes something without doubling the marks
+            return
         faults.add(line, None, f"a quotation mark is out of place or never closed ({error}); no later line was read")

@@ -26,6 +26,7 @@ class Faults:
     shared: Collection[str] = ()  # the columns that are the same cells in every block
     by_row: dict[int, str] | None = None  # if it is given, it gets the first fault of each row, by the row's line
     is_of_whole_file: bool = False  # a fault puts every row in doubt
+    remedies: dict[str, str] = field(default_factory=dict)  # by column, advice for a row in which it is empty
     _found: list[tuple[int, str]] = field(default_factory=list)
 
     def place(self, line: int, column: str | None = None) -> str:

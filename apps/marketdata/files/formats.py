@@ -12,9 +12,10 @@ from apps.marketdata.files import limits
 from apps.marketdata.files.delimited import read_delimited
 from apps.marketdata.files.faults import BadFile, Faults
 from apps.marketdata.files.grid import Grid
+from apps.marketdata.files.old_workbooks import SIGNATURE, read_old_workbook
 from apps.marketdata.files.options import Options
 from apps.marketdata.files.parquet import read_parquet
-from apps.marketdata.files.survey import WORKBOOK_PART, Survey, survey
+from apps.marketdata.files.survey import WORKBOOK_PART, survey
 from apps.marketdata.files.workbooks import read_workbook
 
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
@@ -33,7 +34,7 @@ def read_grid(content: bytes, options: Options, faults: Faults) -> Grid:
     if content.startswith(b"PAR1"):
         faults.unit = "row"
         return read_parquet(content, name, saved)
-    surveyed = Survey() if content.startswith(b"\xd0\xcf\x11\xe0") else None  # xls, whose sheets are small
+    surveyed = None
     if content.startswith(b"PK\x03\x04"):
         try:
             archive = zipfile.ZipFile(io.BytesIO(content))
@@ -43,6 +44,9 @@ def read_grid(content: bytes, options: Options, faults: Faults) -> Grid:
                 content = _only_member(archive, name, saved)
         except _DAMAGE as error:
             raise BadFile(f"{name}: is not a workbook or zip file that can be read ({error})") from None
+    if content.startswith(SIGNATURE):
+        faults.unit = "row"
+        return read_old_workbook(content, options, faults, saved)
     if surveyed is None:
         return read_delimited(content, options, faults, saved)
     faults.unit = "row"

@@ -3,7 +3,7 @@
 import re
 from bisect import bisect
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 from apps.marketdata.files import dates, names
@@ -27,17 +27,19 @@ class Headings:
     dates: list[int]  # the columns of dates; Bloomberg gives each security its own
     renamed: dict[str, str]
     from_pandas: bool = False
+    constants: dict[str, str] = field(default_factory=dict)  # the columns that are one value, given from elsewhere
 
     @classmethod
     def of(cls, grid: Grid, options: Options, place: str) -> "Headings":
         header, renamed = grid.header, options.renamed()
-        found = cls(place, list(header.cells), [""] * len(header.cells), [], renamed)
+        found = cls(place, list(header.cells), [""] * len(header.cells), [], renamed, constants=options.filled())
+        found._number()
         found._split_joined()
         found._find_dates(grid)
         if found.dates and not any(found.owners):
             found._unstack(grid)
         there = {heading_key(each) for each in (*found.fields, *found.owners)}
-        if absent := [quoted(heading) for heading in renamed if heading not in there]:
+        if absent := [quoted(heading) for heading in found.renamed if heading not in there]:
             raise BadFile(f"{place}: --columns names {', '.join(absent[:30])}, but the file has {found.listed()}")
         return found
 
@@ -62,9 +64,12 @@ class Headings:
     ) -> dict[str, list[int]]:
         """For each of the kind's columns, the positions that have the best name for it."""
         ranks, ranked = names.ranks(kind, borrowed=borrowed), dict[str, dict[int, list[int]]]()
+        own = names.ranks(kind, borrowed=False)
         for position in range(len(self.fields)) if among is None else among:
             heading = self.fields[position]
-            if named := ranks.get(names.spelling(self.name(heading))):
+            if named := ranks.get(spelled := names.spelling(self.name(heading))):
+                if named[0] in self.constants and spelled not in own and not self.target(heading):
+                    continue  # a fund's own ticker need not be our code for its index
                 rank = -1 if self.target(heading) else named[1]
                 ranked.setdefault(named[0], {}).setdefault(rank, []).append(position)
         return {name: by_rank[min(by_rank)] for name, by_rank in ranked.items()}
@@ -91,13 +96,21 @@ class Headings:
             if idle or any(map(self.name, self.fields[: self.dates[0]])):
                 raise BadFile(f"{self.place}: has {len(self.dates)} columns of dates; put each just before its values")
 
+    def _number(self) -> None:
+        """In --columns, #3 is the third column, whatever its heading."""
+        there = set(map(heading_key, self.fields)) if self.renamed else set()
+        for key in [key for key in self.renamed if re.fullmatch(r"#[1-9][0-9]{0,5}", key) and key not in there]:
+            if (position := int(key[1:]) - 1) < len(self.fields):
+                self.fields[position] = f"{self.fields[position]} {key}".strip()
+                self.renamed[heading_key(self.fields[position])] = self.renamed.pop(key)
+
     def _split_joined(self) -> None:
         for position, heading in enumerate(self.fields):
             if match := _BLOOMBERG.fullmatch(heading[:300]):
                 self.owners[position], self.fields[position] = match[1], match[2]
             elif match := _TUPLE.fullmatch(heading):
-                field, owner = sorted(match.groups(), key=lambda part: not part or names.is_ticker(part))
-                self.owners[position], self.fields[position], self.from_pandas = owner, field, True
+                measure, owner = sorted(match.groups(), key=lambda part: not part or names.is_ticker(part))
+                self.owners[position], self.fields[position], self.from_pandas = owner, measure, True
 
     def _find_dates(self, grid: Grid) -> None:
         self.dates = self.candidates(PRICES).get("date", [])
@@ -108,7 +121,7 @@ class Headings:
             stacked = position == 0 and bool(below) and names.spelling(heading) in LEVELS
             if stacked or (
                 (not heading or names.is_bloomberg_ticker(heading))
-                and dates.looks_like_date(grid.columns[position].first())
+                and dates.stands_for_date(grid.columns[position].first())
             ):
                 self.dates.append(position)
                 self.fields[position] = "date"

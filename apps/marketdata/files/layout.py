@@ -3,16 +3,18 @@
 import re
 from pathlib import PurePath
 
-from apps.marketdata.files import names, pairs, vendors, wide
-from apps.marketdata.files.blocks import Block
-from apps.marketdata.files.columns import STORED_NUMBER
+from apps.marketdata.files import dates, names, pairs, remedies, vendors, wide
+from apps.marketdata.files.blocks import Block, listed
+from apps.marketdata.files.columns import STORED_NUMBER, Column
 from apps.marketdata.files.faults import BadFile, quoted
 from apps.marketdata.files.grid import Grid
+from apps.marketdata.files.header import is_number
 from apps.marketdata.files.headings import Headings
 from apps.marketdata.files.options import ANY_CURRENCY, Options
-from apps.marketdata.kinds import ACTIONS, FX, KINDS, PRICES, REFERENCE, SERIES, Kind
+from apps.marketdata.kinds import ACTIONS, COMPOSITIONS, FX, KINDS, NUMERIC, PRICES, REFERENCE, SERIES, Kind
 
 _HINTS = {"security": " (or --security)", "series": " (or --series)", "base": " (or --pair)", "field": " (or --field)"}
+_SAMPLE = 20  # texts of a column
 _CAN_BE_WIDE = (PRICES, FX, SERIES, REFERENCE)
 
 
@@ -28,22 +30,70 @@ def find_kind(headings: Headings, name: str, options: Options) -> Kind:
         return FX if options.pair else SERIES
     others = [each for at, each in enumerate(vendors.spellings(headings)) if each and at not in headings.dates]
     if headings.dates and others:
-        if set(others) <= set(vendors.YAHOO_EVENTS):
+        if set(others) <= set(vendors.EVENTS):
             return ACTIONS
         if vendors.is_ecb_table(headings) or vendors.sdmx_currencies(headings) or all(map(pairs.parse_pair, others)):
             return FX
-    fitting = []
+    if "index" in headings.constants:
+        return COMPOSITIONS
+    fitting, is_dated = [], bool(headings.dates) or "date" in headings.constants
     for kind in KINDS.values():
         found = set(headings.candidates(kind, borrowed=False))
-        if not _lacking(kind, found | set(_constants(kind, options))) and (kind.date_column or not headings.dates):
+        if not _lacking(kind, found | set(_constants(kind, options, headings))) and (kind.date_column or not is_dated):
             fitting.append((len(found), kind))
     fitting.sort(key=lambda each: -each[0])
     if not fitting or (len(fitting) > 1 and fitting[0][0] == fitting[1][0]):
-        raise BadFile(f"{name}: neither its name nor its columns say what it holds; give --kind {'|'.join(KINDS)}")
+        raise BadFile(
+            f"{name}: neither its name nor its columns say what it holds; give --kind one of {', '.join(KINDS)}"
+        )
     return fitting[0][1]
 
 
 def find_blocks(grid: Grid, headings: Headings, kind: Kind, options: Options, name: str) -> list[Block]:
+    if unknown := [quoted(column) for column in headings.constants if column not in kind.columns]:
+        raise BadFile(
+            f"{name}: --fill: {unknown[0]} is not one of the columns of {kind.name}: {', '.join(kind.columns)}"
+        )
+    blocks = _blocks(grid, headings, kind, options, name)
+    for column, value in headings.constants.items():
+        if not any(column in block.columns or column in block.constants for block in blocks):
+            if column in kind.any_of or column == "value":
+                raise BadFile(f"{name}: --fill cannot give the {column} of a wide table")
+            for block in blocks:
+                block.constants = {**block.constants, column: value}
+    if kind is PRICES:
+        _refuse_no_price(grid, headings, blocks, options, name)
+        vendors.unsign_averages(grid, headings, blocks, name)
+    return blocks
+
+
+def _refuse_no_price(grid: Grid, headings: Headings, blocks: list[Block], options: Options, name: str) -> None:
+    """A file of volumes alone is rare. Far more often, its closes are under a heading that we do not know."""
+    found = {column for block in blocks for column in block.columns}
+    if "close" in found or options.field:
+        return
+    read = {position for block in blocks for position in block.columns.values()}
+    unread = [
+        heading or f"#{at + 1}"
+        for at, heading in enumerate(headings.fields)
+        if at not in read and headings.target(heading) != "" and _has_numbers(grid.columns[at])
+    ]
+    if not unread:
+        return
+    doubt = (
+        f"{headings.place}: no column is known as the close, and the numbers under {listed(unread, 10)} were not read. "
+        f"Say which is the close with --columns '{unread[0] if len(unread) == 1 else 'HEADING'}=close'"
+    )
+    if not found & {"bid", "ask"}:
+        raise BadFile(f"{doubt}; or, if there is none, give --field volume")
+    grid.warnings.append(doubt)
+
+
+def _has_numbers(column: Column) -> bool:
+    return any(is_number(text) and not dates.looks_like_date(text) for text in column.texts[:_SAMPLE].to_pylist())
+
+
+def _blocks(grid: Grid, headings: Headings, kind: Kind, options: Options, name: str) -> list[Block]:
     if options.layout == "wide" and not (kind in _CAN_BE_WIDE and headings.dates):
         raise BadFile(f"{name}: a wide table has a column of dates, and holds prices, fx, series or reference")
     found = set(headings.candidates(kind)) | set(vendors.sdmx_currencies(headings) if kind is FX else ())
@@ -68,13 +118,14 @@ def find_blocks(grid: Grid, headings: Headings, kind: Kind, options: Options, na
 
     block = _long(grid, headings, kind, options, name)
     given = {*block.columns, *block.constants}
-    if kind is ACTIONS and headings.dates and "type" not in given and "security" in given:
+    has_events = kind is ACTIONS and "type" not in block.columns and bool(headings.dates or "ex_date" in block.columns)
+    if has_events and "security" in given:
         blocks = vendors.yahoo_events(headings, range(len(headings.fields)), block)
     if blocks:
         return blocks
     _refuse_unknown_targets(headings, kind, name)
     vendors.refuse_adjusted(grid, headings, kind, [block], name)
-    if kind is ACTIONS and headings.dates and set(vendors.spellings(headings)) & set(vendors.YAHOO_EVENTS):
+    if has_events and set(vendors.spellings(headings)) & set(vendors.EVENTS):
         given |= set() if "security" in given else {"ex_date", "type"}
     if lacking := _lacking(kind, given):
         raise _needs(headings, kind, lacking, could_be_wide=kind in _CAN_BE_WIDE and not identified)
@@ -85,7 +136,7 @@ def find_blocks(grid: Grid, headings: Headings, kind: Kind, options: Options, na
 
 
 def _long(grid: Grid, headings: Headings, kind: Kind, options: Options, name: str) -> Block:
-    block = Block(headings.columns(kind), _constants(kind, options))
+    block = Block(headings.columns(kind), _constants(kind, options, headings))
     if kind is FX:
         block.columns = vendors.sdmx_currencies(headings) | block.columns
         position = block.columns.pop("pair", None)
@@ -99,18 +150,31 @@ def _long(grid: Grid, headings: Headings, kind: Kind, options: Options, name: st
         if column in block.columns:
             texts = grid.columns[block.columns[column]].changed(block.changes.get(column, str)).texts.to_pylist()
             own = {text.lstrip(STORED_NUMBER) for text in texts} - {""}
+            value = value.lstrip(STORED_NUMBER)
             if own - {value} and len(own) == 1 and kind is not FX and vendors.is_stooq_bulk(headings):
                 grid.warnings.append(f"{name}: {own.pop()} was read as {value}")
             elif own - {value}:
-                raise BadFile(f"{name}: has its own column {column}, which differs from the option's {value!r}")
+                heading = headings.fields[block.columns[column]]
+                remedy = f"to read only those rows, give --where '{heading}={value}'"
+                remedy = remedy if value in own else f"to overrule it, give --columns '{heading}='"
+                raise BadFile(
+                    f"{name}: has its own column {column}, which differs from the option's {value!r}; {remedy}"
+                )
     return block
 
 
-def _constants(kind: Kind, options: Options) -> dict[str, str]:
-    """The columns that the options supply."""
+def _constants(kind: Kind, options: Options, headings: Headings) -> dict[str, str]:
+    """The columns that the options supply. A number that was typed has a point, whatever the file's have."""
     given = {"security": options.security, "series": options.series, "field": options.field}
     if (pair := options.currencies()) and ANY_CURRENCY not in pair:
         given |= {"base": pair[0], "quote": pair[1]}
+    for name, value in headings.constants.items():
+        if given.get(name) not in (None, value):
+            raise BadFile(
+                f"--fill: gives the {name} as {quoted(value)}, and another option as {quoted(given[name] or '')}"
+            )
+        is_figure = kind.columns.get(name) in NUMERIC and re.fullmatch(r"-?\d+\.\d+", value)
+        given[name] = STORED_NUMBER + value if is_figure else value
     return {name: value for name, value in given.items() if value and name in kind.columns}
 
 
@@ -124,10 +188,14 @@ def _lacking(kind: Kind, found: set[str]) -> str | None:
 
 
 def _needs(headings: Headings, kind: Kind, lacking: str, *, could_be_wide: bool = False) -> BadFile:
-    hint = ", or give --layout wide if each is an identifier" if could_be_wide and headings.dates else ""
+    remedy = remedies.for_lacking(lacking.partition(" ")[0], headings, kind)
+    if could_be_wide and headings.dates:
+        remedy += "; or, if each heading is an identifier, give --layout wide"
+    if not any(names.spelling(heading) in names.KNOWN for heading in headings.fields):
+        remedy += ". If that is not the header, give its --header-line"
     return BadFile(
         f"{headings.place}: a file of {kind.name} needs the column {lacking}; this has {headings.listed()}. "
-        f"Say which is which with --columns{hint}"
+        f"{remedy[0].upper()}{remedy[1:]}"
     )
 
 

@@ -9,6 +9,9 @@ MOST_ROWS = 40_000_000  # both as written and as read, when each cell of a wide 
 MOST_COLUMNS = 50_000
 MOST_CELLS = 200_000_000
 MOST_WORKBOOK_CELLS = 50_000_000  # from A1 to the last row and column with a value, over all sheets
+LARGEST_OLD_WORKBOOK = 100 * 2**20  # bytes of an xls file, whose cells each become a Python object
+MOST_OLD_SHEETS = 255
+LAST_DAY_NUMBER = 2_950_000  # a workbook counts days up to about the year 9999
 # A small file must not take the memory of a large one. Real files unpack to 3 to 20 times their size.
 MOST_BYTES_PER_BYTE, CONTENT_OF_ANY_FILE = 100, 64 * 2**20
 MOST_CELLS_PER_BYTE, CELLS_OF_ANY_FILE = 5, 10_000_000

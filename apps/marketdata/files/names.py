@@ -7,21 +7,24 @@ from functools import cache, lru_cache
 
 from apps.marketdata.kinds import FX, KINDS, SERIES, Kind
 
+_MORE_TICKERS = "issuer_ticker holding_ticker emittententicker tckr_symb tic"
 # Other names for a column, in ranks: its own name wins, then a name of the first rank, and so on.
 _ALIASES = {
     "date": (
         "dates trade_date trading_date price_date pricing_date as_of_date as_of asof effective_date business_date "
         "observation_date data datum fecha",
         "datetime timestamp time_period day",
+        "exchange_date date1 trad_dt dly_cal_dt dlycaldt caldt datadate date_of_data holdings_date",
     ),
-    "security": ("security_id ticker symbol ticker_symbol instrument", "identifier id"),
+    "security": ("security_id ticker symbol ticker_symbol instrument", "identifier id", _MORE_TICKERS, "permno"),
     "close": (
-        "closing_price close_price closing unadjusted_close close_last px_last last_price last last_px "
-        "close_close_price_adjusted_for_splits zamkniecie cloture cours_de_cloture dernier schluss schlusskurs "
-        "zuletzt ultimo cierre",
+        "closing_price close_price closing unadjusted_close close_last close_close_price_adjusted_for_splits "
+        "zamkniecie cloture cours_de_cloture schluss schlusskurs cierre",
+        "px_last last_price last last_px dernier zuletzt ultimo",
         "price clean_price",
+        "prc dly_prc dlyprc prccd cls_pric",
     ),
-    "volume": ("vol px_volume wolumen volumen",),
+    "volume": ("vol px_volume wolumen volumen", "ttl_trd_qnty tottrdqty ttl_tradg_vol dly_vol dlyvol cshtrd"),
     "bid": ("bid_price px_bid",),
     "ask": ("ask_price px_ask offer offer_price",),
     "base": ("base_currency base_ccy from_currency from",),
@@ -29,7 +32,9 @@ _ALIASES = {
     "spot": ("spot_rate exchange_rate fx_rate",),
     "forward_1m": ("1m_forward fwd_1m",),
     "series": ("series_id series_name",),
-    "ex_date": ("exdate ex_dividend_date ex_div_date",),
+    "ex_date": ("exdate ex_dividend_date ex_div_date", "ex_eff_date"),
+    "shares": ("shares_held number_of_shares", "quantity nominale"),
+    "weight": ("weighting weightings gewichtung ponderation of_net_assets of_fund",),
     "currency": ("ccy crncy",),
     "name": ("security_name company_name",),
     "exchange": ("mic",),
@@ -40,11 +45,12 @@ _ALIASES = {
 _BORROWED = {
     (FX.name, "spot"): ("rate obs_value value", "close", *_ALIASES["close"]),
     (FX.name, "pair"): ("currency_pair ccy_pair", "security ticker symbol"),
-    (SERIES.name, "value"): ("level index_level obs_value", "close", *_ALIASES["close"]),
+    (SERIES.name, "value"): ("level index_level obs_value", "close", *_ALIASES["close"], "index_value indexvalue"),
     (SERIES.name, "series"): ("key index security ticker symbol",),
     ("securities", "type"): ("security_type",),
     ("actions", "type"): ("action_type action",),
     ("actions", "amount"): ("cash_amount",),
+    ("compositions", "index"): ("fund fund_ticker",),
     ("withholding", "rate"): ("withholding_rate tax_rate",),
 }
 KNOWN = frozenset(

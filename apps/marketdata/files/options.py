@@ -6,9 +6,10 @@ import re
 import tomllib
 from argparse import ArgumentParser
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, fields
-from pathlib import Path
+from dataclasses import asdict, dataclass, fields, replace
+from pathlib import Path, PurePath
 from typing import Any, Literal
+from zoneinfo import ZoneInfo
 
 from apps.engine import currencies
 from apps.marketdata.files.encodings import to_utf8
@@ -20,10 +21,15 @@ CHOICES = {
     "decimal_mark": ("point", "comma"),
     "layout": ("long", "wide"),
     "set_aside": ("none", "unused", "any"),
+    "dated": ("exactly",),
 }
+REPEATABLE = ("fill", "where", "no_value")  # each is held as one text, with semicolons between its parts
+OF_BACKTESTS = ("date_order", "decimal_mark", "encoding", "no_value", "time_zone", "dated")
+FILE_NAME = "{file}"
 OF_FEEDS_ONLY = ("set_aside", "marker")  # only a feed's saved mapping gives these, and they change nothing that is read
 _PAIR = re.compile(r"([A-Za-z]{3})\W?([A-Za-z]{3})")
 _NOT_FOR_FILES = ("idna", "punycode", "raw-unicode-escape", "undefined", "unicode-escape")
+_EXTENSIONS = re.compile(r"(\.(csv|tsv|txt|xlsx?|parquet))?\.(gz|zip)$", re.I)
 _LONGEST = 200
 _LONGEST_MAPPING = 2**18  # room to rename some thousands of tickers
 
@@ -47,10 +53,17 @@ class Options:
         None  # which faulty rows; by default, those that no index could use
     )
     marker: str | None = None  # the file whose coming says that a watched folder's files are whole
+    fill: str | None = None
+    where: str | None = None
+    no_value: str | None = None
+    time_zone: str | None = None
+    header_line: str | None = None
+    dated: Literal["exactly"] | None = None
 
     def __post_init__(self) -> None:
         faults = []
-        for name, value in self.given().items():
+        for name, given in self.given().items():
+            object.__setattr__(self, name, value := _as_text(name, given))
             if isinstance(value, str) and not value.strip():
                 object.__setattr__(self, name, None)
             elif cause := next(_causes(name, value), None):
@@ -69,6 +82,33 @@ class Options:
     def renamed(self) -> dict[str, str]:
         """What `columns` makes of each heading, by its `heading_key`. Empty text: the column is not to be read."""
         return {heading_key(heading): target for heading, _, target in _entries(self.columns or "")}
+
+    def for_file(self, name: str) -> "Options":
+        """With the file's name in the place of {file}, so that the options alone say how its bytes were read."""
+        if FILE_NAME not in (self.fill or ""):
+            return self
+        stem, count = _EXTENSIONS.subn("", PurePath(name).name)
+        stem = stem if count else PurePath(name).stem
+        if not stem.strip() or not stem.isprintable() or ";" in stem or len(stem) > _LONGEST:
+            raise BadFile(f"{name}: its name cannot stand for {FILE_NAME}; rename it")
+        return replace(self, fill=(self.fill or "").replace(FILE_NAME, stem))
+
+    def filled(self) -> dict[str, str]:
+        """The value that `fill` gives to each column."""
+        return {column.lower(): value for column, _, value in _pairs(self.fill or "")}
+
+    def wanted(self) -> dict[str, list[str]]:
+        """The values that `where` keeps under each heading, by its `heading_key`."""
+        found: dict[str, list[str]] = {}
+        for heading, _, value in _pairs(self.where or ""):
+            found.setdefault(heading_key(heading), []).append(value)
+        return found
+
+    def no_values(self) -> list[str]:
+        return [text.strip() for text in (self.no_value or "").split(";") if text.strip()]
+
+    def zone(self) -> ZoneInfo | None:
+        return ZoneInfo(self.time_zone) if self.time_zone else None
 
     @classmethod
     def from_given(cls, given: Mapping[str, Any]) -> "Options":
@@ -126,6 +166,11 @@ class Options:
         parser.add_argument("--columns", metavar="'HEADING=COLUMN;…'", help="such as 'Px Last=close;Tkr=security'")
         parser.add_argument("--layout", choices=CHOICES["layout"], help="wide: a column for each security or series")
         parser.add_argument("--sheet", help="for a workbook with data on several sheets")
+        parser.add_argument(
+            "--fill", action="append", metavar="COLUMN=VALUE", help="a column that the file lacks; {file} is its name"
+        )
+        parser.add_argument("--where", action="append", metavar="HEADING=VALUE", help="read only these rows")
+        parser.add_argument("--header-line", metavar="N", help="the line of the table's header; 0 if it has none")
         cls.add_convention_arguments(parser)
         parser.add_argument("--mapping", type=Path, metavar="FILE", help="take these options from a TOML file")
         parser.add_argument("--save-mapping", type=Path, metavar="FILE", help="save them, if the files can be read")
@@ -135,6 +180,9 @@ class Options:
         parser.add_argument("--date-order", choices=CHOICES["date_order"], help="how to read a date such as 03/04/2024")
         parser.add_argument("--decimal-mark", choices=CHOICES["decimal_mark"], help="how to read a number like 1,234")
         parser.add_argument("--encoding", help="of text that is not UTF-8, UTF-16 or Windows-1252")
+        parser.add_argument("--no-value", action="append", metavar="TEXT", help="a price that means none, such as 0")
+        parser.add_argument("--time-zone", metavar="ZONE", help="where to date timestamps, such as Europe/Paris")
+        parser.add_argument("--dated", choices=CHOICES["dated"], help="weekly or monthly rows are of their own days")
 
 
 def heading_key(heading: str) -> str:
@@ -146,6 +194,20 @@ def _entries(columns: str) -> list[tuple[str, str, str]]:
     return [(heading.strip(), sign, target.strip()) for heading, sign, target in split]
 
 
+def _pairs(text: str) -> list[tuple[str, str, str]]:
+    split = (entry.partition("=") for entry in text.split(";") if entry.strip())
+    return [(name.strip(), sign, value.strip()) for name, sign, value in split]
+
+
+def _as_text(name: str, value: Any) -> Any:
+    """A repeated option comes as a list, and TOML writes a number with no quotation marks."""
+    if name in REPEATABLE and isinstance(value, list | tuple):
+        parts = [_as_text(name, part) for part in value if not isinstance(part, list | tuple)]
+        is_text = len(parts) == len(value) and all(isinstance(part, str) for part in parts)
+        return ";".join(parts) if is_text else value
+    return str(value) if name in ("header_line", "no_value") and type(value) in (int, float) else value
+
+
 def _causes(name: str, value: object) -> Iterator[str]:
     """Why a value is refused. Only the first cause is of use."""
     from apps.marketdata.kinds import KINDS
@@ -153,7 +215,7 @@ def _causes(name: str, value: object) -> Iterator[str]:
     if not isinstance(value, str):
         yield f"must be text, not {type(value).__name__}"
         return
-    if len(value) > (longest := _LONGEST_MAPPING if name == "columns" else _LONGEST):
+    if len(value) > (longest := _LONGEST_MAPPING if name in ("columns", *REPEATABLE) else _LONGEST):
         yield f"is longer than {longest:,} characters"
     if re.search(r"[\x00-\x1f\x7f\ud800-\udfff]", value):
         yield f"{quoted(value)} has a line break or another character that is not text"
@@ -165,6 +227,20 @@ def _causes(name: str, value: object) -> Iterator[str]:
         yield f"there is no text encoding named {quoted(value)}"
     if name == "marker" and not re.fullmatch(r"(\{file\})?[\w.-]*\w", value):
         yield f"{quoted(value)} is not a file's name, such as READY or {{file}}.ok"
+    if name == "time_zone" and not _is_zone(value):
+        yield f"there is no time zone {quoted(value)}; one is written like Europe/Paris or UTC"
+    if name == "header_line" and not re.fullmatch(r"[0-9]{1,8}", value):
+        yield f"{quoted(value)} is not the number of a line"
+    if name == "where":
+        bad = (heading + sign + each for heading, sign, each in _pairs(value) if not (heading and sign))
+        yield from (f"{quoted(text)} is not HEADING=VALUE, as in SERIES=EQ" for text in bad)
+    if name == "fill":
+        columns = [column.lower() for column, _, _ in _pairs(value)]
+        for column, sign, each in _pairs(value):
+            if not (column and each):
+                yield f"{quoted(column + sign + each)} is not COLUMN=VALUE, as in type=cash_dividend"
+            if columns.count(column.lower()) > 1:
+                yield f"{quoted(column)} is given twice"
     if name == "columns":
         seen = set()
         for heading, sign, target in _entries(value):
@@ -173,6 +249,14 @@ def _causes(name: str, value: object) -> Iterator[str]:
             if heading_key(heading) in seen:
                 yield f"{quoted(heading)} is given twice"
             seen.add(heading_key(heading))
+
+
+def _is_zone(name: str) -> bool:
+    """Not the machine's own `localtime`, which would make a file read otherwise elsewhere."""
+    try:
+        return bool(re.fullmatch(r"[A-Z][\w+/-]*", name, re.A) and ZoneInfo(name))
+    except (KeyError, ValueError, OSError):
+        return False
 
 
 def _is_encoding(name: str) -> bool:

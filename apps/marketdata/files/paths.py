@@ -5,15 +5,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from apps.console.output import progress
+from apps.console.output import counted, progress
 from apps.marketdata.files import limits
 from apps.marketdata.files.faults import BadFile
 from apps.marketdata.files.layout import kind_by_name
-from apps.marketdata.files.options import Options
+from apps.marketdata.files.options import FILE_NAME, Options
 from apps.marketdata.files.reader import DataFile, read_file
 from apps.marketdata.kinds import KINDS
+from apps.marketdata.repetition import condensed
 
-SUFFIXES = (".csv", ".csv.gz", ".tsv", ".xlsx", ".parquet")
+SUFFIXES = (".csv", ".csv.gz", ".tsv", ".xlsx", ".xls", ".parquet")
+_IF_NO_OTHERS = (".txt", ".zip")  # beside data files, these are more often notes and archives
+_MOST_REFUSED = 20  # files whose faults are listed
 _PIECE = 2**24
 
 
@@ -38,8 +41,11 @@ def read_paths(paths: Sequence[Path], options: Options) -> tuple[list[DataFile],
         except BadFile as error:
             faults.append(str(error))
     if faults:
-        raise BadFile("\n".join(faults))
-    return files, warnings
+        more = [f"and {counted(len(faults) - _MOST_REFUSED, 'more file')} cannot be read"] * (
+            len(faults) > _MOST_REFUSED
+        )
+        raise BadFile("\n".join(faults[:_MOST_REFUSED] + more))
+    return files, condensed(warnings, [warning.partition(": ")[0] for warning in warnings])
 
 
 def _content(path: Path, name: str) -> bytes:
@@ -57,17 +63,20 @@ def _data_files(folder: Path, options: Options, warnings: list[str]) -> list[Pat
         entries = sorted(folder.iterdir())
     except OSError as error:
         raise BadFile(f"{folder}: {error.strerror}") from None
+    entries = [path for path in entries if not path.name.startswith((".", "~$")) and path.is_file()]
+    takes_any_name = bool(options.kind) or FILE_NAME in (options.fill or "")
+    has_usual = any(path.name.lower().endswith(SUFFIXES) for path in entries)
     chosen = []
     for path in entries:
-        if path.name.startswith((".", "~$")) or not path.is_file():
-            continue
-        readable, named = path.name.lower().endswith(SUFFIXES), kind_by_name(path.name) is not None
-        if readable and (named or options.kind):
+        readable = path.name.lower().endswith(SUFFIXES if has_usual or not takes_any_name else _IF_NO_OTHERS)
+        named = kind_by_name(path.name) is not None
+        if readable and (named or takes_any_name):
             chosen.append(path)
         elif readable:
             warnings.append(f"{path}: not read, as its name begins with none of {', '.join(KINDS)}")
         elif named:
             warnings.append(f"{path}: not read, as its name ends with none of {', '.join(SUFFIXES)}")
     if not chosen:
-        raise BadFile(f"{folder}: holds no data files, such as prices.csv or securities.xlsx")
+        remedy = ". For a file of prices for each security, give --kind prices and --fill security={file}" * has_usual
+        raise BadFile(f"{folder}: holds no data files, such as prices.csv or securities.xlsx{remedy}")
     return chosen

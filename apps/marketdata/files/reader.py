@@ -1,8 +1,10 @@
 """One file's bytes, read into checked rows."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +14,21 @@ from numpy.typing import NDArray
 
 from apps.marketdata import versions
 from apps.marketdata.arrays import combined_codes, distinct, last_rows, mask, row_codes, taken
-from apps.marketdata.files import blocks, checks, dates, identifiers, layout, limits, vendors
-from apps.marketdata.files.cells import Conventions
+from apps.marketdata.files import (
+    blocks,
+    checks,
+    dates,
+    ends,
+    holdings,
+    identifiers,
+    layout,
+    limits,
+    narrowing,
+    periods,
+    remedies,
+    vendors,
+)
+from apps.marketdata.files.cells import Conventions, Parsed, less_no_values
 from apps.marketdata.files.columns import Column
 from apps.marketdata.files.faults import BLOCK, BadFile, Faults, quoted
 from apps.marketdata.files.faulty_rows import FaultyRow, faulty_rows
@@ -21,7 +36,10 @@ from apps.marketdata.files.formats import read_grid
 from apps.marketdata.files.grid import Grid
 from apps.marketdata.files.headings import Headings
 from apps.marketdata.files.options import Options
-from apps.marketdata.kinds import ACTIONS, COMPOSITIONS, FIELDS, NUMERIC, SECURITIES, Cell, Kind
+from apps.marketdata.kinds import ACTIONS, COMPOSITIONS, FIELDS, NUMERIC, SECURITIES, SERIES, Cell, Kind
+
+_OFTEN = 3  # rows, from which a text among numbers is more likely a vendor's word for none than a slip
+_USUAL_FOR_NONE = ("-99.99", "-999", "-9999")
 
 
 @dataclass(frozen=True)
@@ -58,17 +76,21 @@ def read_file(name: str, content: bytes, options: Options | None = None, *, past
     A feed's file is read `past_faulty_rows`: a fault that is one row's alone then only leaves that row out.
     """
     try:
-        return _read(name, content, options or Options(), Faults(name, by_row={} if past_faulty_rows else None))
+        return _read(
+            name, content, (options or Options()).for_file(name), Faults(name, by_row={} if past_faulty_rows else None)
+        )
     except MemoryError:
         pass  # the refusal is raised below, once the traceback has let go of what was read
     raise BadFile(f"{name}: needs more memory than this process may have; split it")
 
 
 def _read(name: str, content: bytes, options: Options, faults: Faults) -> DataFile:
-    grid = read_grid(content, options, faults)
-    if not grid.header.cells:
-        raise BadFile(f"{name}: is empty")
-    kind, columns, lines = _columns(grid, options, faults)
+    grid, headings, kind, found = _table(content, options, faults)
+    columns, lines = _columns(grid, headings, kind, found, options, faults)
+    if "security" in columns and "security" in found[0].columns and not columns["security"].filled().all():
+        faults.remedies["security"] = remedies.other_identifier(
+            grid, headings, grid.filled(), found[0].columns["security"]
+        )
     grid.columns.clear()  # frees those that are not read
     values, readable = _values(columns, lines, kind, grid, options, faults)
     may_repeat = kind is ACTIONS or _any_repeat([values[each] for each in kind.key])
@@ -81,7 +103,10 @@ def _read(name: str, content: bytes, options: Options, faults: Faults) -> DataFi
         table, lines = _with_a_value(table, lines, kind)
     checks.check(kind, checks.Rows(versions.complete(kind, table), lines, faults))
     if may_repeat:
-        table, lines = _without_repeats(table, lines, kind, faults, grid.warnings)
+        remedy = partial(_remedy_for_repeats, name, content, options)
+        table, lines = _without_repeats(table, lines, kind, faults, grid.warnings, remedy)
+    if kind is SERIES and "value" in table.column_names:
+        grid.warnings += [f"{name}: {doubt}" for doubt in _stand_ins(table)]
     if faulty := faulty_rows(kind, *as_read, faults):
         table = table.filter(~np.isin(lines, list(faults.by_row or ())))
     elif not table.num_rows:
@@ -89,23 +114,43 @@ def _read(name: str, content: bytes, options: Options, faults: Faults) -> DataFi
     return DataFile(name, content, options, kind, table, tuple(grid.warnings), faulty=faulty)
 
 
-def _columns(grid: Grid, options: Options, faults: Faults) -> tuple[Kind, dict[str, Column], NDArray[np.int64]]:
-    """The file's kind, that kind's columns without blank rows, and those rows' lines."""
-    headings = Headings.of(grid, options, faults.place(grid.header.line) if grid.header.line else faults.name)
-    kind = layout.find_kind(headings, faults.name, options)
+def _table(content: bytes, options: Options, faults: Faults) -> tuple[Grid, Headings, Kind, list[blocks.Block]]:
+    """Find the table, and name its columns."""
+    name, grid = faults.name, read_grid(content, options, faults)
+    if not grid.header.cells:
+        if int(options.header_line or 0):
+            raise BadFile(f"{name}: --header-line is {options.header_line}, but there is nothing on that {faults.unit}")
+        raise BadFile(f"{name}: is empty")
+    grid.warnings += [f"{name}: {remark}" for remark in grid.header.remarks]
+    ends.cut(grid, options, faults)
+    headings = Headings.of(grid, options, faults.place(grid.header.line) if grid.header.line else name)
+    if len(headings.dates) < 2:  # side by side, one security's rows can end before another's
+        ends.refuse_cut_short(grid, faults)
+    narrowing.keep_wanted(grid, headings, options, faults)
+    narrowing.drop_undated_first_row(grid, headings, faults)
     vendors.drop_live_quote(grid, headings, faults)
-    found = layout.find_blocks(grid, headings, kind, options, faults.name)
+    kind = layout.find_kind(headings, name, options)
+    identifiers.prefer_tickers(grid, headings, kind, name)
+    if kind is COMPOSITIONS:
+        holdings.prepare(grid, headings, options, faults)
+    return grid, headings, kind, layout.find_blocks(grid, headings, kind, options, name)
+
+
+def _columns(
+    grid: Grid, headings: Headings, kind: Kind, found: list[blocks.Block], options: Options, faults: Faults
+) -> tuple[dict[str, Column], NDArray[np.int64]]:
+    """The kind's columns without blank rows, and those rows' lines."""
     vendors.check_and_warn(grid, headings, kind, found, faults)
+    if not faults.count:
+        periods.check(grid, headings, kind, options, faults.name)
     columns, lines = blocks.stack(grid, headings, kind, found, faults)
     for name, column in columns.items():
         if kind.columns[name] not in (*NUMERIC, Cell.FIELD_VALUE):
             column = columns[name] = column.distinct().marked()
         if kind.columns[name] is Cell.IDENTIFIER:
             grid.warnings += [f"{faults.name}: column {name} {doubt}" for doubt in identifiers.doubts(column)]
-        if kind.columns[name] is Cell.DATE and (late := dates.late_in_utc(column.texts.to_pylist())):
-            grid.warnings.append(
-                f"{faults.name}: {quoted(late)} is read as its day in UTC, which may not be its market's"
-            )
+        if kind.columns[name] is Cell.DATE and not options.time_zone:
+            grid.warnings += _late_in_utc(column.texts.to_pylist(), faults.name)
     if kind is SECURITIES:
         cause = "is a total, a note or a heading, not a security; remove it"
         faults.add_where(identifiers.not_securities(columns), lines, "security", lambda _: cause)
@@ -113,7 +158,32 @@ def _columns(grid: Grid, options: Options, faults: Faults) -> tuple[Kind, dict[s
         faults.add(
             grid.header.stray, None, f"has values, but the header is below it, on {faults.unit} {grid.header.line}"
         )
-    return kind, columns, lines
+    return columns, lines
+
+
+def _late_in_utc(texts: list[str], name: str) -> Iterator[str]:
+    if late := dates.late_in_utc(texts):
+        remedy = "name the market's zone, such as Europe/Paris, with --time-zone"
+        if dates.are_eves(texts):
+            raise BadFile(
+                f"{name}: its times, such as {quoted(late)}, fall on Sundays and never on Fridays, so they seem to be "
+                f"the next day's midnight in another zone; {remedy}"
+            )
+        yield f"{name}: {quoted(late)} is read as its day in UTC, which may not be its market's; {remedy}"
+
+
+def _stand_ins(table: pa.Table) -> Iterator[str]:
+    """A series may have any value, so a number that stands for none is only warned of."""
+    values = table["value"]
+    suspects = [text for text in _USUAL_FOR_NONE if pc.any(pc.equal(values, text)).as_py()]
+    if pc.any(is_zero := pc.equal(values, "0")).as_py():
+        others = table.filter(pc.invert(is_zero))
+        figures = pa.table({"series": others["series"], "value": others["value"].cast(pa.float64())})
+        lowest = figures.group_by("series").aggregate([("value", "min")])
+        levels = lowest["series"].filter(pc.greater(lowest["value_min"], 10))
+        suspects += ["0"] * bool(pc.any(pc.is_in(table["series"].filter(is_zero), levels.combine_chunks())).as_py())
+    for text in suspects:
+        yield f"{text} was read as a value; if it stands for none, give --no-value {text}"
 
 
 def _values(
@@ -121,7 +191,7 @@ def _values(
 ) -> tuple[dict[str, _Values], NDArray[np.bool_]]:
     """The columns' values, and which rows had no fault."""
     parts = {name: list(_parts(kind.columns[name], name, columns)) for name in columns}
-    every = (part[:2] for each in parts.values() for part in each)
+    every = [part[:2] for each in parts.values() for part in each] + [(Cell.NUMBER, each) for each in grid.witnesses]
     conventions = Conventions.of(every, grid.separator, grid.day_zero, options)
     readable = np.ones(len(lines), dtype=bool)
     read = {}
@@ -132,7 +202,10 @@ def _values(
             where = np.zeros_like(where)
         for cell, column, rows in column_parts:
             own = slice(None) if rows is None else rows
-            values, bad, cause = conventions.parse(column, cell, name)
+            parsed = conventions.parse(column, cell, name)
+            if name in kind.any_of and kind is not COMPOSITIONS:
+                parsed = _allowing_for_none(parsed, column, name, options)
+            values, bad, cause = parsed
             if bad.any():
                 bad = bad[column.positions]
                 faults.add_where(bad, lines[own], name, lambda row, c=cause, p=column.positions: c(p[row]))  # type: ignore[misc]
@@ -150,6 +223,23 @@ def _values(
                 where[rows], count = column.positions + count, count + len(values)
         read[name] = _Values(pieces[0] if len(pieces) == 1 else pa.concat_arrays([*pieces, pa.nulls(0, type_)]), where)
     return read, readable
+
+
+def _allowing_for_none(parsed: Parsed, column: Column, name: str, options: Options) -> Parsed:
+    """Apply --no-value, and advise it for a word that stands among the numbers again and again."""
+    no_values = [text for text in options.no_values() if name != "volume" or text.strip("0.,")]  # no trades is a volume
+    if no_values:
+        parsed = less_no_values(parsed, column, no_values)
+    if not parsed.bad.any():
+        return parsed
+    counts = np.bincount(column.positions, minlength=len(parsed.bad))
+
+    def cause(position: int) -> str:
+        text = column.texts[position].as_py()
+        is_word = counts[position] >= _OFTEN and re.fullmatch(r"[^\d;'=#]{1,30}", text)
+        return parsed.cause(position) + f"; if it stands for no value, give --no-value '{text}'" * bool(is_word)
+
+    return parsed._replace(cause=cause)
 
 
 def _expanded(column: _Values, name: str, saved: int) -> pa.Array:
@@ -192,8 +282,19 @@ def _with_a_value(table: pa.Table, lines: NDArray[np.int64], kind: Kind) -> tupl
     return (table, lines) if valued.all() else (table.filter(valued), lines[valued])
 
 
+def _remedy_for_repeats(name: str, content: bytes, options: Options, *pairs: NDArray[np.int64]) -> str:
+    """The columns that were not read have been let go, so the table is found again."""
+    grid, headings, kind, found = _table(content, options, Faults(name))
+    return remedies.for_repeats(grid, headings, kind, found[0].columns.values(), pairs) if len(found) == 1 else ""
+
+
 def _without_repeats(
-    table: pa.Table, lines: NDArray[np.int64], kind: Kind, faults: Faults, warnings: list[str]
+    table: pa.Table,
+    lines: NDArray[np.int64],
+    kind: Kind,
+    faults: Faults,
+    warnings: list[str],
+    remedy: Callable[..., str],
 ) -> tuple[pa.Table, NDArray[np.int64]]:
     """Keep one of each repeated row. Two that differ are a fault, except that a later action amends an earlier."""
     codes, bound = row_codes(versions.key_columns(kind, versions.complete(kind, table)))
@@ -214,11 +315,14 @@ def _without_repeats(
             "if both are meant to count, give each its own action_id"
             for row in np.flatnonzero(differing)
         ]
-    else:
+    elif differing.any():
+        advice = remedy(lines[differing], lines[last][differing])
         faults.add_where(
             differing,
             lines[last],
             None,
-            lambda row: f"{key(row)} has other values on {faults.unit} {lines[row] % BLOCK}",
+            lambda row: (
+                f"{key(row)} has other values on {faults.unit} {lines[row] % BLOCK}" + f"; {advice}" * bool(advice)
+            ),
         )
     return table.filter(kept), lines[kept]

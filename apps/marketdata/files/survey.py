@@ -1,7 +1,8 @@
 """A first pass over an xlsx file, in little memory.
 
 The library that reads the values lays each sheet out as a full rectangle, so one far-away cell would exhaust the
-memory. It also gives an error as an empty cell, and 4.25% as 0.0425. This pass finds all three.
+memory. It also gives an error as an empty cell, and 4.25% as 0.0425. This pass finds all three, and
+any date so far in the past that the library would panic.
 """
 
 import re
@@ -21,6 +22,10 @@ WORKBOOK_PART = "xl/workbook.xml"
 NOT_CALCULATED = "=(a formula that was never calculated)"
 _STRINGS, _STYLES, _LINKS = "xl/sharedstrings.xml", "xl/styles.xml", "xl/_rels/workbook.xml.rels"
 _SPARSE_FROM, _SPARSEST = 5_000_000, 50  # a sheet of more cells than the first must fill one in the second
+_PERCENT_FORMATS = ("9", "10")  # the numbers of those that are built in
+_DATE_FORMATS = tuple(map(str, (*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59))))
+_LITERALS = re.compile(r'"[^"]*"|[\\_*].')  # in a number format
+_EARLIEST_DAY_NUMBER = -1e10
 
 Start = Callable[[str, dict[str, str]], None]
 
@@ -56,13 +61,23 @@ def survey(archive: zipfile.ZipFile, name: str, saved: int = limits.LARGEST_FILE
     return found
 
 
+def shows_percent(number_format: str) -> bool:
+    return "%" in _LITERALS.sub("", number_format)
+
+
+def _shows_date(number_format: str) -> bool:
+    return bool(re.search(r"[dmyhs]", re.sub(r"\[[^]]{3,}\]", "", _LITERALS.sub("", number_format)), re.I))
+
+
 class _Book:
     def __init__(self, archive: zipfile.ZipFile, name: str, saved: int) -> None:
         self.archive, self.name, self.saved = archive, name, saved
         self.members = {each.filename.lower().replace("\\", "/"): each for each in archive.infolist()}
         self.size = self.cells = 0
         self.lengths = self._string_lengths()
-        self.percent_styles = self._percent_styles()
+        self.styles = self.elements(_STYLES)
+        self.percent_styles = self._styles(_PERCENT_FORMATS, shows_percent)
+        self.date_styles = self._styles(_DATE_FORMATS, _shows_date)
 
     def grow(self, size: int) -> None:
         self.size += size
@@ -110,13 +125,13 @@ class _Book:
         self.parse(_STRINGS, parser, start)
         return lengths[1:]
 
-    def _percent_styles(self) -> set[str]:
-        formats, styles, section = {"9", "10"}, list[str | None](), ""
-        for tag, attributes in self.elements(_STYLES):
+    def _styles(self, built_in: tuple[str, ...], fits: Callable[[str], bool]) -> set[str]:
+        formats, styles, section = set(built_in), list[str | None](), ""
+        for tag, attributes in self.styles:
             if tag in ("numFmts", "cellXfs", "cellStyleXfs", "dxfs"):
                 section = tag
             elif tag == "numFmt" and section == "numFmts":
-                if "%" in re.sub(r'"[^"]*"|[\\_*].', "", attributes.get("formatCode", "")):
+                if fits(attributes.get("formatCode", "")):
                     formats.add(attributes.get("numFmtId", ""))
             elif tag == "xf" and section == "cellXfs":
                 styles.append(attributes.get("numFmtId"))
@@ -167,18 +182,28 @@ class _Sheet:
                 raise self._too_far(f"past the limit of {limits.MOST_WORKBOOK_CELLS:,} cells in a workbook")
         if self.cell.get("s") in self.book.percent_styles:
             self.marks.percentages.setdefault(self.row, array("i")).append(self.column)
-        if self.formula or self.cell.get("t") in ("s", "e"):
+        if self.formula or self.cell.get("t") in ("s", "e") or self.cell.get("s") in self.book.date_styles:
             self.parser.CharacterDataHandler, self.listening = self._text, True
 
     def _text(self, text: str) -> None:
         if not (text := text.strip()):
             return
+        type_ = self.cell.get("t", "n")
+        if type_ == "n" and text[0] == "-" and self.cell.get("s") in self.book.date_styles:
+            self._check_date(text)
         if self.formula:
             self.marks.errors[self.row].pop(self.column, None)
-        elif self.cell["t"] == "e":
+        elif type_ == "e":
             self.marks.errors.setdefault(self.row, {})[self.column] = text
-        else:
+        elif type_ == "s":
             self.book.grow(self.book.lengths[int(text)])  # each cell gets its own copy of a shared text
+
+    def _check_date(self, text: str) -> None:
+        if float(text) < _EARLIEST_DAY_NUMBER:
+            raise BadFile(
+                f"{self.book.name}, sheet {self.name!r}, row {self.row}, column {self.column}: "
+                f"{text[:30]} is shown as a date, but is no day of the calendar; correct or clear the cell"
+            )
 
     def _too_far(self, cause: str) -> BadFile:
         return BadFile(

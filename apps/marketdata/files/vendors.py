@@ -7,6 +7,7 @@ from pathlib import PurePath
 
 import numpy as np
 
+from apps.console.output import counted
 from apps.engine.arithmetic import plain
 from apps.marketdata.files import names, numbers
 from apps.marketdata.files.blocks import Block
@@ -19,6 +20,16 @@ from apps.marketdata.kinds import ACTIONS, FX, PRICES, SERIES, Kind
 
 YAHOO_EVENTS = {"dividends": ("cash_dividend", "amount"), "stock_splits": ("split", "ratio")}
 _NO_EVENT = r"0([.,]0*)?|null|nan"
+_NO_SPLIT = rf"{_NO_EVENT}|1([.,]0*)?|1 ?: ?1"
+# Columns that each hold one type of action: Yahoo's, Alpha Vantage's, Quandl's, Tiingo's.
+EVENTS = {
+    **dict.fromkeys(("dividend", "dividend_amount", "ex_dividend", "div_cash"), YAHOO_EVENTS["dividends"]),
+    **dict.fromkeys(
+        ("split", "splits", "split_coefficient", "split_ratio", "split_factor"), YAHOO_EVENTS["stock_splits"]
+    ),
+    **YAHOO_EVENTS,
+}
+_SIGNED_PRICES = ("prc", "dlyprc", "dly_prc")  # CRSP's, in which a minus marks the average of the bid and the ask
 _YFINANCE_ORDER = ["close", "high", "low", "open", "volume"]
 _NASDAQ_ORDER = ["date", "close", "volume", "open", "high", "low"]
 _ECB_CURRENCIES_AT_LEAST = 10
@@ -48,15 +59,37 @@ def sdmx_currencies(headings: Headings) -> dict[str, int]:
 
 
 def yahoo_events(headings: Headings, among: Sequence[int], shared: Block) -> list[Block]:
-    """Yahoo's Dividends and Stock Splits, in which 0 is no event."""
+    """Columns of dividends and of splits, such as Yahoo's. A dividend of 0 and a factor of 0 or 1 are no events."""
     blocks = []
     for position in among:
-        if event := YAHOO_EVENTS.get(names.spelling(headings.name(headings.fields[position]))):
+        if event := EVENTS.get(names.spelling(headings.name(headings.fields[position]))):
             type_, name = event
-            columns = {**shared.columns, "ex_date": headings.date_of(position), name: position}
-            changes = {"ratio": _split_ratio} if name == "ratio" else {}
-            blocks.append(Block(columns, {**shared.constants, "type": type_}, (name,), _NO_EVENT, changes))
+            columns = {**shared.columns, name: position}
+            if "ex_date" not in columns:
+                columns["ex_date"] = headings.date_of(position)
+            if name == "ratio":
+                columns = {each: at for each, at in columns.items() if each not in ("amount", "currency")}
+                constants = {each: value for each, value in shared.constants.items() if each != "currency"}
+                blocks.append(Block(columns, constants | {"type": type_}, (name,), _NO_SPLIT, {name: _split_ratio}))
+            else:
+                blocks.append(Block(columns, {"type": type_} | shared.constants, (name,), _NO_EVENT))
     return blocks
+
+
+def unsign_averages(grid: Grid, headings: Headings, blocks: Sequence[Block], name: str) -> None:
+    for block in blocks:
+        position = block.columns.get("close")
+        if position is None or names.spelling(headings.fields[position]) not in _SIGNED_PRICES:
+            continue
+        if count := int(np.count_nonzero(grid.columns[position].matching(r"-[\d.,]+"))):
+            block.changes = {
+                **block.changes,
+                "close": lambda text: re.sub(rf"^({STORED_NUMBER}?)-(?=[\d.,])", r"\1", text),
+            }
+            grid.warnings.append(
+                f"{name}: {headings.fields[position]} is negative on {counted(count, 'row')}, which marks the average of "
+                "the bid and the ask on a day with no trade; each was read as the close, without its sign"
+            )
 
 
 def _split_ratio(text: str) -> str:
@@ -87,7 +120,7 @@ def refuse_adjusted(grid: Grid, headings: Headings, kind: Kind, blocks: Sequence
     elif _auto_adjusted(headings, heading):
         raise BadFile(
             f"{headings.place}: this is a download by yfinance with no Adj Close, so its Close is adjusted for "
-            f"dividends; {advice}. Download it with auto_adjust=False or, if it is as traded, give --columns Close=close"
+            f"dividends; {advice}. Download it with auto_adjust=False or, if it is as traded, give --columns 'Close=close'"
         )
 
 
@@ -105,8 +138,7 @@ def drop_live_quote(grid: Grid, headings: Headings, faults: Faults) -> None:
     if spellings(headings) == _NASDAQ_ORDER and re.fullmatch(r"\d\d?:\d\d", time := grid.columns[0].first()):
         row = int(grid.columns[0].filled().argmax())
         grid.warnings.append(f"{faults.place(grid.lines[row])}: not read, as it is a quote at {time} with no date")
-        others = np.arange(len(grid.lines)) != row
-        grid.columns, grid.lines = [column.only(others) for column in grid.columns], grid.lines[others]
+        grid.keep(np.arange(len(grid.lines)) != row)
 
 
 def check_and_warn(grid: Grid, headings: Headings, kind: Kind, blocks: Sequence[Block], faults: Faults) -> None:
@@ -127,6 +159,6 @@ def check_and_warn(grid: Grid, headings: Headings, kind: Kind, blocks: Sequence[
         warnings.append("volumes written with K, M or B are rounded")
     if kind is SERIES and "value" in first and _auto_adjusted(headings, headings.fields[first["value"]]):
         warnings.append("this is a download by yfinance with no Adj Close, so its Close is adjusted for any dividends")
-    if kind is ACTIONS and any(block.constants.get("type") == "cash_dividend" for block in blocks):
+    if kind is ACTIONS and any("dividends" in (spelled[at] for at in block.columns.values()) for block in blocks):
         warnings.append("Yahoo adjusts dividends for later splits; an index needs them as they were paid")
     grid.warnings += [f"{faults.name}: {warning}" for warning in warnings]

@@ -108,10 +108,11 @@ def _identities(
     if kind is FX:
         return _pairs(called, grid, headings, options, name)
     column = OWNER[kind.name]
-    wanted = getattr(options, column)
+    wanted = getattr(options, column) or headings.constants.get(column)
     if wanted and len(called) > 1:
         if wanted not in called.values():
-            raise BadFile(f"{name}: holds {listed(list(called.values()), 8)}, and --{column} {wanted} is none of them")
+            given = f"--{column} {wanted}" if getattr(options, column) else f"the {column} from --fill, {wanted},"
+            raise BadFile(f"{name}: holds {listed(list(called.values()), 8)}, and {given} is none of them")
         called = {owner: each for owner, each in called.items() if each == wanted}
     elif wanted and called and wanted not in called.values():
         grid.warnings.append(f"{name}: {next(iter(called))} was read as {wanted}")
@@ -145,7 +146,7 @@ def _pairs(
     if not found and any(text.upper() in pairs.CURRENCIES for text in called.values()):
         raise BadFile(
             f"{headings.place}: its currencies do not say against which they are quoted; give --pair USDXXX if each "
-            "is the price of one USD, or --pair XXXUSD if each is a price in USD"
+            "is the price of one USD, or XXXUSD if each is a price in USD"
         )
     if wanted and found and wanted not in found.values():
         held = listed(["".join(pair) for pair in found.values()], 8)
