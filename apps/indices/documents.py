@@ -12,7 +12,7 @@ from apps.engine import rules
 from apps.engine.errors import InvalidMethodology
 from apps.engine.methodology import IDENTIFIERS, Methodology, parse_methodology, parse_rule
 from apps.indices.policy import Policy
-from apps.marketdata.files.encodings import to_utf8
+from apps.marketdata.files.encodings import toml_text
 
 SHIPPED = Path(__file__).parent / "methodologies"
 EARLIER = SHIPPED / "earlier"  # CODE.N.toml: each edition that was released and has since been replaced
@@ -52,7 +52,7 @@ def read(name: str, overrides: Sequence[str] = ()) -> Definition:
         raise InvalidMethodology(f"{name}: {error.strerror}; give a TOML file or a shipped code: {shipped}") from None
     if len(content) > _LARGEST_FILE:
         raise InvalidMethodology(f"{name}: is larger than the limit of {_LARGEST_FILE >> 20} MiB for a methodology")
-    return parse(to_utf8(content, None, name)[0].decode(), name, overrides)
+    return parse(toml_text(content, name), name, overrides)
 
 
 def earlier_editions(name: str, overrides: Sequence[str] = ()) -> list[Definition]:

@@ -84,9 +84,18 @@ def test_what_is_left_out_is_named():
     assert "1 row with no ticker, 1.00% of the fund: A GOVERNMENT FUND" in data_file(DATED_ROWS, **FUND).warnings[1]
 
 
+def test_a_total_is_no_holding_but_a_ticker_can_be_total():
+    content = "As of 2024-03-13\nTicker,Name,Shares\nTOTAL,Total,5\nTTE,Total,1\nTotal,,6\n,Total,6\n"
+    assert lines(content, **FUND) == ["2024-03-13 F TOTAL 5", "2024-03-13 F TTE 1"]
+
+
+def test_our_own_layout_is_read_by_our_own_names():
+    assert lines("date,index,security,weight,quantity\n2024-03-13,F,A,1,50", **FUND) == ["2024-03-13 F A 1"]
+
+
 def test_the_fund_names_the_index_if_nothing_else_does():
     assert lines(DATED_ROWS, "compositions.csv")[0] == "2024-03-13 FND A 6000"
-    assert "--fill index=CODE" in refusal(BY_CLASS, "compositions.csv")
+    assert "--fill index=CODE" in refusal(BY_CLASS, "download.csv")
 
 
 @pytest.mark.parametrize(

@@ -114,11 +114,16 @@ def test_stacked_headings_are_read_by_their_codes_but_a_row_of_units_is_not():
     "content",
     [
         "Mkt-RF,SMB\n20240313, 0.10, -0.20\n20240314, 0.40, -0.30\n",
+        "Factors,,\nMkt-RF,SMB,\n20240313, 0.10, -0.20\n20240314, 0.40, -0.30\n",
         "Made from data.\n\n     Mkt-RF   SMB\n20240313  0.10  -0.20\n20240314  0.40  -0.30\n",
     ],
 )
 def test_a_header_with_no_cell_for_its_dates(content):
     assert lines(content, "series.csv", series="SMB") == ["2024-03-13 SMB -0.2", "2024-03-14 SMB -0.3"]
+
+
+def test_a_row_that_lacks_its_date_is_not_taken_for_the_header():
+    assert "line 1" in refusal("Mkt-RF,SMB\n, 0.10, -0.20\n20240314, 0.40, -0.30\n", "series.csv")
 
 
 def test_a_file_with_no_header_is_read_by_the_numbers_of_its_columns():
@@ -233,7 +238,7 @@ def test_names_under_security_are_not_identifiers_but_codes_are():
     ["timestamp,dividend_amount,split_coefficient", "Date,Ex-Dividend,Split Ratio", "date,divCash,splitFactor"],
 )
 def test_columns_of_dividends_and_split_factors(header):
-    content = f"{header}\n2024-03-13,0.0000,1.0\n2024-03-14,0.25,1.0\n2024-03-15,0.0,0.5"
+    content = f"{header}\n2024-03-13,$0.0000,1.0\n2024-03-14,0.25,1.0\n2024-03-15,0.0,0.5"
     assert lines(content, "A.csv", security="A", fill="currency=USD") == [
         "2024-03-14 A cash_dividend 0.25 USD _",
         "2024-03-15 A split _ _ 0.5",

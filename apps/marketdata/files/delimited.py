@@ -17,7 +17,7 @@ from apps.marketdata.files.columns import Column
 from apps.marketdata.files.encodings import to_utf8
 from apps.marketdata.files.faults import BadFile, Faults
 from apps.marketdata.files.grid import Grid
-from apps.marketdata.files.header import WITHIN, Header, Row, find_header, first_line
+from apps.marketdata.files.header import WITHIN, Header, Row, find_header, first_line, used_width
 from apps.marketdata.files.options import Options
 
 _SEPARATORS = ",;\t|"
@@ -82,7 +82,7 @@ def _after(text: bytes, lines: int) -> int:
 
 def _noting_short(rows: Iterator[Row], header: Header, short: list[int]) -> Iterator[Row]:
     """Puts in `short` the first two lines that stop before the last heading."""
-    width = max((position + 1 for position, cell in enumerate(header.cells) if cell), default=0)
+    width = used_width(header.cells)
     for line, row in rows:
         if len(row) < width and len(short) < 2 and any(map(str.strip, row)):
             short.append(line)

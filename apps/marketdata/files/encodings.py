@@ -18,7 +18,9 @@ _MARKS = (
 _NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]")
 
 
-def to_utf8(content: bytes, encoding: str | None, name: str) -> tuple[bytes, str | None]:
+def to_utf8(
+    content: bytes, encoding: str | None, name: str, remedy: str = "give its --encoding"
+) -> tuple[bytes, str | None]:
     """The text as UTF-8, and a warning if its encoding had to be guessed."""
     encoding = next((marked for mark, marked in _MARKS if content.startswith(mark)), encoding) or _unmarked_wide(
         content
@@ -30,8 +32,8 @@ def to_utf8(content: bytes, encoding: str | None, name: str) -> tuple[bytes, str
         except UnicodeError as error:
             if encoding:
                 cause = getattr(error, "reason", error)
-                raise BadFile(f"{name}: is not {encoding} text throughout ({cause}); give its --encoding") from None
-            content = _windows_text(content, name)
+                raise BadFile(f"{name}: is not {encoding} text throughout ({cause}); {remedy}") from None
+            content = _windows_text(content, name, remedy)
             warning = (
                 f"{name}: is not UTF-8, and was read as Windows-1252; if its accents are wrong, give its --encoding"
             )
@@ -40,6 +42,11 @@ def to_utf8(content: bytes, encoding: str | None, name: str) -> tuple[bytes, str
         line = content.count(b"\n", 0, position) + 1
         raise BadFile(f"{name}, line {line}: has a NUL byte, so it is not CSV text; nor is it xlsx or Parquet")
     return content, warning
+
+
+def toml_text(content: bytes, name: str) -> str:
+    """No option gives the encoding of a methodology or a mapping."""
+    return to_utf8(content, None, name, "save it as UTF-8")[0].decode()
 
 
 def _recoded(content: bytes, encoding: str) -> bytes:
@@ -60,10 +67,8 @@ def _unmarked_wide(content: bytes) -> str | None:
     return None
 
 
-def _windows_text(content: bytes, name: str) -> bytes:
+def _windows_text(content: bytes, name: str, remedy: str) -> bytes:
     if unlikely := _NOT_WESTERN.search(content):
         line = content.count(b"\n", 0, unlikely.start()) + 1
-        raise BadFile(
-            f"{name}, line {line}: the file is neither UTF-8 nor Windows-1252 throughout; give its --encoding"
-        )
+        raise BadFile(f"{name}, line {line}: the file is neither UTF-8 nor Windows-1252 throughout; {remedy}")
     return _recoded(content, "cp1252")

@@ -40,6 +40,11 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell[:100]))
 
 
+def has_decimals(cell: str) -> bool:
+    """A whole number can be an identifier, but this cannot."""
+    return is_number(cell) and bool(re.search(r"\d[.,]\d", cell))
+
+
 def first_line(options: Options) -> int:
     """Where the search for the header begins."""
     return max(int(options.header_line or 0) - ROWS_SHOWN + _ROWS_ABOVE, 1)
@@ -89,6 +94,9 @@ def _header_among(seen: list[Row], dated: list[bool], chosen: int | None, rename
         if dated[number]:  # a row of data, or a detail such as "Date: 2024-03-15"
             return len(named[number]) - 1
         above_data = sum(map(bool, spelled[number])) > 1 and any(dated[number + 1 : number + 2])
+        above_data &= not any(
+            map(has_decimals, seen[number][1][:_CELLS_SCORED])
+        )  # else it is a row that lacks its date
         return len(named[number]) + (1.5 if heads_dates(number) else 0.5 * above_data)
 
     def heads_summary(number: int, real: int) -> bool:
@@ -141,9 +149,13 @@ def _header_among(seen: list[Row], dated: list[bool], chosen: int | None, rename
 def _is_one_short(cells: list[str], beneath: Sequence[Row]) -> bool:
     """Whether every row begins with a date that has no heading, as in files of factors."""
     rows = [row for _, row in beneath if len(row) > 1 and dates.looks_like_date(row[0])]
-    if not (rows and cells[0] and cells[-1]) or rows[0] is not beneath[0][1]:
+    if not (rows and cells[0]) or any(map(has_decimals, cells)) or rows[0] is not beneath[0][1]:
         return False
-    return all(len(row) == len(cells) + 1 and row[-1] for row in rows)
+    return all(used_width(row) == used_width(cells) + 1 for row in rows)
+
+
+def used_width(cells: Sequence[str]) -> int:
+    return max((position + 1 for position, cell in enumerate(cells) if cell), default=0)
 
 
 def _codes_beneath(cells: list[str], beneath: Sequence[Row]) -> Row | None:

@@ -9,7 +9,7 @@ from itertools import pairwise
 from apps.marketdata.files import dates, names
 from apps.marketdata.files.faults import BadFile, quoted
 from apps.marketdata.files.grid import Grid
-from apps.marketdata.files.header import LEVELS
+from apps.marketdata.files.header import LEVELS, has_decimals
 from apps.marketdata.files.options import Options, heading_key
 from apps.marketdata.kinds import PRICES, Kind
 
@@ -144,7 +144,7 @@ class Headings:
             cells = [cell for cell in row[:width] if cell and names.spelling(cell) not in names.DATES]
             if any(map(names.is_bloomberg_ticker, cells)):
                 return True
-            stacked = header.below or len(cells) > 1
+            stacked = (header.below or len(cells) > 1) and not any(map(has_decimals, cells))
             return bool(cells and stacked and all(map(names.is_ticker, cells)) and not all(map(names.is_field, cells)))
 
         rows = [header.cells, *header.below, *header.above]

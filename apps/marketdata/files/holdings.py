@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from apps.console.output import counted
 from apps.engine.arithmetic import exact, plain
 from apps.engine.selection.select import SUPPLIED_WEIGHTS_TOLERANCE
-from apps.marketdata.files import dates, names, numbers, remedies
+from apps.marketdata.files import dates, layout, names, numbers, remedies
 from apps.marketdata.files.blocks import listed
 from apps.marketdata.files.columns import STORED_NUMBER, Column
 from apps.marketdata.files.faults import BadFile, Faults
@@ -32,6 +32,7 @@ _CASH_CLASS = (
     r"cash( .*)?|currency|money market|futures?|fx|forwards?|swaps?|(other )?derivatives?"
     r"|barmittel.*|geldmarkt|derivate|liquidités.*|marché monétaire"
 )
+_TOTAL = r"(grand |sub-?|fund )?(totals?|summe|gesamt):?"
 _NO_TICKER = r"|-+|–|—|#?n/a|null"
 _CASH_TICKER = r"cash[_ ][a-z]{3}|[a-z]{3}[_ ]cash|\$[a-z]{3}"
 _CASH_NAME = r"(.* )?(cash|dollars?|money market)( .*)?"
@@ -66,10 +67,25 @@ def _dates_in(line: str) -> Iterator[str]:
             yield text
 
 
+def are_listed(grid: Grid, headings: Headings, options: Options, faults: Faults) -> bool:
+    """Whether what could be a list of securities has amounts held, and a day on which they were."""
+    if (
+        options.kind
+        or layout.kind_by_name(faults.name)
+        or not headings.candidates(COMPOSITIONS).keys() & {"shares", "weight"}
+    ):
+        return False
+    return title_date(grid, options, faults) is not None
+
+
 def prepare(grid: Grid, headings: Headings, options: Options, faults: Faults) -> None:
     """Find the date, leave out the cash, choose between shares and weights, and make the weights whole."""
     spelled = list(map(names.spelling, headings.fields))
     if {"index", "index_code"} & set(spelled):
+        for own, other in (("shares", "weight"), ("weight", "shares")):
+            if own in spelled and other not in (*spelled, *headings.renamed.values()):  # our own name wins
+                unread = headings.candidates(COMPOSITIONS).get(other, [])
+                headings.renamed |= {heading_key(headings.fields[position]): "" for position in unread}
         return
     if "date" not in headings.constants and not set(spelled) & (names.DATES - {_OF_A_BOND}):
         _date_from_title(grid, headings, options, faults)
@@ -77,6 +93,7 @@ def prepare(grid: Grid, headings: Headings, options: Options, faults: Faults) ->
     if "security" not in found or not found.keys() & {"shares", "weight"}:
         return
     grid.keep(grid.filled())
+    _drop_totals(grid, found["security"], faults)
     fund = _Fund(grid, headings, found, options, faults)
     kept = fund.holdings()
     amount = fund.amount(kept)
@@ -90,6 +107,17 @@ def _date_from_title(grid: Grid, headings: Headings, options: Options, faults: F
         headings.constants["date"] = day
         headings.renamed |= {heading_key(each): "" for each in headings.fields if names.spelling(each) == _OF_A_BOND}
         grid.warnings.append(f"{faults.name}: read as the holdings of {day}, the date above its header")
+
+
+def _drop_totals(grid: Grid, security: int, faults: Faults) -> None:
+    """TOTAL, in capitals, can be a ticker."""
+    tickers = grid.columns[security]
+    totals = np.logical_or.reduce([column.matching(_TOTAL) for column in grid.columns])
+    totals &= tickers.matching(f"{_NO_TICKER}|(?-i:[A-Za-z][a-z]+( .*|:)?)")
+    totals &= tickers.matching(f"{_NO_TICKER}|{_TOTAL}")
+    for line in grid.lines[totals].tolist():
+        grid.warnings.append(f"{faults.place(line)}: not read, as it is a total")
+    grid.keep(~totals)
 
 
 class _Fund:

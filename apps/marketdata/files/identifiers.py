@@ -40,7 +40,8 @@ def prefer_tickers(grid: Grid, headings: Headings, kind: Kind, name: str) -> Non
     for position in chosen:
         heading = headings.fields[position]
         others = [at for at in chosen if at != position] or headings.candidates(kind, rest).get("security", [])
-        if headings.target(heading) or not others or not _are_names(grid.columns[position]):
+        is_certain = headings.target(heading) or re.search("tic|symb", heading, re.I)
+        if is_certain or not others or not _are_names(grid.columns[position]):
             continue
         if grid.columns[others[0]].filled().any() and not _are_names(grid.columns[others[0]]):
             is_wanted = "name" in kind.columns and "name" not in headings.candidates(kind)

@@ -23,8 +23,8 @@ def keep_wanted(grid: Grid, headings: Headings, options: Options, faults: Faults
                 f"{headings.place}: --where needs one column {quoted(key)}, but the file has {headings.listed()}"
             )
         heading, column = headings.fields[positions[0]], grid.columns[positions[0]].distinct()
-        texts = column.written()
-        kept = np.array([text in wanted for text in texts], dtype=bool)[column.positions]
+        texts, keys = column.written(), set(map(heading_key, wanted))
+        kept = np.array([heading_key(text) in keys for text in texts], dtype=bool)[column.positions]
         if len(kept) and not kept.any():
             raise BadFile(
                 f"{faults.name}: --where leaves no row, as {heading} is never {listed(wanted)}; "

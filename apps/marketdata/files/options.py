@@ -12,7 +12,7 @@ from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
 from apps.engine import currencies
-from apps.marketdata.files.encodings import to_utf8
+from apps.marketdata.files.encodings import toml_text
 from apps.marketdata.files.faults import BadFile, quoted
 
 ANY_CURRENCY = "XXX"  # in a pair, the currency that each column is headed by
@@ -127,7 +127,7 @@ class Options:
             raise BadFile(f"{path}: {error.strerror}") from None
         if len(content) > 2 * _LONGEST_MAPPING:
             raise BadFile(f"{path}: is too large to be a mapping")
-        text = to_utf8(content, None, str(path))[0].decode()
+        text = toml_text(content, str(path))
         try:
             return cls.from_given(tomllib.loads(text))
         except (ValueError, RecursionError) as error:

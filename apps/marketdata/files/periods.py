@@ -6,6 +6,8 @@ from datetime import date
 from itertools import pairwise
 from statistics import median_low
 
+import pyarrow as pa
+
 from apps.marketdata.files import dates, names
 from apps.marketdata.files.columns import STORED_NUMBER
 from apps.marketdata.files.faults import BadFile
@@ -30,7 +32,7 @@ def check(grid: Grid, headings: Headings, kind: Kind, options: Options, name: st
     can_be_bars = kind in (PRICES, SERIES, FX) or (kind is ACTIONS and are_bars)
     if options.dated or not headings.dates or not can_be_bars:
         return
-    days = _days(grid.columns[headings.dates[0]].distinct().texts[:_SAMPLE].to_pylist(), options)
+    days = _days(grid.columns[headings.dates[0]].distinct().texts, options)
     period = _period(days) if len(days) >= (_FEWEST_BARS if are_bars else _FEWEST_CLOSES) else None
     if period is None:
         return
@@ -50,9 +52,9 @@ def check(grid: Grid, headings: Headings, kind: Kind, options: Options, name: st
         grid.warnings.append(f"{name}: has one row a {period}, so any volumes may be those of a whole {period}")
 
 
-def _days(texts: Sequence[str], options: Options) -> list[date]:
-    order, found = options.date_order or dates.order_shown(texts), set()
-    for text in texts:
+def _days(texts: pa.Array, options: Options) -> list[date]:
+    order, found = options.date_order or dates.order_shown(map(str, texts)), set()
+    for text in texts[:_SAMPLE].to_pylist():
         with suppress(ValueError):
             found.add(dates.parse_date(text.lstrip(STORED_NUMBER), order, options.zone()))
     return sorted(found)

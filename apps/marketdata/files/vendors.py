@@ -19,8 +19,8 @@ from apps.marketdata.files.pairs import CURRENCIES
 from apps.marketdata.kinds import ACTIONS, FX, PRICES, SERIES, Kind
 
 YAHOO_EVENTS = {"dividends": ("cash_dividend", "amount"), "stock_splits": ("split", "ratio")}
-_NO_EVENT = r"0([.,]0*)?|null|nan"
-_NO_SPLIT = rf"{_NO_EVENT}|1([.,]0*)?|1 ?: ?1"
+_NO_EVENT = r"[-+]?[$€£]? ?(0+([.,]0*)?|[.,]0+)(e[-+]?\d+)? ?[$€£]?|null|nan"
+_NO_SPLIT = rf"{_NO_EVENT}|\+?1([.,]0*)?(e[-+]?0+)?|1 ?: ?1"
 # Columns that each hold one type of action: Yahoo's, Alpha Vantage's, Quandl's, Tiingo's.
 EVENTS = {
     **dict.fromkeys(("dividend", "dividend_amount", "ex_dividend", "div_cash"), YAHOO_EVENTS["dividends"]),
