@@ -19,7 +19,7 @@ from apps.daily.deliveries import SETTLING_SECONDS as SETTLING_SECONDS
 from apps.engine.errors import Refusal
 from apps.governance import intake
 from apps.marketdata import mappings
-from apps.marketdata.files import limits
+from apps.marketdata.files import advice, limits
 from apps.marketdata.files.faults import BadFile
 from apps.marketdata.files.options import Options
 from apps.marketdata.files.reader import DataFile
@@ -73,6 +73,7 @@ def _take_in(folder: Path, now: datetime) -> None:
             outcome, report = "done", "\n".join(intake.from_folder(files, folder.name).imported.warnings)
     except Refusal as refusal:
         outcome, report = "rejected", str(refusal)
+    report = advice.in_a_mapping(report)
     target = folder / outcome / f"{now:{_TIME}}"
     target.parent.mkdir(exist_ok=True)
     if report:

@@ -59,6 +59,13 @@ def test_a_row_with_a_value_is_never_taken_for_a_notice(rest, fault):
     assert fault in refusal(LEVELS + rest, series="X", kind="series")
 
 
+def test_a_notice_in_an_unknown_encoding_is_no_reason_to_refuse_the_table_but_a_row_is():
+    for notice in ("Not to be copied without the owner’s leave.", "無断転載を禁じます。"):
+        assert lines((LEVELS + notice).encode("cp932"), series="X", kind="series") == READ
+    rows = "date,security,close\n2024-03-13,A,1\n2024-03-13,日経平均,2\nAll rights are reserved.\n"
+    assert "line 3: the file is neither UTF-8" in refusal(rows.encode("cp932"))
+
+
 def test_the_last_of_a_list_of_securities_is_not_taken_for_a_notice():
     assert lines("name,security\nA Bank,A\nThe Long Name of a Bank Ltd.,B\n", "securities.csv")[1].startswith("B The")
     assert lines("security,name\nA,One\nB CN Equity,\n", "securities.csv") == ["A One", "B CN Equity _"]
@@ -120,6 +127,19 @@ def test_stacked_headings_are_read_by_their_codes_but_a_row_of_units_is_not():
 )
 def test_a_header_with_no_cell_for_its_dates(content):
     assert lines(content, "series.csv", series="SMB") == ["2024-03-13 SMB -0.2", "2024-03-14 SMB -0.3"]
+
+
+def test_months_are_refused_as_months():
+    assert "line 3: '202402' is not a date but a month" in refusal(
+        "Made\n,SMB,HML\n202402,1,2\n202403,1,2", "series.csv"
+    )
+
+
+def test_a_vendor_s_own_word_for_a_dividend_can_be_overruled():
+    history = "Ex/EFF DATE,TYPE,CASH AMOUNT\n03/13/2024,CASH,$0.24"
+    assert "give --columns 'type=' and give --fill type=cash_dividend" in refusal(history, "actions.csv", security="A")
+    options = {"security": "A", "columns": "type=", "fill": "type=cash_dividend"}
+    assert lines(history, "actions.csv", **options) == ["2024-03-13 A cash_dividend 0.24"]
 
 
 def test_a_row_that_lacks_its_date_is_not_taken_for_the_header():

@@ -2,8 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta, tzinfo
 from typing import Any, NamedTuple
@@ -103,19 +102,6 @@ class Conventions:
                 if self.mark is None:
                     raise
         return _text(text, Cell.TEXT)
-
-
-def less_no_values(parsed: Parsed, column: Column, no_values: Sequence[str]) -> Parsed:
-    """With no value for each text that the user says is none. A number is matched however it is written."""
-    figures = []
-    for text in no_values:
-        for mark in ("point", "comma"):
-            with suppress(ValueError):
-                figures.append(numbers.parse_number(text, mark, Cell.FRACTION))
-                break
-    none = mask(pc.is_in(pc.utf8_ltrim(column.texts, STORED_NUMBER), pa.array(no_values, pa.string())))
-    none = none | mask(pc.is_in(parsed.values, pa.array(figures, pa.string())))
-    return Parsed(pc.if_else(none, pa.scalar(None, pa.string()), parsed.values), parsed.bad & ~none, parsed.cause)
 
 
 def _each(texts: pa.Array, done: pa.Array, read: Callable[[str], Any]) -> Parsed:

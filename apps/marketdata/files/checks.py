@@ -15,6 +15,7 @@ from stdnum import isin
 from apps.engine.arithmetic import exact, plain
 from apps.engine.bonds import terms as bond_terms
 from apps.engine.currencies import MINOR_UNITS
+from apps.engine.market.actions import TERMS
 from apps.engine.market.facts import SHARE_COUNT_FIELDS
 from apps.engine.selection.select import SUPPLIED_WEIGHTS_TOLERANCE
 from apps.marketdata import assembly
@@ -180,6 +181,9 @@ def _actions(checked: Rows) -> None:
     checked.test("currency", _currency)
     checked.test("status", _one_of(STATUSES))
     terms = rows(checked.table, ("status", *assembly.ACTION_COLUMNS[:-1]))
+    types = set(checked.table["type"].unique().drop_null().to_pylist())
+    may_be_dividends = len(types) == 1 and types.isdisjoint(TERMS) and not checked.table["amount"].null_count
+    remedy = f"; if all are dividends, {checked.leaving_out('type')} and give --fill type=cash_dividend"
     for line, (status, *values) in zip(checked.lines.tolist(), terms, strict=True):
         action = assembly.as_action(*values)
         if status == "cancelled" and action.action_id:
@@ -187,7 +191,7 @@ def _actions(checked: Rows) -> None:
         faults = [(name, "is empty") for name in ("ex_date", "security", "type") if getattr(action, name) is None]
         for column, cause in faults or action.faults():
             if faults or status != "cancelled" or column == "type":
-                checked.faults.add(line, column, cause)
+                checked.faults.add(line, column, cause + remedy * (may_be_dividends and column == "type"))
 
 
 def _compositions(checked: Rows) -> None:

@@ -37,6 +37,7 @@ _MONTHS = (
 )
 _CENTURY_TURNS_AT = 69  # as in POSIX: 68 is 2068, and 69 is 1969
 FIRST_YEAR, LAST_YEAR = 1900, 2199
+ONLY_A_MONTH = "is not a date but a month; get daily data, or write each month as its last trading day"
 LOST_DATE = "#NAME?"  # where an add-in's formula gave the first of its dates
 
 
@@ -59,6 +60,10 @@ def looks_like_date(text: str) -> bool:
     if match := _YEAR_FIRST.fullmatch(text):
         return FIRST_YEAR <= int(match[1]) <= LAST_YEAR and 1 <= int(match[3] or match[5]) <= 12
     return bool(_YEAR_LAST.fullmatch(text) or _named(text))
+
+
+def is_month(text: str) -> bool:
+    return bool(re.fullmatch(r"(19|20)\d\d[-/M]?(0[1-9]|1[0-2])", text))
 
 
 def stands_for_date(text: str) -> bool:
@@ -120,8 +125,8 @@ def _written_day(text: str, order: Order | None) -> date:
         reading = f", read {'day' if order == 'dmy' else 'month'} first like the file's others" if order else ""
     elif named := _named(text):
         year, month, day = named
-    elif re.fullmatch(r"(19|20)\d\d[-/M]?(0[1-9]|1[0-2])", text):
-        raise ValueError(f"{quoted(text)} is not a date but a month; only data with the day of each value can be read")
+    elif is_month(text):
+        raise ValueError(f"{quoted(text)} {ONLY_A_MONTH}")
     else:
         hint = "; if it is a spreadsheet's day number, format the column as dates" if text.isdigit() else ""
         raise ValueError(f"{quoted(text)} is not a date such as 2024-03-15{hint}")

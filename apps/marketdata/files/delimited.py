@@ -36,7 +36,7 @@ _FOOTER = re.compile(rb'\n([",; \t]*Highest:.*|```)\s*\Z')
 
 
 def read_delimited(content: bytes, options: Options, faults: Faults, saved: int = limits.LARGEST_FILE) -> Grid:
-    text, warning = to_utf8(content, options.encoding, faults.name)
+    text, warning, undecoded = _decoded(content, options, faults.name)
     limits.check_content(faults.name, len(text))
     if _MARKUP.match(text):
         raise BadFile(f"{faults.name}: is a web page or XML; if a spreadsheet opens it, save it there as xlsx or CSV")
@@ -67,8 +67,20 @@ def read_delimited(content: bytes, options: Options, faults: Faults, saved: int 
     in_ascii = (pc.all(pc.string_is_ascii(column.texts), min_count=0).as_py() for column in grid.columns)
     if warning and not (all(in_ascii) and "".join(header.cells).isascii()):
         warnings.append(warning)
-    grid.separator, grid.warnings = separator, warnings
+    grid.separator, grid.warnings, grid.undecoded = separator, warnings, undecoded
     return grid
+
+
+def _decoded(content: bytes, options: Options, name: str) -> tuple[bytes, str | None, tuple[int, BadFile] | None]:
+    """A table in plain ASCII needs no encoding, whatever that of a notice under it. So that refusal is put off."""
+    try:
+        return *to_utf8(content, options.encoding, name), None
+    except BadFile as refusal:
+        first = re.search(rb"[\x00\x80-\xff]", content)
+        is_near_the_end = first and len(content) - first.start() < _LONGEST_NOTICE and b"\0" not in content
+        if not (first and is_near_the_end and (lines_before := content.count(b"\n", 0, first.start())) > 1):
+            raise
+        return content.decode("ascii", "replace").encode(), None, (lines_before + 1, refusal)
 
 
 def _after(text: bytes, lines: int) -> int:

@@ -23,12 +23,16 @@ _WORD = re.compile(r"[\u0e00-\u0eff\u3040-\u9fff]{1,2}|[^\W\d_]+\S*")  # some sc
 def cut(grid: Grid, options: Options, faults: Faults) -> None:
     """Leave out whatever is under the table, and say so."""
     rows = np.flatnonzero(grid.filled()) if len(grid.lines) else np.arange(0)
+    is_decoded = grid.undecoded is None
     if len(rows) > 1:
         table = _Table(grid, rows)
         end = table.end_before_another(options, faults)
         end = table.end_before_notice(end, faults)
         if end < len(rows):
+            is_decoded = grid.undecoded is None or grid.undecoded[0] >= table.lines[end]
             grid.keep(np.arange(len(grid.lines)) < rows[end])
+    if grid.undecoded and not is_decoded:
+        raise grid.undecoded[1]
     grid.refuse_overlong(faults)
 
 
@@ -83,7 +87,7 @@ class _Table:
         return sum(map(bool, cells)) >= min(self.width, 3)
 
     def _next_header(self) -> int | None:
-        for gap in islice(np.flatnonzero(np.diff(self.lines) > 1) + 1, _MOST_GAPS):
+        for gap in islice(map(int, np.flatnonzero(np.diff(self.lines) > 1) + 1), _MOST_GAPS):
             for row in range(gap, min(gap + _ROWS_AFTER_A_GAP, len(self.rows) - 1)):
                 cells = self.cells(row, _FIRST_CELLS)
                 if self.is_dated(cells):
@@ -127,7 +131,7 @@ class _Table:
         is_marked = filled[-1].endswith((".", "。")) or any(sign in filled[0] for sign in (":", "©", "*"))
         if len(filled) == 1:
             if self.has_figures:
-                return first > 1 or filled[0].startswith(("http", "www.", "©"))
+                return first > 1 or filled[0].startswith(("http", "www.", "©")) or "\ufffd" in filled[0]
             return first >= _WORDS_OF_A_SENTENCE + 3 * (self.width < 2) or (first > 1 and is_marked and self.width > 1)
         # A sentence with no quotation marks falls into cells at its commas.
         if any(is_number(cell) or names.is_ticker(cell) for cell in filled[1:]):

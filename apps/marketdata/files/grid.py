@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from apps.marketdata.files import limits
 from apps.marketdata.files.columns import STORED_NUMBER, Column, trimmed
-from apps.marketdata.files.faults import Faults, quoted
+from apps.marketdata.files.faults import BadFile, Faults, quoted
 from apps.marketdata.files.header import Header, Row
 
 _CELLS_AT_ONCE = 2**20
@@ -28,13 +28,16 @@ class Grid:
     warnings: list[str] = field(default_factory=list)
     overlong: dict[int, list[str]] = field(default_factory=dict)  # by line, the cells past the header's last
     witnesses: list[Column] = field(default_factory=list)  # numbers that are not read, but can show the decimal mark
+    undecoded: tuple[int, BadFile] | None = (
+        None  # the first line in an unknown encoding, and the refusal unless it is a notice
+    )
     cut_short: int | None = None  # the last line, if it seems to have stopped part of the way
 
     @classmethod
     def from_rows(cls, header: Header, rows: Iterable[Row], faults: Faults) -> "Grid":
         width = len(header.cells)
         batches, cells, lines, size = [], list[str](), list[int](), 0
-        overlong = {}
+        overlong: dict[int, list[str]] = {}
         for line, row in rows:
             if len(row) > width and (extra := list(filter(None, map(trimmed, row[width:])))):
                 if len(overlong) == _MOST_OVERLONG:

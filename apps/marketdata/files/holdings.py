@@ -43,6 +43,7 @@ _FUTURE_TICKER, _FUTURE_NAME = (
 _MOST_UNNAMED = Decimal("0.1")  # of the fund, that may be left out for want of a ticker
 _ROUNDING = Decimal("0.02")  # by which published percentages may miss their whole
 _PLACES = 12
+_NOTHING = Decimal(0)
 
 
 def title_date(grid: Grid, options: Options, faults: Faults) -> str | None:
@@ -54,7 +55,7 @@ def title_date(grid: Grid, options: Options, faults: Faults) -> str | None:
     if len(found) != 1:
         return None
     try:
-        return dates.parse_date(*found, options.date_order or dates.order_shown(found)).isoformat()
+        return dates.parse_date(min(found), options.date_order or dates.order_shown(found)).isoformat()
     except ValueError as error:
         raise BadFile(f"{faults.name}: above the header, {error}") from None
 
@@ -228,7 +229,7 @@ class _Fund:
         """Gives none if the weights are fractions that need no change, or that are not to be changed."""
         weights, place = self.weights or [], self.faults.place(self.grid.lines[rows[0]])
         with exact():
-            of_fund, of_held = (sum((weights[row] or 0 for row in each), Decimal(0)) for each in (rows, held))
+            of_fund, of_held = (sum((weights[row] or _NOTHING for row in each), _NOTHING) for each in (rows, held))
             whole = 100 if is_percent or of_fund > 2 else 1
             if of_held <= 0 or (whole == 1 and len(held) == len(rows)):
                 return []
@@ -241,4 +242,4 @@ class _Fund:
                 self.grid.warnings.append(
                     f"{place}: the weights that were read sum to {plain(of_held)}, and were scaled to make a whole"
                 )
-            return [plain((weights[row] or 0) / of_held, _PLACES) for row in held]
+            return [plain((weights[row] or _NOTHING) / of_held, _PLACES) for row in held]

@@ -128,6 +128,9 @@ def _blocks(grid: Grid, headings: Headings, kind: Kind, options: Options, name: 
     if has_events and set(vendors.spellings(headings)) & set(vendors.EVENTS):
         given |= set() if "security" in given else {"ex_date", "type"}
     if lacking := _lacking(kind, given):
+        months = [(line, cells[0]) for line, cells in grid.header.first_rows if dates.is_month(cells[0])]
+        if lacking == "date" and 2 * len(months) >= len(grid.header.first_rows) > 1:
+            raise BadFile(f"{name}, line {months[0][0]}: {quoted(months[0][1])} {dates.ONLY_A_MONTH}")
         raise _needs(headings, kind, lacking, could_be_wide=kind in _CAN_BE_WIDE and not identified)
     wide.refuse_idle_field(kind, block.columns, options, name)
     if not identified and kind is PRICES and options.layout is None:

@@ -57,7 +57,7 @@ def _records(content: bytes, name: str) -> bytes:
         stream = next(filter(container.exists, ("Workbook", "Book")), None)
         if stream is None:
             raise ValueError("it holds another kind of document")
-        if max(container.get_size(stream), container.root.size if container.root else 0) > len(content):
+        if max(container.get_size(stream), getattr(container.root, "size", 0)) > len(content):
             raise ValueError("it is shorter than it says")
         return bytes(container.openstream(stream).read())
 

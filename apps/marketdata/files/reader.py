@@ -1,6 +1,5 @@
 """One file's bytes, read into checked rows."""
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -24,11 +23,12 @@ from apps.marketdata.files import (
     layout,
     limits,
     narrowing,
+    no_values,
     periods,
     remedies,
     vendors,
 )
-from apps.marketdata.files.cells import Conventions, Parsed, less_no_values
+from apps.marketdata.files.cells import Conventions
 from apps.marketdata.files.columns import Column
 from apps.marketdata.files.faults import BLOCK, BadFile, Faults, quoted
 from apps.marketdata.files.faulty_rows import FaultyRow, faulty_rows
@@ -37,9 +37,6 @@ from apps.marketdata.files.grid import Grid
 from apps.marketdata.files.headings import Headings
 from apps.marketdata.files.options import Options
 from apps.marketdata.kinds import ACTIONS, COMPOSITIONS, FIELDS, NUMERIC, SECURITIES, SERIES, Cell, Kind
-
-_OFTEN = 3  # rows, from which a text among numbers is more likely a vendor's word for none than a slip
-_USUAL_FOR_NONE = ("-99.99", "-999", "-9999")
 
 
 @dataclass(frozen=True)
@@ -106,7 +103,7 @@ def _read(name: str, content: bytes, options: Options, faults: Faults) -> DataFi
         remedy = partial(_remedy_for_repeats, name, content, options)
         table, lines = _without_repeats(table, lines, kind, faults, grid.warnings, remedy)
     if kind is SERIES and "value" in table.column_names:
-        grid.warnings += [f"{name}: {doubt}" for doubt in _stand_ins(table)]
+        grid.warnings += [f"{name}: {doubt}" for doubt in no_values.suspects_in_series(table)]
     if faulty := faulty_rows(kind, *as_read, faults):
         table = table.filter(~np.isin(lines, list(faults.by_row or ())))
     elif not table.num_rows:
@@ -174,20 +171,6 @@ def _late_in_utc(texts: list[str], name: str) -> Iterator[str]:
         yield f"{name}: {quoted(late)} is read as its day in UTC, which may not be its market's; {remedy}"
 
 
-def _stand_ins(table: pa.Table) -> Iterator[str]:
-    """A series may have any value, so a number that stands for none is only warned of."""
-    values = table["value"]
-    suspects = [text for text in _USUAL_FOR_NONE if pc.any(pc.equal(values, text)).as_py()]
-    if pc.any(is_zero := pc.equal(values, "0")).as_py():
-        others = table.filter(pc.invert(is_zero))
-        figures = pa.table({"series": others["series"], "value": others["value"].cast(pa.float64())})
-        lowest = figures.group_by("series").aggregate([("value", "min")])
-        levels = lowest["series"].filter(pc.greater(lowest["value_min"], 10))
-        suspects += ["0"] * bool(pc.any(pc.is_in(table["series"].filter(is_zero), levels.combine_chunks())).as_py())
-    for text in suspects:
-        yield f"{text} was read as a value; if it stands for none, give --no-value {text}"
-
-
 def _values(
     columns: dict[str, Column], lines: NDArray[np.int64], kind: Kind, grid: Grid, options: Options, faults: Faults
 ) -> tuple[dict[str, _Values], NDArray[np.bool_]]:
@@ -206,7 +189,7 @@ def _values(
             own = slice(None) if rows is None else rows
             parsed = conventions.parse(column, cell, name)
             if name in kind.any_of and kind is not COMPOSITIONS:
-                parsed = _allowing_for_none(parsed, column, name, options)
+                parsed = no_values.allowed_for(parsed, column, name, options)
             values, bad, cause = parsed
             if bad.any():
                 bad = bad[column.positions]
@@ -225,23 +208,6 @@ def _values(
                 where[rows], count = column.positions + count, count + len(values)
         read[name] = _Values(pieces[0] if len(pieces) == 1 else pa.concat_arrays([*pieces, pa.nulls(0, type_)]), where)
     return read, readable
-
-
-def _allowing_for_none(parsed: Parsed, column: Column, name: str, options: Options) -> Parsed:
-    """Apply --no-value, and advise it for a word that stands among the numbers again and again."""
-    no_values = [text for text in options.no_values() if name != "volume" or text.strip("0.,")]  # no trades is a volume
-    if no_values:
-        parsed = less_no_values(parsed, column, no_values)
-    if not parsed.bad.any():
-        return parsed
-    counts = np.bincount(column.positions, minlength=len(parsed.bad))
-
-    def cause(position: int) -> str:
-        text = column.texts[position].as_py()
-        is_word = counts[position] >= _OFTEN and re.fullmatch(r"[^\d;'=#]{1,30}", text)
-        return parsed.cause(position) + f"; if it stands for no value, give --no-value '{text}'" * bool(is_word)
-
-    return parsed._replace(cause=cause)
 
 
 def _expanded(column: _Values, name: str, saved: int) -> pa.Array:
