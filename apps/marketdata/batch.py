@@ -7,12 +7,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from apps.console.output import counted
-from apps.marketdata import bond_terms, repetition, replaced_values, versions
+from apps.marketdata import bond_terms, calendar_doubts, repetition, replaced_values, versions
 from apps.marketdata.arrays import rows
 from apps.marketdata.doubts import doubts
 from apps.marketdata.files.faults import BadFile
 from apps.marketdata.files.reader import DataFile
-from apps.marketdata.kinds import ACTIONS, ALIASES, KINDS, PRICES, SECURITIES, Kind
+from apps.marketdata.kinds import ACTIONS, ALIASES, CALENDARS, KINDS, PRICES, SECURITIES, Kind
 
 
 @dataclass
@@ -45,6 +45,8 @@ def apply(files: Sequence[DataFile], stored: Callable[[Kind], pa.Table] = versio
         changes = [change for file, change in zip(files, batch.changes, strict=True) if file.kind.name == name]
         batch.warnings += replaced_values.summary(KINDS[name], changes)
     batch.warnings += doubts(batch.tables, new)
+    if CALENDARS.name in new:
+        batch.warnings += calendar_doubts.doubts(batch.tables[CALENDARS.name], new[CALENDARS.name])
     batch.warnings = repetition.condensed(batch.warnings, [file.name for file in files])
     return batch
 
