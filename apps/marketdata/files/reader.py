@@ -127,7 +127,7 @@ def _table(content: bytes, options: Options, faults: Faults) -> tuple[Grid, Head
     narrowing.drop_undated_first_row(grid, headings, faults)
     vendors.drop_live_quote(grid, headings, faults)
     kind = layout.find_kind(headings, name, options)
-    if kind is SECURITIES and holdings.are_listed(grid, headings, options, faults):
+    if holdings.are_listed(grid, headings, options, faults):
         kind = COMPOSITIONS
     identifiers.prefer_tickers(grid, headings, kind, name)
     if kind is COMPOSITIONS:
