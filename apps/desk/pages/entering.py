@@ -31,6 +31,7 @@ from apps.engine.market.actions import RENAMING, TERMS
 from apps.governance import intake
 from apps.governance.changes.data import DataEntry
 from apps.governance.people import asker
+from apps.ledger import blobs
 from apps.ledger import queries as ledger
 from apps.marketdata import batch, mappings, operations, previews, queries
 from apps.marketdata.arrays import rows
@@ -132,7 +133,7 @@ class _Uploading:
     def _retry(self) -> HttpResponse:
         data = {name: text for name, text in self.request.POST.dict().items() if name not in OF_FEEDS_ONLY}
         try:
-            files = {each.name: bytes(each.content) for each in self._kept(data.get("uploads"))}
+            files = Upload.joined(self._kept(data.get("uploads")))
         except Refusal as refusal:
             messages.error(self.request, f"{str(refusal).capitalize()}.")
             return redirect(self.request.path)
@@ -146,7 +147,11 @@ class _Uploading:
 
     def _keep(self, files: dict[str, bytes], options: dict[str, str]) -> str:
         (self.own | Upload.objects.filter(created_at__lt=timezone.now() - timedelta(days=1))).delete()
-        kept = [Upload.objects.create(account=self.user, name=n, content=c, options=options) for n, c in files.items()]
+        kept = [
+            Upload.objects.create(account=self.user, name=name, content=piece, options=options)
+            for name, content in files.items()
+            for piece in blobs.in_pieces(content)
+        ]
         return ",".join(str(each.pk) for each in kept)
 
     def _preview(self, files: dict[str, bytes], data: dict[str, Any]) -> HttpResponse:
@@ -207,13 +212,11 @@ class _Uploading:
 
     def _adjust(self, data: dict[str, Any]) -> HttpResponse:
         kept = self._kept(data["uploads"])
-        return self._menus(
-            {each.name: bytes(each.content) for each in kept}, data | kept[0].options, "", is_unread=False
-        )
+        return self._menus(Upload.joined(kept), data | kept[0].options, "", is_unread=False)
 
     def _record(self, data: dict[str, Any]) -> HttpResponse:
         kept = self._kept(data["uploads"])
-        files = _read([(each.name, bytes(each.content), each.options) for each in kept])
+        files = _read([(name, content, kept[0].options) for name, content in Upload.joined(kept).items()])
         response = _record(self.request, files, data["reason"], data["again"], data["mapping"])
         if data["save_as"]:
             _save_mapping(self.request, data["save_as"], Options(**kept[0].options), data["reason"])

@@ -91,6 +91,7 @@ def _read(name: str, content: bytes, options: Options, faults: Faults) -> DataFi
     grid.columns.clear()  # frees those that are not read
     values, readable = _values(columns, lines, kind, grid, options, faults)
     may_repeat = kind is ACTIONS or _any_repeat([values[each] for each in kind.key])
+    as_written = {} if faults.by_row is None else columns
     del columns
     table = pa.table({each: _expanded(values.pop(each), name, len(content)) for each in list(values)})
     as_read = table, lines
@@ -104,7 +105,7 @@ def _read(name: str, content: bytes, options: Options, faults: Faults) -> DataFi
         table, lines = _without_repeats(table, lines, kind, faults, grid.warnings, remedy)
     if kind is SERIES and "value" in table.column_names:
         grid.warnings += [f"{name}: {doubt}" for doubt in no_values.suspects_in_series(table)]
-    if faulty := faulty_rows(kind, *as_read, faults):
+    if faulty := faulty_rows(kind, *as_read, faults, as_written):
         table = table.filter(~np.isin(lines, list(faults.by_row or ())))
     elif not table.num_rows:
         grid.warnings.append(f"{name}: has no rows with a value")
