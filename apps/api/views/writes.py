@@ -28,7 +28,6 @@ from apps.ledger.hashing import sha256
 from apps.ledger.operations import writing
 from apps.marketdata import batch, mappings, queries
 from apps.marketdata.files import advice, limits
-from apps.marketdata.files.faults import BadFile
 from apps.marketdata.files.options import OF_FEEDS_ONLY, REPEATABLE, Options
 from apps.marketdata.files.reader import DataFile, read_file
 from apps.marketdata.models import Source
@@ -103,7 +102,14 @@ class Data(Write):
     )
     def post(self, request: Request) -> Response:
         """Submit files. A feed's are recorded at once; an operator's wait for a second operator once an index is live."""
-        data = checked(UploadSerializer, request.data)
+        try:
+            return self._take(checked(UploadSerializer, request.data))
+        except Refusal as refusal:
+            if (reworded := advice.in_the_api(str(refusal))) != str(refusal):
+                refusal.args = (reworded,)  # its class decides the status
+            raise
+
+    def _take(self, data: dict[str, Any]) -> Response:
         for each in data["file"]:
             limits.check_saved(each.name, each.size)
         sent = [(each.name, each.read()) for each in data.pop("file")]
@@ -117,16 +123,13 @@ class Data(Write):
         if "mapping" in data and not Source.objects.filter(name=data["mapping"]).exists():
             raise Refusal(f"there is no saved mapping {data['mapping']}")
         saved = mappings.options_of(self._mapping(data)).given()
-        try:
-            options = Options.from_given(saved | {name: data[name] for name in _OPTIONS if name in data})
-        except BadFile as fault:
-            raise BadFile(advice.in_the_api(str(fault))) from None
+        options = Options.from_given(saved | {name: data[name] for name in _OPTIONS if name in data})
         files, faults = [], []
         for name, content in sent:
             try:
                 files.append(read_file(name, content, options, past_faulty_rows=self.caller.role == "feed"))
             except Refusal as refusal:
-                faults.append(advice.in_the_api(str(refusal)))
+                faults.append(str(refusal))
         if faults:
             raise Refusal("\n".join(faults))
         return files
