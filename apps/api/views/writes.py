@@ -27,8 +27,8 @@ from apps.ledger.errors import KeyReused
 from apps.ledger.hashing import sha256
 from apps.ledger.operations import writing
 from apps.marketdata import batch, mappings, queries
-from apps.marketdata.files import limits
-from apps.marketdata.files.options import OF_FEEDS_ONLY, Options
+from apps.marketdata.files import advice, limits
+from apps.marketdata.files.options import OF_FEEDS_ONLY, REPEATABLE, Options
 from apps.marketdata.files.reader import DataFile, read_file
 from apps.marketdata.models import Source
 
@@ -74,7 +74,9 @@ class UploadSerializer(Shape):
     again = s.BooleanField(default=False, help_text="Record a file even if it has been recorded before.")
 
     def get_fields(self) -> dict[str, Any]:
-        return {**super().get_fields(), **{name: s.CharField(required=False) for name in _OPTIONS}}
+        options = {name: s.CharField(required=False) for name in _OPTIONS}
+        repeatable = {name: s.ListField(child=s.CharField(), required=False) for name in REPEATABLE}
+        return {**super().get_fields(), **options, **repeatable}
 
 
 class FileResultSerializer(Shape):
@@ -100,7 +102,14 @@ class Data(Write):
     )
     def post(self, request: Request) -> Response:
         """Submit files. A feed's are recorded at once; an operator's wait for a second operator once an index is live."""
-        data = checked(UploadSerializer, request.data)
+        try:
+            return self._take(checked(UploadSerializer, request.data))
+        except Refusal as refusal:
+            if (reworded := advice.in_the_api(str(refusal))) != str(refusal):
+                refusal.args = (reworded,)  # its class decides the status
+            raise
+
+    def _take(self, data: dict[str, Any]) -> Response:
         for each in data["file"]:
             limits.check_saved(each.name, each.size)
         sent = [(each.name, each.read()) for each in data.pop("file")]
@@ -143,7 +152,8 @@ def _answer(taken: intake.Intake) -> tuple[int, Any]:
     imported = taken.imported
     results = [_result(e.name, e.kind, e.rows, e.new_rows, e.changed_rows, e.position) for e in imported.recorded]
     results += [_result(file.name, first.kind, first.rows, 0, 0, first.position) for file, first in imported.repeated]
-    body = {"files": results, "warnings": imported.warnings, "proposal": taken.proposal and taken.proposal.number}
+    warnings = list(map(advice.in_the_api, imported.warnings))
+    body = {"files": results, "warnings": warnings, "proposal": taken.proposal and taken.proposal.number}
     return 202 if taken.proposal else 201 if imported.recorded else 200, body
 
 
@@ -156,7 +166,7 @@ def _preview(files: Sequence[DataFile]) -> dict[str, Any]:
         _result(file.name, file.kind.name, file.rows.num_rows, change.new, change.superseded.num_rows, None)
         for file, change in zip(files, applied.changes, strict=True)
     ]
-    return {"files": results, "warnings": applied.warnings, "proposal": None}
+    return {"files": results, "warnings": list(map(advice.in_the_api, applied.warnings)), "proposal": None}
 
 
 def _result(name: str, kind: str, rows: int, new: int, changed: int, event: int | None) -> dict[str, Any]:
