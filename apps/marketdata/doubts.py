@@ -16,7 +16,7 @@ from apps.marketdata.arrays import rows
 from apps.marketdata.kinds import ACTIONS, PRICES
 
 _ALMOST_A_TENTH = 0.099
-_MOST_NAMED = 8
+_MOST_NAMED = 200  # they are not reported again
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,8 @@ from django.utils import timezone
 from apps.daily import inbox, reading
 from apps.governance import intake
 from apps.marketdata import queries
+from apps.marketdata.files.faults import BadFile
+from apps.marketdata.files.options import Options
 from apps.marketdata.kinds import PRICES
 from apps.marketdata.models import DataImport, Source
 from tests.daily.test_inbox import folder as folder
@@ -238,3 +240,16 @@ def test_a_marker_does_not_vouch_for_what_was_written_after_it(folder):
         os.utime(path)
     take_in(after=610)
     assert imported() == []
+
+
+@pytest.mark.parametrize("marker", ["done", ".done", "{file}.tmp", "{file}", "../READY"])
+def test_a_marker_that_could_not_work_is_refused(marker):
+    with pytest.raises(BadFile, match="--marker"):
+        Options(marker=marker)
+
+
+def test_a_last_line_that_lacks_a_cell_and_its_end_is_never_just_set_aside(folder):
+    Source.objects.create(name="acme", options={"marker": "none", "set_aside": "any"})
+    (folder / "prices.csv").write_text("date,security,close,volume\n2020-03-10,RY,90.5,100\n2020-03-10,TD,60")
+    take_in()
+    assert (closes(), "line 3" in report(folder)) == ([], True)

@@ -84,6 +84,7 @@ def option_fields() -> dict[str, forms.Field]:
             "help_text": _HELP.get(name, ""),
         }
         choices = [("", "As the file shows"), *((each, each) for each in _CHOICES.get(name, ()))]
+        choices = _WORDED_CHOICES.get(name, choices)
         found[name] = (
             forms.ChoiceField(choices=choices, **options)
             if name in _CHOICES

@@ -27,6 +27,7 @@ REPEATABLE = ("fill", "where", "no_value")  # each is held as one text, with sem
 OF_BACKTESTS = ("date_order", "decimal_mark", "encoding", "no_value", "time_zone", "dated")
 FILE_NAME = "{file}"
 OF_FEEDS_ONLY = ("set_aside", "marker")  # only a feed's saved mapping gives these, and they change nothing that is read
+_NO_MARKER = re.compile(r"^\.|^(done|rejected|taking)$|\.(part|tmp|filepart|crdownload)$", re.IGNORECASE)
 _PAIR = re.compile(r"([A-Za-z]{3})\W?([A-Za-z]{3})")
 _NOT_FOR_FILES = ("idna", "punycode", "raw-unicode-escape", "undefined", "unicode-escape")
 _EXTENSIONS = re.compile(r"(\.(csv|tsv|txt|xlsx?|parquet))?\.(gz|zip)$", re.I)
@@ -225,6 +226,8 @@ def _causes(name: str, value: object) -> Iterator[str]:
         yield f"{quoted(value)} is not two currencies, such as USDCAD"
     if name == "encoding" and not _is_encoding(value):
         yield f"there is no text encoding named {quoted(value)}"
+    if name == "marker" and _NO_MARKER.search(value):
+        yield f"{quoted(value)} is a name that the watched folder uses itself, or passes over"
     if name == "marker" and not re.fullmatch(r"(\{file\})?[\w.-]*\w", value):
         yield f"{quoted(value)} is not a file's name, such as READY or {{file}}.ok"
     if name == "time_zone" and not _is_zone(value):
