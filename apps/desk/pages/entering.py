@@ -45,7 +45,18 @@ from apps.marketdata.models import Source
 
 _ROWS_SHOWN = 15
 _CHOICES = {"kind": tuple(KINDS), **CHOICES}
+_WORDED_CHOICES = {
+    "set_aside": [
+        ("", "By default: those that no index could use"),
+        ("unused", "Those that no index could use"),
+        ("any", "Any"),
+        ("none", "None"),
+    ]
+}
 _HELP = {
+    "set_aside": "For a feed: which faulty rows are left out, instead of rejecting its delivery. An index that needs "
+    "one then waits, or is held.",
+    "marker": "For a watched folder: the file whose coming says that the others are whole, such as READY or {file}.ok.",
     "kind": "If neither the file's name nor its columns say.",
     "security": "For a file with no security column.",
     "series": "For a file with no series column.",
