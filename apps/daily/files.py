@@ -32,10 +32,12 @@ from apps.indices.models import Index
 from apps.ledger import database
 from apps.ledger import queries as ledger
 from apps.ledger.hashing import sha256
+from apps.marketdata.kinds import CALENDARS, SECURITIES, WITHHOLDING
 from apps.marketdata.models import DataImport
 
 _HISTORY = timedelta(days=31)  # of levels and divisor changes, so that a restatement shows
 _FAILED, _RETRIED_AFTER = "failed at ", timedelta(minutes=5)
+_BEAR_ON_THE_NEXT_OPEN = (*queries.MASTER_KINDS, CALENDARS.name, SECURITIES.name, WITHHOLDING.name)
 logger = logging.getLogger(__name__)
 
 
@@ -165,8 +167,8 @@ def _write(code: str, day: date, found: dict[str, Table], folder: Path) -> Path:
 def outdated(now: datetime) -> dict[str, str]:
     """The launched indices whose files may have changed since they were written, each with a mark of where it stands.
 
-    Besides a run, an announcement or an open correction can change them. So can an action, an alias or a decision, by
-    the next open. Every import of actions reaches every basket and changes few, so those that only it has reached come last.
+    Besides a run, an announcement or an open correction can change them. So can a decision, or data that bears on the
+    next open. An import of such data reaches every basket and changes few, so those that only it has reached come last.
     """
     recent = Announcement.objects.filter(published_at__gte=now - _HISTORY).exclude(kind="action")
     published = dict(recent.values_list("position", "published_position"))
@@ -174,7 +176,7 @@ def outdated(now: datetime) -> dict[str, str]:
     concerns = Concern.objects.filter(table="announcement", number__in=recent.values("position"))
     for code, number in concerns.values_list("code", "number"):
         notices[code] = max(notices.get(code, 0), published.get(number) or 0)
-    by_next_open = DataImport.objects.filter(kind__in=(*queries.MASTER_KINDS, "calendars"))
+    by_next_open = DataImport.objects.filter(kind__in=_BEAR_ON_THE_NEXT_OPEN)
     actions = by_next_open.aggregate(last=Max("position"))["last"] or 0
     launched = queries.with_last_run(Index.objects.exclude(status=Index.Status.DRAFT)).order_by("code")
     written, pending = latest.everything("files"), queries.with_open_correction()
@@ -205,7 +207,7 @@ def deliver(most: int) -> None:
 
 
 def _write_if_changed(code: str, mark: str) -> None:
-    """After an import of actions alone, files that would say the same are left as they are, with their earlier head."""
+    """After such an import alone, files that would say the same are left as they are, with their earlier head."""
     day, found = day_tables(Index.objects.get(code=code))
     own_mark, last = mark.partition("/")[0], latest.get("files", code)
     about = [(key, value) for key, value in found["about"].rows if not key.startswith("ledger_")]

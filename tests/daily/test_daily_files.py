@@ -89,6 +89,18 @@ def test_they_are_written_again_for_an_action_that_comes_after_the_close_and_not
     assert not book.exists()
 
 
+def test_they_are_written_again_for_a_tax_rate_or_a_country_that_comes_after_the_close(office, read):
+    rates = "date,country,rate\n2024-01-01,CA,0\n2024-01-01,US,0.25"
+    office.live(data={"securities": "security,country\nA,CA\nB,CA", "withholding": rates}, return_type="NTR")
+    office.feed("date A B\n2024-03-05 100 100", actions="ex_date,security,type,amount\n2024-03-06,B,cash_dividend,20")
+    tick(office, "2024-03-05")
+    assert read("divisor_changes", "after")[-1] == "18"  # 20 × (20,000 - 2,000) / 20,000
+    office.feed(withholding="date,country,rate\n2024-03-06,CA,0.5"), tick(office)
+    assert read("divisor_changes", "after")[-1] == "19"
+    office.feed(securities="security,country\nB,US"), tick(office)
+    assert read("divisor_changes", "after")[-1] == "18.5"
+
+
 def test_files_that_cannot_be_written_alert_and_are_tried_again(office, read, tmp_path):
     (
         office.live(),
