@@ -58,7 +58,7 @@ def compress(code: str, day: date) -> None:
         TickDay.objects.bulk_create(
             [row], update_conflicts=True, unique_fields=["code", "date"], update_fields=["content"]
         )
-        rows.delete()
+        rows.filter(at__lte=max(levels)).delete()  # the day's last tick may have been stored since they were read
 
 
 def midnight(day: date) -> datetime:

@@ -9,7 +9,7 @@ from django.utils import timezone
 from apps.api.models import Token
 from apps.api.operations import issue
 from apps.calculation.models import Job
-from apps.daily import closes, intraday, retention
+from apps.daily import closes, intraday, old_ticks, retention
 from apps.daily.alerts import alert
 from apps.daily.models import Tick, TickDay
 from apps.governance.models import Letter
@@ -30,6 +30,13 @@ def ticks_at(*hours):
 
 def tidy(office, day):
     office.at(day, "12:00"), retention.tidy(timezone.now())
+
+
+def test_a_tick_that_is_stored_while_its_day_is_being_compressed_is_kept(db, monkeypatch):
+    compressed = old_ticks.compression.compressed
+    monkeypatch.setattr(old_ticks.compression, "compressed", lambda text: ticks_at(2) or compressed(text))
+    ticks_at(0, 1), old_ticks.compress("TINY", NOON.date())
+    assert [str(each.level) for each in Tick.objects.all()] == ["1002.10"]
 
 
 def test_the_schedule_compresses_old_ticks_and_the_api_and_the_page_answer_as_before(office, client, monkeypatch):
