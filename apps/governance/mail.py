@@ -6,13 +6,13 @@ import sys
 import time
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
-from datetime import timedelta
+from datetime import datetime, timedelta
 from functools import cache
 from typing import Any
 
 from django.conf import settings
 from django.contrib.auth.models import User
-from django.core.mail import EmailMessage
+from django.core.mail import EmailMessage, get_connection
 from django.core.mail.backends import console
 from django.db import connection
 from django.db.models import F, Q
@@ -23,6 +23,7 @@ from apps.ledger.dispatch import after_commit
 
 _CLAIM = timedelta(minutes=2)  # after which a letter's sender is taken to have died
 _LEFT_ALONE = timedelta(minutes=1)  # a server that did not answer, by every process
+_LONGEST_PAUSE = 60  # minutes, between attempts at a letter that the server will not take
 logger = logging.getLogger(__name__)
 
 
@@ -83,12 +84,29 @@ def send_letters() -> int:
 
 def _send(letter: Letter) -> int:
     row, started = Letter.objects.filter(pk=letter.pk), time.monotonic()
+    if not letter.recipients:
+        if settings.EMAIL_HOST:
+            logger.error("an email is dropped, as nobody whom it is for has an address", extra={"letter": letter.key})
+        row.update(sent_at=timezone.now())
+        return 0
+    server, is_reached = get_connection(), False
     try:
-        sent = EmailMessage(f"[indexadmin] {letter.subject}", letter.body, to=letter.recipients).send()
+        with server:
+            is_reached = True
+            subject = f"[indexadmin] {letter.subject}"
+            sent = EmailMessage(subject, letter.body, to=letter.recipients, connection=server).send()
     except (OSError, ValueError):
         logger.exception("an email could not be sent", extra={"letter": letter.key})
         was_silent = time.monotonic() - started >= settings.EMAIL_TIMEOUT / 2
-        row.update(claimed_at=None, unanswered_at=timezone.now() if was_silent else None)
+        claimed_at = _claim_for_a_pause(letter) if is_reached else None
+        row.update(claimed_at=claimed_at, unanswered_at=timezone.now() if was_silent else None)
         return 0
     row.update(sent_at=timezone.now())
     return sent
+
+
+def _claim_for_a_pause(letter: Letter) -> datetime | None:
+    """It runs out after a quarter of the letter's age, since a server that is slow to answer may deliver every attempt."""
+    now = timezone.now()
+    minutes = min((now - letter.created_at) // timedelta(minutes=4), _LONGEST_PAUSE)
+    return now + timedelta(minutes=minutes) - _CLAIM if minutes > 0 else None

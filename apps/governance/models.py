@@ -220,7 +220,7 @@ class Letter(models.Model):
     body = models.TextField()
     created_at = models.DateTimeField(auto_now_add=True)
     sent_at = models.DateTimeField(null=True, db_index=True)
-    claimed_at = models.DateTimeField(null=True)  # by the process that is sending it
+    claimed_at = models.DateTimeField(null=True)  # by the process that is sending it, or that puts it off
     unanswered_at = models.DateTimeField(null=True)  # when the mail server last kept it waiting in vain
 
     class Meta:

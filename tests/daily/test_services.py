@@ -100,6 +100,16 @@ def test_a_silent_mail_server_is_tried_once_a_minute_and_a_refused_letter_holds_
     assert (mail.send_letters(), mail_server.subjects) == (3, ["third", "fourth", "first"])
 
 
+def test_a_refused_letter_is_tried_ever_less_often_and_one_for_nobody_is_logged(office, mail_server, caplog):
+    Letter.objects.all().delete(), mail_server.answers.set(), office.at("2024-03-05", "01:00")
+    write_letters("nobody"), mail.notify("unaddressed", [User()], "Subject", "")
+    calls = []
+    for time in ("01:00", "01:41", "01:50", "01:52", "09:00", "09:59", "10:01"):
+        office.at("2024-03-05", time), mail.send_letters(), calls.append(mail_server.calls)
+    assert calls == [1, 2, 2, 3, 4, 4, 5]  # it waits 10 minutes at the age of 41, and never more than 60
+    assert caplog.text.count("nobody whom it is for has an address") == 1
+
+
 def test_a_letter_whose_sender_died_is_sent_when_its_claim_runs_out(office, mailoutbox):
     Letter.objects.all().delete(), write_letters("first"), Letter.objects.update(claimed_at=timezone.now())
     assert mail.send_letters() == 0
