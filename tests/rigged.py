@@ -109,7 +109,7 @@ def main(program, *arguments):
     from indexadmin.celery import app
 
     intraday.INTERVAL = float(os.environ.get("RIGGED_INTERVAL", intraday.INTERVAL))
-    intraday.tick = lambda now: {}  # it counts in whole seconds
+    intraday.tick_counting_attempts = lambda now: None  # it counts in whole seconds
     app.conf.worker_lost_wait = 0.1
     AsynPool.timers = property(lambda pool: {pool.maintain_pool: 0.2})  # or a dead process's task is kept for 5 s
     if rigged := os.environ.get("RIGGED_INDEX"):

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from functools import partial
 
 from django.db import transaction
@@ -50,6 +50,8 @@ def queue(now: datetime) -> Iterator[list[int]]:
         last = last_jobs.get(index.job_id)
         if last and last.state == Job.State.QUEUED and jobs.is_abandoned(last, now):
             _give_up(last, index.run_position, now)
+            if is_late and last.state == Job.State.LOST and last.started_at is None:
+                _alert_of_no_worker(index.code, now)
         if last and not _is_worth_another(last, basis, now):
             continue
         attempt = _stops(last, index.run_position) + 1 if last else 1
@@ -89,6 +91,15 @@ def _give_up(job: Job, run_position: int, now: datetime) -> None:
         if is_lost and is_set_aside:
             alert(f"stopped/{job.code}/{job.through_date}", f"{job.code} keeps stopping its worker", message, _RUNS)
     job.refresh_from_db()
+
+
+def _alert_of_no_worker(code: str, now: datetime) -> None:
+    """It is a worker that reports a late close, so here the schedule must. One email an hour covers every index."""
+    body = (
+        f"The close of {code} is past its deadline, and no worker has taken it up. Others may be waiting too. "
+        "Check that a worker serves the queue named closes, and is not busy with something else."
+    )
+    alert(f"no worker/{now.astimezone(UTC):%Y-%m-%dT%H}", "Late closes are waiting for a worker", body, _RUNS)
 
 
 def _is_worth_another(last: Job, basis: str, now: datetime) -> bool:

@@ -5,11 +5,13 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, partial
 from operator import mul
 from typing import Any, Literal, NamedTuple
 
+from django.db import Error
 from django.db.models import QuerySet
+from redis import RedisError
 
 from apps.calculation import inputs, queries, shown
 from apps.calculation.inputs import View
@@ -24,12 +26,15 @@ from apps.engine.methodology import Equity, Hedged, Methodology, Overlay
 from apps.engine.replay import replay
 from apps.engine.results import Constituent
 from apps.engine.state import State
+from apps.governance import attempts
+from apps.indices import queries as indices
 from apps.indices.models import Index
 from apps.ledger import database
 from apps.ledger import queries as ledger
 from apps.marketdata.markets import Stamp
 
 INTERVAL = 15  # seconds
+ALL_OF_THEM = "The calculation of intraday levels"
 logger = logging.getLogger(__name__)
 
 
@@ -134,9 +139,28 @@ _books: dict[str, tuple[Any, _Basket | _OnAnIndex | None]] = {}  # each with all
 
 def tick(now: datetime) -> dict[str, Decimal]:
     """Calculate and keep a level for every index that is in its hours."""
+    return _keep(now, _Moment)
+
+
+def tick_counting_attempts(now: datetime) -> None:
+    """As `tick`, for the schedule. An index that has stopped a worker comes after the others' levels are stored.
+
+    It also comes outside their attempt, so that while it hangs, another worker can do their next tick.
+    """
+    suspects: list[str] = []
+    attempts.counted(ALL_OF_THEM, partial(_keep, now, partial(_CountedMoment, suspects=suspects)))
+    for code in suspects:
+        attempts.counted(_work_on(code), partial(_keep, now, partial(_CountedMoment, suspects=[], alone=code)))
+
+
+def _work_on(code: str) -> str:
+    return f"The intraday level of {code}"
+
+
+def _keep(now: datetime, moment: Callable[[datetime], "_Moment"]) -> dict[str, Decimal]:
     at = now.replace(second=now.second - now.second % INTERVAL, microsecond=0)
     with database.snapshot(), exact():
-        levels = _Moment(at).levels()
+        levels = moment(at).levels()
     Tick.objects.bulk_create(
         (Tick(code=code, at=at, level=level) for code, level in levels.items()), ignore_conflicts=True
     )
@@ -156,13 +180,15 @@ class _Moment:
         self._levels: dict[str, Decimal | None] = {}
 
     def levels(self) -> dict[str, Decimal]:
-        in_hours = (
+        return {code: level for code in self._in_hours() if (level := self._level(code)) is not None}
+
+    def _in_hours(self) -> list[str]:
+        return [
             code
             for code, index in self._running.items()
             if index.policy["intraday"]
             and index.settings.intraday_from <= index.settings.local(self._at).time() <= index.settings.intraday_to
-        )
-        return {code: level for code in in_hours if (level := self._level(code)) is not None}
+        ]
 
     @cached_property
     def _held(self) -> dict[str, Timed]:
@@ -194,6 +220,41 @@ class _Moment:
             midnight = policy.at(day, datetime.min.time())
             quotes = self._quotes[policy.time_zone, names] = _Quotes(self._held, midnight, day, names)
         return book.level(quotes) if isinstance(book, _Basket) else book.level(quotes, self._level)
+
+
+class _CountedMoment(_Moment):
+    """Each index answers for itself. One that has stopped a worker is left out, and added to `suspects`.
+
+    With `alone`, it values only that suspect, whose attempt the caller counts, and the indices that are built on it.
+    """
+
+    def __init__(self, at: datetime, suspects: list[str], alone: str | None = None) -> None:
+        super().__init__(at)
+        self._suspects, self._alone = suspects, alone
+
+    def _in_hours(self) -> list[str]:
+        if self._alone is None:
+            return super()._in_hours()
+        family = {each.code for each in indices.with_dependents({self._alone}, self._running.values())}
+        return [code for code in super()._in_hours() if code in family]
+
+    def levels(self) -> dict[str, Decimal]:
+        if self._alone:
+            self._level(self._alone)  # first, or an index that is built on it would take the blame
+        return super().levels()
+
+    def _calculate(self, index: Any) -> Decimal | None:
+        work, what = partial(super()._calculate, index), _work_on(index.code)
+        if index.code != self._alone and attempts.is_suspect(what):
+            self._suspects.append(index.code)
+            return None
+        try:
+            return work() if index.code == self._alone else attempts.counted(what, work)
+        except (Refusal, ArithmeticError, Error, RedisError):  # the last two would fail every index alike
+            raise
+        except Exception:
+            logger.exception("an intraday level failed", extra={"index": index.code})
+            return None
 
 
 def _morning(view: View, day: date) -> _Basket | _OnAnIndex | None:

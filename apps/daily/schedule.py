@@ -1,18 +1,16 @@
 """The one frequent tick. It keeps no list of things to do: it asks the ledger what is due, so downtime loses nothing."""
 
-import logging
 import threading
 import time
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from functools import partial
 
-from django.conf import settings
 from django.utils import timezone
 
 from apps.daily import calendars, closes, inbox, intraday, latest, notices, retention, signatures
 from apps.daily.latest import Timed
-from apps.governance import access, announcements, attempts, intake, proposals
+from apps.governance import access, announcements, attempts, failures, intake, proposals
 from apps.governance.models import Letter, Proposal
 from apps.ledger import queries as ledger
 from apps.ledger.dispatch import open_lanes, send
@@ -20,7 +18,6 @@ from apps.ledger.lanes import as_a_worker
 from apps.marketdata import holidays, mappings
 
 _BETWEEN_LOOKS_AT_SETTINGS = timedelta(minutes=10)
-logger = logging.getLogger(__name__)
 
 
 def tick(now: datetime) -> None:
@@ -41,16 +38,12 @@ def tick(now: datetime) -> None:
         _tidy,
         _note_the_time,
     ):
-        name = step.__name__.lstrip("_")
-        try:
+        what = f"The schedule's step {step.__name__.lstrip('_')}"
+        with failures.reported(what, "a step of the schedule failed"):
             if step is _send_closes:  # their attempts are counted one index at a time, so the rest are never set aside
                 step(now)
             else:  # the watched folder has a lock for each feed, so that one which is slow to read holds up no other
-                attempts.counted(f"The schedule's step {name}", partial(step, now), may_overlap=step is inbox.take_in)
-        except Exception:
-            if settings.INDEXADMIN_RAISE_TASK_FAILURES:
-                raise
-            logger.exception("a step of the schedule failed", extra={"step": name})
+                attempts.counted(what, partial(step, now), may_overlap=step is inbox.take_in)
 
 
 def _keep_up_calendars(now: datetime) -> None:
@@ -133,7 +126,8 @@ def run_in_process(also: Callable[[datetime], object] = lambda now: None) -> Non
 
 
 def tick_intraday(now: datetime) -> None:
-    attempts.counted("The calculation of intraday levels", partial(intraday.tick, now))
+    with failures.reported(intraday.ALL_OF_THEM):
+        intraday.tick_counting_attempts(now)
 
 
 def _every_interval(task: str, *steps: Callable[[datetime], object]) -> None:

@@ -7,7 +7,7 @@ from django.conf import settings
 from django.utils import timezone
 
 from apps.daily import closes, files, intraday, retention, schedule
-from apps.governance import attempts
+from apps.governance import attempts, failures
 from apps.ledger.dispatch import send
 
 _FILES_AT_ONCE = 50  # indices; the next tick goes on, so that closes never wait long behind files
@@ -32,9 +32,11 @@ def close(*, job_ids: list[int]) -> None:
 
 @shared_task(name="daily.deliver_files", ignore_result=True, expires=60)
 def deliver_files() -> None:
-    attempts.counted("The delivery of daily files", partial(files.deliver, _FILES_AT_ONCE))
+    with failures.reported(what := "The delivery of daily files"):
+        attempts.counted(what, partial(files.deliver, _FILES_AT_ONCE))
 
 
 @shared_task(name="daily.tidy", ignore_result=True, expires=60)
 def tidy() -> None:
-    attempts.counted("The tidying of old records", partial(retention.tidy, timezone.now()))
+    with failures.reported(what := "The tidying of old records"):
+        attempts.counted(what, partial(retention.tidy, timezone.now()))

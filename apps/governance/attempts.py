@@ -5,9 +5,9 @@ operating system frees the lock of a process that has died. So a note with no lo
 """
 
 import logging
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from contextvars import ContextVar
+from contextlib import contextmanager, nullcontext, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import IO, TypeVar
@@ -19,6 +19,7 @@ from django.utils import timezone
 from apps.accounts import roles
 from apps.calculation import jobs
 from apps.governance import mail
+from apps.ledger import lanes
 from apps.ledger.hashing import sha256
 
 T = TypeVar("T")
@@ -40,7 +41,7 @@ class _Notes:
             self._file.write(b"%d\n" % timezone.now().timestamp())
 
     def take_back(self) -> None:
-        with suppress(OSError):
+        with suppress(OSError, ValueError):  # its own thread may just have closed it
             self._file.truncate(self._size)
 
     def forget(self) -> None:
@@ -49,13 +50,13 @@ class _Notes:
             Path(self._file.name).unlink()
 
 
-_under_way: ContextVar[_Notes | None] = ContextVar("under_way", default=None)
+_under_way: dict[int, _Notes | None] = {}  # by thread
+_turn_of_suspects = threading.RLock()
 
 
 def counted(what: str, work: Callable[[], T], *, may_overlap: bool = False) -> T | None:
     """Do the work, unless it is set aside or another process is at it. `what` names it, as a sentence's subject."""
-    path = Path(settings.INDEXADMIN_HOME) / "attempts" / sha256(what.encode())
-    if (file := _opened(path)) is None:
+    if (file := _opened(_path(what))) is None:
         return work()
     with file:
         if not locks.lock(file, locks.LOCK_EX | locks.LOCK_NB):
@@ -65,14 +66,51 @@ def counted(what: str, work: Callable[[], T], *, may_overlap: bool = False) -> T
             _alert(what, notes.unfinished)
             if timezone.now() < notes.unfinished[-1] + jobs.time_set_aside():
                 return None
-        with _noted(notes):
+        with _apart_from_other_suspects() if notes.unfinished else nullcontext(), _noted(notes):
             return work()
+
+
+def is_suspect(what: str) -> bool:
+    """Whether an attempt at it has begun and not ended."""
+    try:
+        return _path(what).stat().st_size > 0
+    except OSError:
+        return False
+
+
+def _path(what: str) -> Path:
+    return Path(settings.INDEXADMIN_HOME, "attempts", sha256(what.encode()))
+
+
+@contextmanager
+def _apart_from_other_suspects() -> Iterator[None]:
+    """A crash makes a suspect of every thread's work. If they all began again together, they would all die again.
+
+    None waits long, as the other may be slow or hung.
+    """
+    has_turn = _turn_of_suspects.acquire(timeout=jobs.lease().total_seconds() / 2)
+    try:
+        yield
+    finally:
+        if has_turn:
+            _turn_of_suspects.release()
+
+
+def _excuse_all_but(culprit: int) -> None:
+    """The process is about to end for one thread's slowness, which is no fault of the others' work."""
+    for thread, notes in list(_under_way.items()):
+        if notes and thread != culprit:
+            notes.take_back()
+
+
+lanes.before_giving_up.append(_excuse_all_but)
 
 
 def _opened(path: Path) -> IO[bytes] | None:
     try:
-        path.parent.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        path.parent.mkdir(exist_ok=True)
+        if not path.parent.is_dir():
+            path.parent.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            path.parent.mkdir(exist_ok=True)
         return path.open("a+b", buffering=0)
     except OSError as error:
         logger.warning("attempts cannot be counted", extra={"detail": str(error)})
@@ -82,11 +120,12 @@ def _opened(path: Path) -> IO[bytes] | None:
 @contextmanager
 def _noted(notes: _Notes) -> Iterator[None]:
     """Only the innermost piece of work is blamed, so that one index does not get a whole task set aside."""
-    outer = _under_way.get()
+    thread = threading.get_ident()
+    outer = _under_way.get(thread)
     notes.begin()
     if outer:
         outer.take_back()
-    token = _under_way.set(notes)
+    _under_way[thread] = notes
     is_dying = False
     try:
         yield
@@ -94,7 +133,7 @@ def _noted(notes: _Notes) -> Iterator[None]:
         is_dying = not isinstance(error, Exception)  # the time limit's signal, or a library's panic
         raise
     finally:
-        _under_way.reset(token)
+        _under_way[thread] = outer
         if not is_dying:
             notes.forget()
             if outer:

@@ -17,7 +17,7 @@ from apps.calculation.publication import FindingNotAccepted
 from apps.calculation.recording import PublishedLevelWouldChange
 from apps.console.output import counted
 from apps.engine.errors import Refusal
-from apps.governance import attempts, cases, proposals
+from apps.governance import attempts, cases, failures, proposals
 from apps.governance.cases import Case
 from apps.governance.changes.base import take_in_late_data
 from apps.governance.changes.correction import Correction
@@ -40,11 +40,15 @@ def review_late_data() -> list[str]:
     """Have every running index look at the data since its last run, then see to the cases. Gives any refusals."""
     refusals = []
     for code in calculation.with_late_data():
-        try:
-            look = partial(calculation.calculate_alone, code, calculation.NO_NEW_DAYS)
-            attempts.counted(f"The review of late data for {code}", look, may_overlap=True)
-        except Refusal as refusal:
-            refusals.append(str(refusal))
+        look = partial(calculation.calculate_alone, code, calculation.NO_NEW_DAYS)
+        with failures.reported(what := f"The review of late data for {code}"):
+            try:
+                attempts.counted(what, look, may_overlap=True)
+            except Refusal as refusal:
+                refusals.append(str(refusal))
+            except Exception as error:
+                refusals.append(f"{code}: {error!r}")  # so that `upgrade` does not take it for a success
+                raise
     while any(map(_see_to, cases.current())):
         pass  # one that is settled without a vote changes what the others come to
     if _open_cases():

@@ -5,7 +5,7 @@ from functools import partial
 
 from celery import shared_task
 
-from apps.governance import attempts, corrections, mail, proposals
+from apps.governance import attempts, corrections, failures, mail, proposals
 from apps.governance.models import Proposal
 from apps.ledger.dispatch import not_reentrant
 
@@ -15,17 +15,18 @@ logger = logging.getLogger(__name__)
 @shared_task(name="governance.review_late_data")
 @not_reentrant
 def review_late_data() -> None:
-    # One that is under way may have begun before the data came.
-    refusals = attempts.counted("The review of late data", corrections.review_late_data, may_overlap=True)
-    for refusal in refusals or ():
-        logger.warning("late data could not be reviewed", extra={"refusal": refusal})
+    with failures.reported(what := "The review of late data"):
+        # One that is under way may have begun before the data came.
+        for refusal in attempts.counted(what, corrections.review_late_data, may_overlap=True) or ():
+            logger.warning("late data could not be reviewed", extra={"refusal": refusal})
 
 
 @shared_task(name="governance.assess_proposals")
 def assess_proposals() -> None:
     for proposal in Proposal.objects.filter(status=Proposal.Status.OPEN, impact_position=None):
         what = f"The impact replay of proposal {proposal.number} (revision {proposal.revision})"
-        attempts.counted(what, partial(proposals.assess, proposal))
+        with failures.reported(what):
+            attempts.counted(what, partial(proposals.assess, proposal))
 
 
 @shared_task(name="governance.send_letters")

@@ -3,7 +3,7 @@
 import logging
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -11,6 +11,7 @@ from celery import current_app
 from django.db import close_old_connections
 
 logger = logging.getLogger(__name__)
+before_giving_up: list[Callable[[int], None]] = []  # each is given the thread whose task has passed its limit
 
 
 class Lane:
@@ -39,7 +40,8 @@ class Lane:
 @contextmanager
 def as_a_worker(task: str) -> Iterator[None]:
     """A failure is logged. A thread cannot be stopped, so at the task's time limit the process ends, to be started again."""
-    limit = threading.Timer(current_app.tasks[task].time_limit or current_app.conf.task_time_limit, _give_up, [task])
+    seconds = current_app.tasks[task].time_limit or current_app.conf.task_time_limit
+    limit = threading.Timer(seconds, _give_up, [task, threading.get_ident()])
     limit.daemon = True
     limit.start()
     try:
@@ -53,6 +55,10 @@ def as_a_worker(task: str) -> Iterator[None]:
         limit.cancel()
 
 
-def _give_up(task: str) -> None:
+def _give_up(task: str, thread: int) -> None:
     logger.error("a task has passed its time limit, so the schedule starts again", extra={"task": task})
-    os._exit(1)
+    try:
+        for step in before_giving_up:
+            step(thread)
+    finally:
+        os._exit(1)

@@ -1,22 +1,29 @@
 """Work that stops its worker is counted, isolated and set aside, and slow work leaves room for the rest."""
 
 import random
+import threading
 from contextlib import suppress
+from functools import partial
+from unittest.mock import Mock
 
 import pytest
+import redis
 from django.utils import timezone
 
 from apps.calculation import operations
 from apps.calculation.models import Job
-from apps.daily import closes, files, latest, notices
-from apps.governance import attempts, proposals
+from apps.daily import closes, files, intraday, latest, notices, schedule
+from apps.daily.models import Tick
+from apps.governance import attempts, corrections, proposals, tasks
 from apps.governance.changes.rules import CommitteeChange
 from apps.governance.models import Proposal
 from apps.governance.people import actor_of
+from apps.ledger import lanes
 from indexadmin import queues
 from indexadmin.celery import app
 from tests.backlog import Backlog
-from tests.days import basket, last_job, letters, tick
+from tests.daily.test_intraday import TICKING
+from tests.days import DECREMENT, basket, last_job, letters, tick
 from tests.office import FIRST_DAY
 from tests.servers import needs_redis, wait_for
 from tests.stored import create, stored_levels
@@ -122,6 +129,81 @@ def test_a_step_that_stops_the_schedule_is_set_aside_and_the_tick_goes_on(office
     ticks(office, "17:00", "17:11", "17:22", "17:33")
     assert (len(deaths), latest.get("schedule", "tick").at.minute) == (3, 33)
     assert letters("stopped") == ["The schedule's step draft_notices keeps stopping its worker"]
+
+
+def test_an_index_that_stops_the_intraday_task_loses_only_its_own_levels_and_its_dependents(office, monkeypatch):
+    office.live(FIRST_DAY, policy=TICKING, data={"compositions": basket("2024-03-04", "A") + "\n2024-03-04,ZED,B,100"})
+    office.live("", policy=TICKING, code="ZED"), office.live("", policy=TICKING, **DECREMENT)
+
+    def ticked(time):
+        office.at("2024-03-05", time), Tick.objects.all().delete()
+        with suppress(Death):
+            schedule.tick_intraday(timezone.now())
+        return sorted(Tick.objects.values_list("code", flat=True))
+
+    with monkeypatch.context() as patch:
+        deaths = deadly(patch, intraday, "_morning", lambda view, day: view.code == "TINY")
+        patch.setattr(intraday, "_books", {})
+        assert [ticked(time) for time in ("10:00", "10:01", "10:02", "10:03", "10:33")] == [[]] + [["ZED"]] * 4
+        assert (len(deaths), letters("stopped")) == (4, ["The intraday level of TINY keeps stopping its worker"])
+    assert [ticked(time) for time in ("10:34", "11:04", "11:05")] == [["ZED"]] + [["LESS", "TINY", "ZED"]] * 2
+    monkeypatch.setattr(intraday._OnAnIndex, "level", lambda *arguments: {}["a fault of the program"])
+    assert ticked("11:06") == ["TINY", "ZED"]
+
+
+def test_a_late_close_that_no_worker_takes_up_is_reported_once_an_hour(office, two_indices):
+    found = []
+    for time in ("17:00", "17:03", "21:00", "21:03", "22:00"):
+        office.at("2024-03-05", time), list(closes.queue(timezone.now())), found.append(len(letters("no worker")))
+    assert found == [0, 0, 1, 1, 2]
+
+
+def test_a_step_that_fails_is_reported_once_a_day_unless_a_service_is_down(office, settings, monkeypatch):
+    settings.INDEXADMIN_RAISE_TASK_FAILURES = False
+    monkeypatch.setattr(closes, "queue", Mock(side_effect=[redis.TimeoutError(), KeyError("\0"), KeyError()]))
+    ticks(office, "17:00")
+    assert letters("failing") == []
+    ticks(office, "17:01", "17:02")
+    assert letters("failing") == ["The schedule's step send_closes failed"]
+
+
+def test_a_replay_or_a_review_that_fails_holds_up_no_other(office, settings, monkeypatch):
+    members = [actor_of(each) for each in office.members[:2]]
+    for name in ("index", "oversight"):
+        office.propose(CommitteeChange(name=name, members=members))
+    Proposal.objects.filter(status="open").update(impact_position=None)
+    settings.INDEXADMIN_RAISE_TASK_FAILURES = False
+    monkeypatch.setattr(proposals, "assess", assess := Mock(side_effect=[KeyError(), None]))
+    monkeypatch.setattr(corrections.calculation, "with_late_data", lambda: ["ONE", "TWO"])
+    monkeypatch.setattr(corrections.calculation, "calculate_alone", review := Mock(side_effect=[KeyError(), None]))
+    tasks.assess_proposals()
+    assert corrections.review_late_data() == ["ONE: KeyError()"]
+    assert (assess.call_count, review.call_count, len(letters("failing"))) == (2, 2, 2)
+
+
+def test_work_in_another_thread_is_not_blamed_for_a_time_limit_and_does_not_join_another_suspect(monkeypatch):
+    def die():
+        raise Death
+
+    def begun(what):
+        has_begun = threading.Event()
+        work = partial(attempts.counted, what, lambda: (has_begun.set(), may_end.wait()))
+        threads.append(threading.Thread(target=work)), threads[-1].start()
+        return has_begun
+
+    may_end, threads = threading.Event(), []
+    for what in ("Guilty", "Bystander"):
+        with suppress(Death):
+            attempts.counted(what, die)
+    try:
+        assert (begun("Guilty").wait(60), begun("Healthy").wait(60)) == (True, True)
+        assert not begun("Bystander").wait(0.2)
+        monkeypatch.setattr(lanes.os, "_exit", lambda status: None)
+        lanes._give_up("daily.close", threads[0].ident)
+        assert (attempts.is_suspect("Guilty"), attempts.is_suspect("Healthy")) == (True, False)
+    finally:
+        may_end.set(), [each.join() for each in threads]
+    assert not attempts.is_suspect("Bystander")
 
 
 def test_work_under_way_is_not_begun_again_and_a_failure_is_no_death(db):
