@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date, timedelta, tzinfo
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,6 +45,7 @@ class Conventions:
     order: dates.Order | None
     mark: numbers.Mark | None
     day_zero: date | None = None  # from which a workbook counts its days
+    zone: tzinfo | None = None  # in which a time with an offset is given its day
 
     @classmethod
     def of(
@@ -58,7 +59,7 @@ class Conventions:
                 mark = numbers.mark_shown(column.texts)
                 commas |= mark is None and bool(pc.any(pc.match_substring(column.texts, ",")).as_py())
         # 1.234 is a plain number, unless commas or semicolons hint at a country where it would be a thousand and more.
-        return cls(order, mark or (None if commas or separator == ";" else "point"), day_zero)
+        return cls(order, mark or (None if commas or separator == ";" else "point"), day_zero, options.zone())
 
     def parse(self, column: Column, cell: Cell, name: str = "") -> Parsed:
         if cell in NUMERIC:
@@ -88,7 +89,9 @@ class Conventions:
     def _date(self, text: str) -> date | None:
         if self.day_zero and (number := _DAY_NUMBER.fullmatch(text)):
             return self.day_zero + timedelta(int(number[1]))
-        return None if _NO_VALUE.fullmatch(text) else dates.parse_date(text.lstrip(STORED_NUMBER), self.order)
+        return (
+            None if _NO_VALUE.fullmatch(text) else dates.parse_date(text.lstrip(STORED_NUMBER), self.order, self.zone)
+        )
 
     def _any(self, text: str) -> str | None:
         """The value of a field that we do not know: a number if it is written as one with marks, else text."""

@@ -15,6 +15,7 @@ from stdnum import isin
 from apps.engine.arithmetic import exact, plain
 from apps.engine.bonds import terms as bond_terms
 from apps.engine.currencies import MINOR_UNITS
+from apps.engine.market.actions import TERMS
 from apps.engine.market.facts import SHARE_COUNT_FIELDS
 from apps.engine.selection.select import SUPPLIED_WEIGHTS_TOLERANCE
 from apps.marketdata import assembly
@@ -27,6 +28,7 @@ COUPON_TYPES = ("fixed", "fixed_reset", "floating", "step_up", "zero", "inflatio
 STATUSES = ("announced", "confirmed", "amended", "active", "cancelled")
 _SMALLEST_PRICE = 0.0000005  # any less is zero at six places
 _LARGEST_PRICE = 9e12  # prices and volumes are held as millionths, in 64 bits
+_IF_NONE = "; if that means that it is not known, give --no-value {volume}"
 
 Test = Callable[[str], str | None]  # the cause, if a value is refused
 
@@ -76,6 +78,12 @@ class Rows:
         lines = self.lines if only is None else self.lines[only]
         self.faults.add_where(bad, lines, column, lambda row: str(causes[positions[row]]))
 
+    def leaving_out(self, *columns: str) -> str:
+        """The advice to read a file without some of its columns."""
+        called = self.faults.headings[0] if self.faults.headings else {}
+        entries = ";".join(re.sub("[{}]", "", called.get(column, column)) + "=" for column in columns)
+        return f"give --columns '{entries}'"
+
     def floats(self, column: str) -> NDArray[np.float64]:
         return np.asarray(pc.cast(self.table[column], pa.float64()).to_numpy())
 
@@ -86,14 +94,23 @@ class Rows:
 def check(kind: Kind, checked: Rows) -> None:
     if kind.name != "actions":
         for name in kind.key:
-            checked.refuse(checked.empty(name), name, "is empty")
+            remedy = re.sub("[{}]", "", checked.faults.remedies.get(name, ""))
+            checked.refuse(checked.empty(name), name, f"is empty; {remedy}" if remedy else "is empty")
     _CHECKS[kind.name](checked)
+
+
+def _or_left_out(test: Test, checked: Rows, column: str) -> Test:
+    """Where no value passes, the file means something else by the heading."""
+    values = [value for value in distinct(checked.table[column])[0].to_pylist() if value is not None]
+    if not all(map(test, values)):
+        return test
+    return lambda value: f"{test(value)}; to read the file without this column, {checked.leaving_out(column)}"
 
 
 def _securities(checked: Rows) -> None:
     for name, test in _FIELD_TESTS.items():
         if name in checked.table.column_names:
-            checked.test(name, test)
+            checked.test(name, _or_left_out(test, checked, name) if name in ("type", "exchange", "country") else test)
     # What is missing may be in another file, and is looked for once they are merged. A share's terms are never read.
     names = ("security", "type", "coupon", *bond_terms.TERM_FIELDS)
     for line, row in zip(checked.lines.tolist(), rows(checked.table, names), strict=True):
@@ -123,15 +140,19 @@ def _prices(checked: Rows) -> None:
     }
     for name, values in given.items():
         if name == "volume":
-            checked.refuse(values < 0, name, "the volume of {security} is {volume}, which is below zero")
+            checked.refuse(values < 0, name, "the volume of {security} is {volume}, which is below zero" + _IF_NONE)
         else:
             cause = (
                 f"the {name} of {{security}} is {{{name}}}, and must be above zero; leave it empty if there was none"
             )
-            checked.refuse(values < _SMALLEST_PRICE, name, cause)
+            checked.refuse((values < _SMALLEST_PRICE) & (values != 0), name, cause)
+            checked.refuse(values == 0, name, f"{cause}, or give --no-value 0")
         checked.refuse(values > _LARGEST_PRICE, name, f"{{{name}}} is above the limit of {_LARGEST_PRICE:,.0f}")
     if "bid" in given and "ask" in given:
-        checked.refuse(given["bid"] > given["ask"], "bid", "the bid of {security}, {bid}, is above its ask, {ask}")
+        cause = "the bid of {security}, {bid}, is above its ask, {ask}"
+        if "close" in given:
+            cause += f"; to read the closes without them, {checked.leaving_out('bid', 'ask')}"
+        checked.refuse(given["bid"] > given["ask"], "bid", cause)
 
 
 def _fx(checked: Rows) -> None:
@@ -160,6 +181,9 @@ def _actions(checked: Rows) -> None:
     checked.test("currency", _currency)
     checked.test("status", _one_of(STATUSES))
     terms = rows(checked.table, ("status", *assembly.ACTION_COLUMNS[:-1]))
+    types = set(checked.table["type"].unique().drop_null().to_pylist())
+    may_be_dividends = len(types) == 1 and types.isdisjoint(TERMS) and not checked.table["amount"].null_count
+    remedy = f"; if all are dividends, {checked.leaving_out('type')} and give --fill type=cash_dividend"
     for line, (status, *values) in zip(checked.lines.tolist(), terms, strict=True):
         action = assembly.as_action(*values)
         if status == "cancelled" and action.action_id:
@@ -167,7 +191,7 @@ def _actions(checked: Rows) -> None:
         faults = [(name, "is empty") for name in ("ex_date", "security", "type") if getattr(action, name) is None]
         for column, cause in faults or action.faults():
             if faults or status != "cancelled" or column == "type":
-                checked.faults.add(line, column, cause)
+                checked.faults.add(line, column, cause + remedy * (may_be_dividends and column == "type"))
 
 
 def _compositions(checked: Rows) -> None:
@@ -176,7 +200,11 @@ def _compositions(checked: Rows) -> None:
     checked.refuse(
         checked.empty("shares") & checked.empty("weight"), "shares", "{security} has neither shares nor a weight"
     )
-    checked.refuse(~checked.empty("shares") & ~checked.empty("weight"), "weight", "{security} has shares too; give one")
+    checked.refuse(
+        ~checked.empty("shares") & ~checked.empty("weight"),
+        "weight",
+        f"{{security}} has shares too; keep one, or {checked.leaving_out('weight')}",
+    )
     if checked.faults.count:  # rows are missing, so no basket can be judged whole
         return
     baskets: dict[tuple[Any, ...], dict[str, tuple[int, str | None]]] = {}
