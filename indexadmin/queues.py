@@ -50,3 +50,11 @@ class UrgentFirst(round_robin_cycle):  # type: ignore[type-arg]
 @signals.worker_ready.connect
 def _count_processes(sender: Any, **signal: Any) -> None:
     UrgentFirst.processes = sender.controller.concurrency
+
+
+@signals.celeryd_after_setup.connect
+def serve_all_as_before(instance: Any, **signal: Any) -> None:
+    """To the first release, `--queues celery` meant all of the work."""
+    queues = instance.app.amqp.queues
+    if list(queues.consume_from) == [FIRST_RELEASE]:
+        queues.select(ALL)

@@ -4,10 +4,12 @@ import random
 import threading
 from contextlib import suppress
 from functools import partial
+from types import SimpleNamespace
 from unittest.mock import Mock
 
 import pytest
 import redis
+from celery import Celery
 from django.utils import timezone
 
 from apps.calculation import operations
@@ -266,3 +268,12 @@ def test_slow_work_that_hangs_delays_no_tick_or_close_and_calculate_does_not_wai
     assert servers.log().count("rigged to hang") == 1
     done = program("calculate TINY", **servers.variables)
     assert (done.status, "no worker has reported on TINY" in done.err, "TINY: through" in done.err) == (0, True, True)
+
+
+@pytest.mark.parametrize(("asked", "count"), [("celery", 5), ("slow,celery", 2)])
+def test_a_worker_that_names_only_the_first_release_s_queue_serves_them_all(asked, count):
+    with Celery(set_as_current=False) as own:
+        own.conf.task_queues = app.conf.task_queues
+        own.amqp.queues.select(asked.split(","))
+        queues.serve_all_as_before(SimpleNamespace(app=own))
+        assert len(own.amqp.queues.consume_from) == count
