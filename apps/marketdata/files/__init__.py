@@ -4,7 +4,7 @@ Open it           formats, encodings, delimited, workbooks, survey, old_workbook
 Find its table    header, ends, narrowing
 Name its columns  names, headings, layout, wide, blocks; `vendors` and `holdings` know where headings alone mislead
 Read its cells    cells, dates, numbers, pairs
-Check its rows    checks, periods, identifiers, faulty_rows; `remedies` finds the option that would mend a fault
+Check its rows    checks, periods, midnights, identifiers, faulty_rows; `remedies` finds the option that would mend a fault
 
 Messages name options as the command line does. `advice` puts them in the words of any other place.
 """

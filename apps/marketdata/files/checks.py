@@ -191,7 +191,10 @@ def _actions(checked: Rows) -> None:
         faults = [(name, "is empty") for name in ("ex_date", "security", "type") if getattr(action, name) is None]
         for column, cause in faults or action.faults():
             if faults or status != "cancelled" or column == "type":
-                checked.faults.add(line, column, cause + remedy * (may_be_dividends and column == "type"))
+                cause += remedy * (may_be_dividends and column == "type")
+                if column == "amount" and action.amount is None and column in checked.faults.remedies:
+                    cause += f"; {checked.faults.remedies[column]}"
+                checked.faults.add(line, column, cause)
 
 
 def _compositions(checked: Rows) -> None:

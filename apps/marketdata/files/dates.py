@@ -15,9 +15,10 @@ _TIME = r"(?:(?:T|,?\s+)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[AP]M)?\s*(?:Z|U
 _YEAR_FIRST = re.compile(rf"(\d{{4}})(?:([-/.])(\d\d?)\2(\d\d?)|(\d\d)(\d\d)){_TIME}", re.I | re.A)
 _YEAR_LAST = re.compile(rf"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{{4}}|\d\d){_TIME}", re.I | re.A)
 _LATE_IN_UTC = re.compile(r"[T ](1[1-9]|2\d):[\d:.]+ ?(Z|UTC|\+00(:?00)?)$")
+_FIRST_LATE_HOUR = 11  # from which it is midnight in some zone further east
+_CLOCK = re.compile(r"(?<!\d)(?P<h>\d\d?):(?P<m>\d\d)(?::\d\d(?:[.,]\d+)?)?\s*(?P<half>[AP]M)?\s*", re.I | re.A)
 _TIME_WITH_OFFSET = re.compile(
-    r"(?<!\d)(?P<h>\d\d?):(?P<m>\d\d)(?::\d\d(?:[.,]\d+)?)?\s*(?P<half>[AP]M)?\s*"
-    r"(?:Z|UTC|(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)$",
+    _CLOCK.pattern + r"(?:Z|UTC|(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)$",
     re.I | re.A,
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
@@ -84,6 +85,23 @@ def are_eves(texts: Sequence[str]) -> bool:
     return 7 in weekdays and 5 not in weekdays
 
 
+def sunday_evening(texts: Iterable[str], order: Order | None, zone: tzinfo | None) -> str | None:
+    """One of some times that, as they are read, fall late on Sundays and never on Fridays or Saturdays."""
+    late: dict[int, str] = {}
+    for text in texts:
+        if clock := _CLOCK.search(text):
+            with suppress(ValueError):
+                day = _written_day(text, order)
+                moment = _in_zone(text, day, zone) or datetime.combine(day, time(_hour(clock)))
+                if moment.hour >= _FIRST_LATE_HOUR:
+                    late.setdefault(moment.isoweekday(), text)
+    return None if late.keys() & {5, 6} else late.get(7)
+
+
+def has_offset(text: str) -> bool:
+    return bool(_TIME_WITH_OFFSET.search(text))
+
+
 def half_converted(texts: Sequence[str]) -> str | None:
     """One of the dates that a spreadsheet left as text, if it seems to have swapped day and month in the others.
 
@@ -101,13 +119,20 @@ def half_converted(texts: Sequence[str]) -> str | None:
 def parse_date(text: str, order: Order | None, zone: tzinfo | None = None) -> date:
     """The day as written; or, for a time with an offset, its day in the zone. Raises ValueError with the cause."""
     day = _written_day(text, order)
+    return moment.date() if (moment := _in_zone(text, day, zone)) else day
+
+
+def _hour(clock: re.Match[str]) -> int:
+    return int(clock["h"]) % 12 + 12 * (clock["half"].upper() == "PM") if clock["half"] else int(clock["h"])
+
+
+def _in_zone(text: str, day: date, zone: tzinfo | None) -> datetime | None:
     if zone is None or not (stamp := _TIME_WITH_OFFSET.search(text)):
-        return day
-    hour = int(stamp["h"]) % 12 + 12 * (stamp["half"].upper() == "PM") if stamp["half"] else int(stamp["h"])
+        return None
     offset = timedelta(hours=int(stamp["hours"] or 0), minutes=int(stamp["minutes"] or 0))
     try:
         written = timezone(-offset if stamp["sign"] == "-" else offset)
-        return datetime.combine(day, time(hour, int(stamp["m"])), written).astimezone(zone).date()
+        return datetime.combine(day, time(_hour(stamp), int(stamp["m"])), written).astimezone(zone)
     except ValueError:
         raise ValueError(f"{quoted(text)} has no time of day that can be") from None
 

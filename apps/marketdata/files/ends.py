@@ -17,6 +17,8 @@ _MOST_GAPS = 300  # after which no other table is looked for
 _ROWS_AFTER_A_GAP = 5  # in which another table's header is looked for
 _FIRST_CELLS = 20  # which are enough to tell a header
 _WORDS_OF_A_SENTENCE = 5
+_PARTICLE = re.compile(r"[a-z]{1,3}\.?")  # such as "of" or "and", which has no capital in a name
+_SIGNS = re.compile("[:©*]|copyright|reserved", re.I)  # of a notice
 _WORD = re.compile(r"[\u0e00-\u0eff\u3040-\u9fff]{1,2}|[^\W\d_]+\S*")  # some scripts put no spaces between words
 
 
@@ -115,7 +117,7 @@ class _Table:
 
     def _may_be_notice(self, cells: list[str]) -> bool:
         filled = list(filter(None, cells))
-        if self.is_dated(cells):
+        if self.is_dated(cells) or _is_unsplit_row(filled[0]):
             return False
         if self._is_prose(cells):
             return True
@@ -128,7 +130,7 @@ class _Table:
     def _is_prose(self, cells: list[str]) -> bool:
         filled = list(filter(None, cells))
         first, words = _words(filled[0]), sum(map(_words, filled))
-        is_marked = filled[-1].endswith((".", "。")) or any(sign in filled[0] for sign in (":", "©", "*"))
+        is_marked = filled[-1].endswith((".", "。")) or bool(_SIGNS.search(filled[0]))
         if len(filled) == 1:
             if self.has_figures:
                 return first > 1 or filled[0].startswith(("http", "www.", "©")) or "\ufffd" in filled[0]
@@ -140,7 +142,22 @@ class _Table:
         if filled[0].endswith(":"):
             return True
         is_sentence = first > 1 and words >= _WORDS_OF_A_SENTENCE
-        return is_sentence and (self.date_position == 0 or (is_marked and len(filled) != self.width))
+        if self.date_position == 0:
+            return is_sentence
+        # With no dates to go by, a name such as "Alder Bank Inc." in a row with empty cells must not pass for one.
+        is_name = all(word[0].isupper() or _PARTICLE.fullmatch(word) for word in _WORD.findall(" ".join(filled)))
+        is_short_name = is_name and words < 3 * _WORDS_OF_A_SENTENCE and not _SIGNS.search(filled[0])
+        return is_sentence and is_marked and len(filled) != self.width and not is_short_name
+
+
+def _is_unsplit_row(text: str) -> bool:
+    """Whether a cell is a whole row of data, with a date and a figure, that has another separator than the table's."""
+    parts = [part.strip('" ') for part in re.split(r"[;|\t]|,(?=[^\d ])|(?<=\D),(?! )", text[:1000])]
+    if len(parts) == 1:
+        parts = parts[0].split()
+        parts = parts if any(map(dates.looks_like_date, parts[:2])) else []
+    figures = [part for part in parts if is_number(part) and not dates.looks_like_date(part)]
+    return bool(figures) and any(map(dates.looks_like_date, parts))
 
 
 def _words(text: str) -> int:

@@ -93,7 +93,8 @@ def _header_among(seen: list[Row], dated: list[bool], chosen: int | None, rename
     def points(number: int) -> float:
         if dated[number]:  # a row of data, or a detail such as "Date: 2024-03-15"
             return len(named[number]) - 1
-        above_data = sum(map(bool, spelled[number])) > 1 and any(dated[number + 1 : number + 2])
+        is_over_columns = sum(map(bool, spelled[number])) > (1 if seen[number][1][0] else 0)  # dates need no heading
+        above_data = is_over_columns and any(dated[number + 1 : number + 2])
         above_data &= not any(
             map(has_decimals, seen[number][1][:_CELLS_SCORED])
         )  # else it is a row that lacks its date

@@ -69,13 +69,13 @@ def _dates_in(line: str) -> Iterator[str]:
 
 
 def are_listed(grid: Grid, headings: Headings, options: Options, faults: Faults) -> bool:
-    """Whether a file that nothing names has amounts held, and their day above its header rather than in a column."""
+    """Whether a file that nothing names has amounts held, and their day above its header or in an option."""
     is_named = options.kind or layout.kind_by_name(faults.name)
     is_dated = set(map(names.spelling, headings.fields)) & (names.DATES - {_OF_A_BOND})
     found = headings.candidates(COMPOSITIONS)
     if is_named or is_dated or "security" not in found or not found.keys() & {"shares", "weight"}:
         return False
-    return title_date(grid, options, faults) is not None
+    return "date" in headings.constants or title_date(grid, options, faults) is not None
 
 
 def prepare(grid: Grid, headings: Headings, options: Options, faults: Faults) -> None:

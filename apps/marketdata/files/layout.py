@@ -54,6 +54,8 @@ def find_blocks(grid: Grid, headings: Headings, kind: Kind, options: Options, na
         raise BadFile(
             f"{name}: --fill: {unknown[0]} is not one of the columns of {kind.name}: {', '.join(kind.columns)}"
         )
+    if kind is ACTIONS:
+        vendors.find_ex_dates(grid, headings)
     blocks = _blocks(grid, headings, kind, options, name)
     for column, value in headings.constants.items():
         if not any(column in block.columns or column in block.constants for block in blocks):

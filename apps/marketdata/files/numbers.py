@@ -28,13 +28,14 @@ _AROUND = re.compile(
     r"(?P<sign>[-+−(]?)\s*(?:(?:US|CA?)?\$|[€£])?\s*(?P<body>.*?)\s*[$€£]?(?P<percent>%?)(?P<close>\)?)", re.S
 )
 _SPACES = " '’\u00a0\u202f\u2009"
+_LAKHS = r"[1-9]\d?(?:,\d\d)+,\d{3}"  # as India groups its digits: 12,34,567
 _BODIES = {
     mark: re.compile(
-        rf"(?P<whole>\d*|[1-9]\d{{0,2}}(?P<group>[{group}{_SPACES}])\d{{3}}(?:(?P=group)\d{{3}})*)"
+        rf"(?P<whole>\d*|[1-9]\d{{0,2}}(?P<group>[{group}{_SPACES}])\d{{3}}(?:(?P=group)\d{{3}})*{lakhs})"
         rf"(?:[{decimal}](?P<part>\d*))?(?P<exponent>[eE][-+]?\d{{1,3}})?",
         re.A,
     )
-    for mark, decimal, group in (("point", ".", ","), ("comma", ",", "."))
+    for mark, decimal, group, lakhs in (("point", ".", ",", f"|{_LAKHS}"), ("comma", ",", ".", ""))
 }
 
 
@@ -130,6 +131,6 @@ def _read(text: str, mark: str) -> Decimal | None:
     body = _BODIES[mark].fullmatch(around["body"])
     if not body or not (body["whole"] or body["part"]):
         return None
-    whole = body["whole"].replace(body["group"], "") if body["group"] else body["whole"]
+    whole = body["whole"].replace(body["group"] or ",", "")
     sign = "" if around["sign"] in ("", "+") else "-"
     return Decimal(f"{sign}{whole}.{body['part'] or ''}{body['exponent'] or ''}")

@@ -45,10 +45,17 @@ def check(grid: Grid, headings: Headings, kind: Kind, options: Options, name: st
             f"but a {period}ly bar has the close of its last day. {remedy}"
         )
         is_usual_download = period in ("week", "month") and len(days) >= _CLOSES_BEYOND_DOUBT
-        if are_bars or (kind is PRICES and is_usual_download):
+        is_own_layout = set(headings.fields) <= set(kind.columns) and set(kind.key) <= set(headings.fields)
+        if are_bars or (kind is PRICES and is_usual_download and not is_own_layout):
             raise BadFile(doubt)
         grid.warnings.append(doubt)
-    elif are_bars and kind is PRICES:
+        return
+    if are_bars and period == "week" and len({day.weekday() for day in days[:-1]}) == 1:
+        grid.warnings.append(
+            f"{name}: has one row a week, each read as the week that ends on its date. Some vendors, such as Yahoo, "
+            "date a week at its start, and then each close is a week early; if so, download daily data"
+        )
+    if are_bars and kind is PRICES:
         grid.warnings.append(f"{name}: has one row a {period}, so any volumes may be those of a whole {period}")
 
 
@@ -73,6 +80,8 @@ def _begin_periods(days: Sequence[date], period: str, are_bars: bool) -> bool:
     """A vendor's weeks begin on whichever weekday the download does."""
     if period != "week":
         starts = [day.day <= _FIRST_DAYS for day in days]
+    elif are_bars and (days[0].month, days[0].day) == (1, 1):  # no market's week ends on New Year's Day
+        return True
     elif are_bars:
         starts = [day.weekday() not in (_FRIDAY, _SATURDAY) for day in days]
     else:

@@ -22,6 +22,7 @@ from apps.marketdata.files import (
     identifiers,
     layout,
     limits,
+    midnights,
     narrowing,
     no_values,
     periods,
@@ -88,6 +89,9 @@ def _read(name: str, content: bytes, options: Options, faults: Faults) -> DataFi
         faults.remedies["security"] = remedies.other_identifier(
             grid, headings, grid.filled(), found[0].columns["security"]
         )
+    is_history = kind is ACTIONS and not found[0].columns.keys() & {"type", "action_id", "status"}
+    if is_history and "amount" in found[0].columns:
+        faults.remedies["amount"] = remedies.for_empty_amounts(headings, found[0].columns["amount"])
     grid.columns.clear()  # frees those that are not read
     values, readable = _values(columns, lines, kind, grid, options, faults)
     may_repeat = kind is ACTIONS or _any_repeat([values[each] for each in kind.key])
@@ -102,7 +106,8 @@ def _read(name: str, content: bytes, options: Options, faults: Faults) -> DataFi
     checks.check(kind, checks.Rows(versions.complete(kind, table), lines, faults))
     if may_repeat:
         remedy = partial(_remedy_for_repeats, name, content, options)
-        table, lines = _without_repeats(table, lines, kind, faults, grid.warnings, remedy)
+        can_amend = kind is ACTIONS and not is_history
+        table, lines = _without_repeats(table, lines, kind, faults, grid.warnings, remedy, can_amend=can_amend)
     if kind is SERIES and "value" in table.column_names:
         grid.warnings += [f"{name}: {doubt}" for doubt in no_values.suspects_in_series(table)]
     if faulty := faulty_rows(kind, *as_read, faults, as_written):
@@ -149,8 +154,8 @@ def _columns(
             column = columns[name] = column.distinct().marked()
         if kind.columns[name] is Cell.IDENTIFIER:
             grid.warnings += [f"{faults.name}: column {name} {doubt}" for doubt in identifiers.doubts(column)]
-        if kind.columns[name] is Cell.DATE and not options.time_zone:
-            grid.warnings += _late_in_utc(column.texts.to_pylist(), faults.name)
+        if kind.columns[name] is Cell.DATE:
+            grid.warnings += midnights.doubts(column.texts.to_pylist(), options, faults.name)
     if kind is SECURITIES:
         cause = "is a total, a note or a heading, not a security; remove it"
         faults.add_where(identifiers.not_securities(columns), lines, "security", lambda _: cause)
@@ -159,17 +164,6 @@ def _columns(
             grid.header.stray, None, f"has values, but the header is below it, on {faults.unit} {grid.header.line}"
         )
     return columns, lines
-
-
-def _late_in_utc(texts: list[str], name: str) -> Iterator[str]:
-    if late := dates.late_in_utc(texts):
-        remedy = "name the market's zone, such as Europe/Paris, with --time-zone"
-        if dates.are_eves(texts):
-            raise BadFile(
-                f"{name}: its times, such as {quoted(late)}, fall on Sundays and never on Fridays, so they seem to be "
-                f"the next day's midnight in another zone; {remedy}"
-            )
-        yield f"{name}: {quoted(late)} is read as its day in UTC, which may not be its market's; {remedy}"
 
 
 def _values(
@@ -264,8 +258,13 @@ def _without_repeats(
     faults: Faults,
     warnings: list[str],
     remedy: Callable[..., str],
+    *,
+    can_amend: bool,
 ) -> tuple[pa.Table, NDArray[np.int64]]:
-    """Keep one of each repeated row. Two that differ are a fault, except that a later action amends an earlier."""
+    """Keep one of each repeated row. Two that differ are a fault, except that a later action amends an earlier.
+
+    A vendor's history has no amendments: two dividends of one day were both paid.
+    """
     codes, bound = row_codes(versions.key_columns(kind, versions.complete(kind, table)))
     last = last_rows(codes, bound)[codes]
     kept = last == np.arange(len(codes))
@@ -278,14 +277,14 @@ def _without_repeats(
         values = (table[name][row].as_py() for name in kind.key if name in table.column_names)
         return ", ".join(str(value) for value in values if value is not None)
 
-    if kind is ACTIONS:
+    if can_amend:
         warnings += [
             f"{faults.place(lines[last[row]])}: amends {faults.unit} {lines[row] % BLOCK} ({key(row)}); "
             "if both are meant to count, give each its own action_id"
             for row in np.flatnonzero(differing)
         ]
     elif differing.any():
-        advice = remedy(lines[differing], lines[last][differing])
+        advice = remedies.FOR_TWO_ACTIONS if kind is ACTIONS else remedy(lines[differing], lines[last][differing])
         faults.add_where(
             differing,
             lines[last],

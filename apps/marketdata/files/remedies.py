@@ -14,6 +14,9 @@ from apps.marketdata.kinds import ACTIONS, COMPOSITIONS, Kind
 
 _IDENTIFIERS = ("permno", "isin", "sedol", "cusip", "identifier", "gvkey", "name", "company")  # the best first
 _MOST_GROUPS = 100  # values of a column that sorts rows into groups, such as an exchange's series
+FOR_TWO_ACTIONS = (
+    "if both count, add a column action_id with an id for each row that no other action has; if not, remove one"
+)
 _FILLS = {
     "type": "if all are dividends, give --fill type=cash_dividend",
     "index": "give --fill index=CODE",
@@ -29,6 +32,12 @@ def for_lacking(column: str, headings: Headings, kind: Kind) -> str:
     fits = {"type": kind is ACTIONS, "security": kind is not COMPOSITIONS}.get(column, True)
     choose = f"say which it is with --columns 'HEADING={column}'"
     return f"{choose}; or, {_FILLS[column]}" if fits and column in _FILLS else choose
+
+
+def for_empty_amounts(headings: Headings, position: int) -> str:
+    """A research extract has a row for every day, and an amount only on an ex-date."""
+    heading = headings.fields[position]
+    return f"if a row with no {heading} is no action, give --columns '{heading}=dividend'"
 
 
 def other_identifier(grid: Grid, headings: Headings, rows: NDArray[np.bool_], own: int) -> str:

@@ -9,12 +9,13 @@ import numpy as np
 
 from apps.console.output import counted
 from apps.engine.arithmetic import plain
-from apps.marketdata.files import names, numbers
+from apps.marketdata.files import dates, names, numbers
 from apps.marketdata.files.blocks import Block
 from apps.marketdata.files.columns import STORED_NUMBER
 from apps.marketdata.files.faults import BadFile, Faults, quoted
 from apps.marketdata.files.grid import Grid
 from apps.marketdata.files.headings import Headings
+from apps.marketdata.files.options import heading_key
 from apps.marketdata.files.pairs import CURRENCIES
 from apps.marketdata.kinds import ACTIONS, FX, PRICES, SERIES, Kind
 
@@ -74,6 +75,13 @@ def yahoo_events(headings: Headings, among: Sequence[int], shared: Block) -> lis
             else:
                 blocks.append(Block(columns, {"type": type_} | shared.constants, (name,), _NO_EVENT))
     return blocks
+
+
+def find_ex_dates(grid: Grid, headings: Headings) -> None:
+    """Ex-Dividend heads the amounts in some files, and the ex-dates in others."""
+    for heading, column in zip(headings.fields, grid.columns, strict=True):
+        if names.spelling(heading) == "ex_dividend" and dates.looks_like_date(column.first().lstrip(STORED_NUMBER)):
+            headings.renamed.setdefault(heading_key(heading), "ex_date")
 
 
 def unsign_averages(grid: Grid, headings: Headings, blocks: Sequence[Block], name: str) -> None:
