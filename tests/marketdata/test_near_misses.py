@@ -101,3 +101,9 @@ def test_digits_that_are_grouped_in_lakhs():
     content = 'date,security,close,volume\n2024-01-02,A,"1,02,345.50","1,12,34,567"\n'
     assert lines(content) == ["2024-01-02 A 102345.5 11234567"]
     assert "not a number" in refusal(content.replace("34,567", "34,56"))
+
+
+def test_the_advice_for_a_vendors_own_types_of_dividend_works():
+    content = "Ex-Date,Dividend,Type\n2024-03-14,0.5,3M\n"
+    assert "--columns 'Type='" in refusal(content, **DIVIDENDS)
+    assert lines(content, columns="Type=", **DIVIDENDS) == ["2024-03-14 A cash_dividend 0.5"]

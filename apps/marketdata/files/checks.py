@@ -192,7 +192,9 @@ def _actions(checked: Rows) -> None:
         for column, cause in faults or action.faults():
             if faults or status != "cancelled" or column == "type":
                 cause += remedy * (may_be_dividends and column == "type")
-                if column == "amount" and action.amount is None and column in checked.faults.remedies:
+                is_unknown_type = column == "type" and action.type not in TERMS and not may_be_dividends
+                is_no_amount = column == "amount" and action.amount is None
+                if (is_unknown_type or is_no_amount) and column in checked.faults.remedies:
                     cause += f"; {checked.faults.remedies[column]}"
                 checked.faults.add(line, column, cause)
 

@@ -90,8 +90,8 @@ def _read(name: str, content: bytes, options: Options, faults: Faults) -> DataFi
             grid, headings, grid.filled(), found[0].columns["security"]
         )
     is_history = kind is ACTIONS and not found[0].columns.keys() & {"type", "action_id", "status"}
-    if is_history and "amount" in found[0].columns:
-        faults.remedies["amount"] = remedies.for_empty_amounts(headings, found[0].columns["amount"])
+    if kind is ACTIONS:
+        faults.remedies |= remedies.for_actions(headings, found[0].columns)
     grid.columns.clear()  # frees those that are not read
     values, readable = _values(columns, lines, kind, grid, options, faults)
     may_repeat = kind is ACTIONS or _any_repeat([values[each] for each in kind.key])

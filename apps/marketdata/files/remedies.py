@@ -1,11 +1,11 @@
 """The option that would get a refused file in, worked out from the file's own columns."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
-from apps.marketdata.files import names
+from apps.marketdata.files import names, vendors
 from apps.marketdata.files.blocks import listed
 from apps.marketdata.files.grid import Grid
 from apps.marketdata.files.header import is_number
@@ -34,10 +34,15 @@ def for_lacking(column: str, headings: Headings, kind: Kind) -> str:
     return f"{choose}; or, {_FILLS[column]}" if fits and column in _FILLS else choose
 
 
-def for_empty_amounts(headings: Headings, position: int) -> str:
-    """A research extract has a row for every day, and an amount only on an ex-date."""
-    heading = headings.fields[position]
-    return f"if a row with no {heading} is no action, give --columns '{heading}=dividend'"
+def for_actions(headings: Headings, columns: Mapping[str, int]) -> dict[str, str]:
+    """By column, advice for a type that is not ours, and for an extract that has a row for every day."""
+    if "type" in columns and not vendors.EVENTS.keys().isdisjoint(vendors.spellings(headings)):
+        heading = headings.fields[columns["type"]]
+        return {"type": f"to read each dividend as an ordinary one, give --columns '{heading}='"}
+    if "type" not in columns and "amount" in columns:
+        heading = headings.fields[columns["amount"]]
+        return {"amount": f"if a row with no {heading} is no action, give --columns '{heading}=dividend'"}
+    return {}
 
 
 def other_identifier(grid: Grid, headings: Headings, rows: NDArray[np.bool_], own: int) -> str:
