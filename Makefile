@@ -12,10 +12,10 @@ demo: install
 test: install
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-# The same tests on PostgreSQL, and those that need Redis. The engine's use no database.
+# The tests that use a database, on PostgreSQL, and those that need Redis. The engine's use none.
 TEST_DATABASE_URL_DEFAULT := postgres://127.0.0.1/postgres
 test-servers: install
-	TEST_DATABASE_URL="$${TEST_DATABASE_URL:-$(TEST_DATABASE_URL_DEFAULT)}" TEST_REDIS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal --ignore tests/engine
+	TEST_DATABASE_URL="$${TEST_DATABASE_URL:-$(TEST_DATABASE_URL_DEFAULT)}" TEST_REDIS=1 TEST_SERVERS_ONLY=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal --ignore tests/engine
 
 # The long form of the crash tests. CRASH_SEED picks other moments.
 KILLS ?= 50

@@ -140,3 +140,15 @@ def servers(database_url):
             started.kill(process)
             wait_for(lambda process=process: not family(process))  # the schedule outlasts its server by a moment
         print(started.log()[-20_000:] if started.processes else "")  # shown if the test has failed
+
+
+def pytest_collection_modifyitems(config, items):
+    """On PostgreSQL, leave out what needs neither a database nor a server: `make test` runs those just the same."""
+    if os.environ.get("TEST_SERVERS_ONLY"):
+        config.hook.pytest_deselected(items=[item for item in items if not _needs_a_server(item)])
+        items[:] = filter(_needs_a_server, items)
+
+
+def _needs_a_server(item):
+    has_a_database = {"db", "transactional_db", "live_server"}.intersection(item.fixturenames)
+    return bool(has_a_database or item.get_closest_marker("django_db") or item.get_closest_marker("skipif"))

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection
+from contextlib import AbstractContextManager, ExitStack
 from typing import Any, TypeVar
 
 from django.apps import apps
@@ -13,6 +14,8 @@ from apps.ledger.models import Event, Projection
 
 P = TypeVar("P", bound=Payload)
 _handlers: dict[type, list[Callable[[Event, Any], None]]] = defaultdict(list)
+Scope = Callable[[], AbstractContextManager[None]]
+_scopes: list[Scope] = []
 
 
 def projects(payload_class: type[P]) -> Callable[[Callable[[Event, P], None]], Callable[[Event, P], None]]:
@@ -23,6 +26,12 @@ def projects(payload_class: type[P]) -> Callable[[Callable[[Event, P], None]], C
         return handler
 
     return register
+
+
+def around_refolds(scope: Scope) -> Scope:
+    """Enter a context for the whole of each rebuild. In it, a projection may put off its saving."""
+    _scopes.append(scope)
+    return scope
 
 
 def apply(event: Event) -> None:
@@ -40,5 +49,8 @@ def refold(sparing: Collection[type[Projection]] = (), fold: Callable[[Event], N
     for model in projections():
         if model not in sparing:
             model._default_manager.all().delete()
-    for event in progress(queries.everything(), "folding", "events", queries.head().position):
-        fold(event)
+    with ExitStack() as stack:
+        for scope in _scopes:
+            stack.enter_context(scope())
+        for event in progress(queries.everything(), "folding", "events", queries.head().position):
+            fold(event)

@@ -11,7 +11,7 @@ from apps.ledger.events import Actor
 from apps.ledger.hashing import sha256
 from apps.ledger.models import Event
 from apps.ledger.operations import Writer, writing
-from apps.marketdata import batch, calendar_library, master, queries, repeats, rulings, versions
+from apps.marketdata import batch, calendar_library, master, queries, repeats, rulings, unsaved, versions
 from apps.marketdata.calendar_library import record_calendars as record_calendars
 from apps.marketdata.events import DataImported, data_stream
 from apps.marketdata.files.reader import DataFile
@@ -44,7 +44,7 @@ def import_files(
     That holds even if its values have been corrected since: sending last week's folder again must not undo a correction.
     An approved entry is given the imports that any index has `set_aside`.
     """
-    with writing(actor, reason) as writer:
+    with writing(actor, reason) as writer, unsaved.saved_at_the_end():
         fresh, repeated = sort_out(files, again=again)
         fresh = list(map(_under_every_name, fresh)) if caused_by else fresh
         sifted = [_less_overruled(file) if feed else (file, []) for file in fresh]
@@ -59,7 +59,7 @@ def import_files(
                 options=file.options.given(),
                 feed=feed,
                 arrived_at=file.arrived_at,
-                reaffirms=tuple(_contested(file, set_aside) if caused_by else ()),
+                reaffirms=tuple(_contested(file, set_aside) if caused_by and set_aside else ()),
                 overruled=tuple(overruled),
                 hands=tuple(sorted({*hands} - {actor.id})),
             )

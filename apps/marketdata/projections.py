@@ -4,11 +4,11 @@ import pyarrow.compute as pc
 from apps.ledger.folding import projects
 from apps.ledger.hashing import canonical, sha256
 from apps.ledger.models import Event
-from apps.marketdata import queries, versions
-from apps.marketdata.arrays import from_parquet, side_by_side, to_parquet
+from apps.marketdata import queries, unsaved, versions
+from apps.marketdata.arrays import from_parquet
 from apps.marketdata.events import DataImported
-from apps.marketdata.kinds import KINDS, Kind
-from apps.marketdata.models import DataImport, Segment
+from apps.marketdata.kinds import KINDS, PRICES, REFERENCE, Kind
+from apps.marketdata.models import DataImport
 
 
 def fingerprint(kind: str, options: dict[str, str], content_hash: str) -> str:
@@ -19,19 +19,18 @@ def fingerprint(kind: str, options: dict[str, str], content_hash: str) -> str:
 @projects(DataImported)
 def add_versions(event: Event, imported: DataImported) -> None:
     kind, rows = KINDS[imported.kind], from_parquet(event.attachment("rows"))
-    stored = queries.segments(kind, set(pc.unique(_years(kind, rows)).to_pylist()))
-    current = versions.latest(kind, pa.concat_tables([versions.no_versions(kind), *stored.values()]))
+    wanted, in_memory = set(pc.unique(_years(kind, rows)).to_pylist()), unsaved.of(kind.name)
+    stored = queries.saved_segments(kind, wanted - in_memory.keys()) | in_memory
+    earlier = pa.concat_tables([versions.no_versions(kind), *(stored[year] for year in sorted(wanted & stored.keys()))])
+    current = versions.latest(kind, _about_the_same(kind, earlier, rows))
     change = versions.change(kind, current, rows, event.position, imported.reaffirms)
     years = _years(kind, change.rows)
-
-    def segment(year: int) -> Segment:
-        table = pa.concat_tables(
-            [stored.get(year, versions.no_versions(kind)), change.rows.filter(pc.equal(years, year))]
-        )
-        return Segment(kind=kind.name, year=year, content=to_parquet(table), position=event.position)
-
-    for each in side_by_side(segment, sorted(pc.unique(years).to_pylist())):
-        each.save(force_insert=each.year not in stored)
+    with unsaved.saved_at_the_end():
+        for year in pc.unique(years).to_pylist():
+            added = change.rows.filter(pc.equal(years, year))
+            unsaved.put(
+                kind.name, year, pa.concat_tables([stored.get(year, versions.no_versions(kind)), added]), event.position
+            )
     DataImport.objects.create(
         position=event.position,
         recorded_at=event.recorded_at,
@@ -45,6 +44,13 @@ def add_versions(event: Event, imported: DataImported) -> None:
         changed_rows=change.superseded.num_rows,
         earliest_date=change.earliest_date,
     )
+
+
+def _about_the_same(kind: Kind, earlier: pa.Table, rows: pa.Table) -> pa.Table:
+    """Only a row about the same security can be superseded, except that of an action with an id, or of a basket."""
+    if kind not in (PRICES, REFERENCE):
+        return earlier
+    return earlier.filter(pc.is_in(earlier["security"], pc.unique(rows["security"])))
 
 
 def _years(kind: Kind, table: pa.Table) -> pa.Array:

@@ -14,7 +14,7 @@ from apps.engine.market import Identifiers
 from apps.ledger import queries as ledger
 from apps.ledger.errors import LedgerDamaged
 from apps.ledger.models import Event
-from apps.marketdata import calendar_rows, master, rulings, versions
+from apps.marketdata import calendar_rows, master, rulings, unsaved, versions
 from apps.marketdata.arrays import from_parquet, side_by_side
 from apps.marketdata.events import CalendarRecorded, ExchangeClosed, ExchangeReopened, calendar_stream
 from apps.marketdata.kinds import CALENDARS, KINDS, Kind
@@ -23,6 +23,11 @@ from apps.marketdata.versions import Exclusion
 
 
 def segments(kind: Kind, years: Collection[int] | None = None) -> dict[int, pa.Table]:
+    unsaved.save()
+    return saved_segments(kind, years)
+
+
+def saved_segments(kind: Kind, years: Collection[int] | None = None) -> dict[int, pa.Table]:
     found = Segment.objects.filter(kind=kind.name).order_by("year")
     contents = dict((found if years is None else found.filter(year__in=years)).values_list("year", "content"))
     try:
