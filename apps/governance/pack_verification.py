@@ -26,6 +26,7 @@ from apps.ledger import archives, database, folding
 from apps.ledger.archives import Archive, BadArchive
 from apps.ledger.models import LOG_TABLES, Event
 from apps.ledger.signing import SignedHead
+from apps.marketdata import unsaved
 from apps.marketdata.markets import MarketReader
 
 MOST_FAULTS = 100  # after which a check stops
@@ -144,9 +145,10 @@ def _fold_the_indices(chain: PackedChain, code: str) -> Iterator[str]:
 
 
 def _fold(*prefixes: str) -> None:
-    for event in progress(Event.objects.order_by("position").iterator(), "folding", "events"):
-        if event.stream.startswith(prefixes):
-            folding.apply(event)
+    with unsaved.saved_at_the_end():
+        for event in progress(Event.objects.order_by("position").iterator(), "folding", "events"):
+            if event.stream.startswith(prefixes):
+                folding.apply(event)
 
 
 def _removed(chain: PackedChain, needed: set[int]) -> Iterator[str]:
