@@ -19,6 +19,7 @@ from apps.ledger.events import Actor
 from apps.ledger.hashing import sha256
 from apps.ledger.operations import Writer, writing
 from apps.marketdata import batch, mappings, operations, queries
+from apps.marketdata.files import advice
 from apps.marketdata.files.faults import BadFile
 from apps.marketdata.files.options import Options
 from apps.marketdata.files.reader import DataFile
@@ -73,7 +74,7 @@ def _sent(files: Sequence[DataFile], sender: Actor, feed: str, hands: Sequence[s
         if fresh:
             kinds = " and ".join(sorted({file.kind.name for file in fresh}))
             reasoning = "\n\nWarning: ".join(
-                [f"{feed} sent these {kinds}.", *batch.apply(fresh, queries.table).warnings]
+                [f"{feed} sent these {kinds}.", *map(advice.in_a_mapping, batch.apply(fresh, queries.table).warnings)]
             )
             key = f"{kinds}/{sha256(b''.join(file.content for file in fresh))}"
             key += f"/{ledger.head().position}" * again
@@ -134,7 +135,7 @@ def prepare_by_hand(
             "an index is live, so data entered by hand needs a second operator; give --as USERNAME and --reason"
         )
     warnings = batch.apply(fresh, queries.table).warnings
-    reasoning = "\n\nWarning: ".join([reason, *warnings]) if reason.strip() else ""
+    reasoning = "\n\nWarning: ".join([reason, *map(advice.on_a_page, warnings)]) if reason.strip() else ""
     submit = proposals.prepare(DataEntry.of(fresh), who, reasoning, claimed_by=claimed_by, also_barred=hands)
     return lambda: Intake(Imported([], repeated, warnings), submit())
 

@@ -107,3 +107,12 @@ def test_the_advice_for_a_vendors_own_types_of_dividend_works():
     content = "Ex-Date,Dividend,Type\n2024-03-14,0.5,3M\n"
     assert "--columns 'Type='" in refusal(content, **DIVIDENDS)
     assert lines(content, columns="Type=", **DIVIDENDS) == ["2024-03-14 A cash_dividend 0.5"]
+
+
+def test_holdings_with_no_date_are_given_advice_that_works():
+    held = "Ticker,Name,Shares,Exchange\nA,Alder,60,{0}\nB,Birch,50,{0}\n"
+    advice = "give --fill 'date=YYYY-MM-DD;index=CODE'"
+    assert advice in said(held.format("XTSE"), "fund.csv")
+    assert advice in refusal(held.format("Toronto"), "fund.csv")
+    filled = lines(held.format("Toronto"), "fund.csv", fill="date=2024-03-04;index=F")
+    assert [sorted(line.split()) for line in filled] == [["2024-03-04", "60", "A", "F"], ["2024-03-04", "50", "B", "F"]]

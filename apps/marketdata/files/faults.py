@@ -25,6 +25,7 @@ class Faults:
     headings: list[dict[str, str]] = field(default_factory=list)  # by block, what the file calls our columns
     shared: Collection[str] = ()  # the columns that are the same cells in every block
     by_row: dict[int, str] | None = None  # if it is given, it gets the first fault of each row, by the row's line
+    afterword: str = ""  # advice on the file as a whole, to follow its faults
     is_of_whole_file: bool = False  # a fault puts every row in doubt
     remedies: dict[str, str] = field(default_factory=dict)  # by column, advice for a row in which it is empty
     _found: list[tuple[int, str]] = field(default_factory=list)
@@ -64,7 +65,7 @@ class Faults:
             shown = [message for _, message in sorted(self._found, key=lambda fault: fault[0])[:MOST_SHOWN]]
             if self.count > len(shown):
                 shown.append(f"{self.name}: and {self.count - len(shown):,} more")
-            raise BadFile("\n".join(shown))
+            raise BadFile("\n".join(filter(None, [*shown, self.afterword])))
 
 
 def quoted(text: str) -> str:

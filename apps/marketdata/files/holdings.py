@@ -70,12 +70,26 @@ def _dates_in(line: str) -> Iterator[str]:
 
 def are_listed(grid: Grid, headings: Headings, options: Options, faults: Faults) -> bool:
     """Whether a file that nothing names has amounts held, and their day above its header or in an option."""
-    is_named = options.kind or layout.kind_by_name(faults.name)
-    is_dated = set(map(names.spelling, headings.fields)) & (names.DATES - {_OF_A_BOND})
-    found = headings.candidates(COMPOSITIONS)
-    if is_named or is_dated or "security" not in found or not found.keys() & {"shares", "weight"}:
+    if not _has_amounts_and_no_dates(headings, options, faults.name):
         return False
     return "date" in headings.constants or title_date(grid, options, faults) is not None
+
+
+def mention(grid: Grid, headings: Headings, options: Options, faults: Faults) -> None:
+    """For a file that is read as a list of securities, for want of a date."""
+    if _has_amounts_and_no_dates(headings, options, faults.name):
+        faults.afterword = (
+            f"{faults.name}: is read as a list of securities, as it has no date; "
+            "if it is a fund's holdings, give --fill 'date=YYYY-MM-DD;index=CODE'"
+        )
+        grid.warnings.append(faults.afterword)
+
+
+def _has_amounts_and_no_dates(headings: Headings, options: Options, name: str) -> bool:
+    is_named = options.kind or layout.kind_by_name(name)
+    is_dated = set(map(names.spelling, headings.fields)) & (names.DATES - {_OF_A_BOND})
+    found = headings.candidates(COMPOSITIONS)
+    return not is_named and not is_dated and "security" in found and bool(found.keys() & {"shares", "weight"})
 
 
 def prepare(grid: Grid, headings: Headings, options: Options, faults: Faults) -> None:

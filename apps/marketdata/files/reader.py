@@ -135,6 +135,8 @@ def _table(content: bytes, options: Options, faults: Faults) -> tuple[Grid, Head
     kind = layout.find_kind(headings, name, options)
     if holdings.are_listed(grid, headings, options, faults):
         kind = COMPOSITIONS
+    elif kind is SECURITIES:
+        holdings.mention(grid, headings, options, faults)
     identifiers.prefer_tickers(grid, headings, kind, name)
     if kind is COMPOSITIONS:
         holdings.prepare(grid, headings, options, faults)
