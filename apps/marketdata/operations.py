@@ -51,7 +51,8 @@ def import_files(
         warnings = batch.apply([file for file, _ in sifted], queries.table).warnings if fresh else []
         calendar_library.record_years_of(fresh)
         recorded = []
-        for file, overruled in progress(sifted, "recording", "files"):
+        contested = [_contested(file, set_aside) if caused_by else [] for file, _ in sifted]
+        for number, (file, overruled) in enumerate(progress(sifted, "recording", "files")):
             imported = DataImported(
                 kind=file.kind.name,
                 name=file.name,
@@ -59,7 +60,7 @@ def import_files(
                 options=file.options.given(),
                 feed=feed,
                 arrived_at=file.arrived_at,
-                reaffirms=tuple(_contested(file, set_aside) if caused_by and set_aside else ()),
+                reaffirms=tuple(contested[number]),
                 overruled=tuple(overruled),
                 hands=tuple(sorted({*hands} - {actor.id})),
             )
