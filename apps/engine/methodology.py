@@ -1,25 +1,51 @@
 """A methodology is data: a document of named rules, checked here."""
 
 from collections.abc import Iterator, Mapping
+from datetime import date
 from decimal import Decimal
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, Field, StrictStr, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    StrictBool,
+    StrictInt,
+    StrictStr,
+    ValidationError,
+    model_validator,
+)
 from pydantic_core import ErrorDetails
 
 from apps.engine.errors import InvalidMethodology
-from apps.engine.rules import Count, Currency, Day, Number, Places, Positive, Rule, Text, Texts
+from apps.engine.rules import (
+    Count,
+    Currency,
+    Day,
+    Fraction,
+    Number,
+    Places,
+    Positive,
+    Rule,
+    Text,
+    Texts,
+    later_key,
+    listed,
+)
 from apps.engine.schedule import Schedule
 from apps.engine.selection.buckets import ByField, Group
 from apps.engine.selection.ladder import Ladder
-from apps.engine.selection.ranking import Ranking
+from apps.engine.selection.ranking import Ranking, Top
 from apps.engine.selection.screens import Screen, ValueTraded
-from apps.engine.selection.weighting import Weighting
+from apps.engine.selection.weighting import ByRank, Weighting
 
 R = TypeVar("R", bound=Rule)
 ReturnType = Literal["PR", "NTR", "GTR"]
 Country = Annotated[StrictStr, Field(pattern=r"^[A-Z]{2}$")]
 Buckets = Annotated[Ladder | ByField, Field(discriminator="rule")]
+Percent = Annotated[Number, Field(ge=0, le=100)]
+Window = Annotated[StrictInt, Field(ge=1, le=2520)]  # of daily returns
+MOST_LEVERAGE = 100
 SHIPPED_WITHHOLDING = {"CA": Decimal("0.25"), "US": Decimal("0.30")}
 # The keys by which others know an index, each with its label.
 IDENTIFIERS = {"isin": "ISIN", "wkn": "WKN", "ric": "RIC", "bloomberg_ticker": "Bloomberg ticker"}
@@ -47,6 +73,15 @@ class Rounding(Rule):
     level: Places = 2
     divisor: Places = 6
     shares: Places = 6
+    carry: Literal["unrounded", "published"] = later_key("unrounded")  # the level that the index goes on from
+
+
+class Takeover(Rule):
+    """The last close of the administrator that ran the index before, and where its levels are."""
+
+    date: Day
+    history: Text  # a series of its published levels, from the start date through that day
+    divisor: Positive | None = None
 
 
 class Methodology(Rule):
@@ -66,6 +101,28 @@ class Methodology(Rule):
     formula: str
     return_type: ReturnType | None = None
     rounding: Rounding = Field(default_factory=Rounding)
+    takeover: Takeover | None = None
+
+    @model_validator(mode="after")
+    def _taken_over_in_its_life(self) -> Self:
+        if self.takeover and self.takeover.date < self.start_date:
+            raise ValueError(f"takeover.date: is before the start date, {self.start_date}")
+        if self.takeover and self.takeover.divisor and self.formula != "divisor":
+            raise ValueError(f'takeover.divisor: has no use, as formula = "{self.formula}" has no divisor')
+        return self
+
+    @property
+    def own_start_date(self) -> date:
+        """The close from which its own rules run."""
+        return self.takeover.date if self.takeover else self.start_date
+
+    def is_taken_over(self, day: date) -> bool:
+        """Whether that day's level is the predecessor's."""
+        return self.takeover is not None and day <= self.takeover.date
+
+    def rate_series(self) -> str | None:
+        """The series of interest rates that it accrues."""
+        return None
 
     def identifiers(self) -> dict[str, str]:
         """Those that it has, by key."""
@@ -129,6 +186,18 @@ class Basket(Methodology):
                 raise ValueError(f"buckets.groups.{number}.screens: has no use where the index does not select")
         return self
 
+    @model_validator(mode="after")
+    def _a_weight_for_each_place(self) -> Self:
+        if not isinstance(self.weighting, ByRank):
+            return self
+        if not isinstance(self.ranking, Top):
+            raise ValueError('weighting.rule: "by_rank" needs a ranking with rule = "top"')
+        if len(self.weighting.weights) != self.ranking.count:
+            raise ValueError(
+                f"weighting.weights: has {len(self.weighting.weights)}, but the ranking has {self.ranking.count} places"
+            )
+        return self
+
     def _buckets_are_summed(self) -> bool:
         return self.formula == "buckets"
 
@@ -148,12 +217,20 @@ class Treatments(Rule):
 
     removal: Literal["to_index", "to_bucket"] = "to_index"  # where the value that it frees goes
     insolvency: Literal["remove", "keep"] = "remove"  # kept, it stays to the next rebalance, at zero with no close
+    spin_off: Literal["keep", "remove"] = later_key("keep")  # removed, a child leaves at its first close
 
 
 class Equity(Basket):
     formula: Literal["divisor", "share_count"]
     treatments: Treatments = Field(default_factory=Treatments)
     withholding: dict[Country, Annotated[Number, Field(ge=0, le=1)]] = SHIPPED_WITHHOLDING
+    reinvest: Literal["open", "close"] = later_key("open")  # when, on its ex-date, a payout goes back into the index
+
+    @model_validator(mode="after")
+    def _a_divisor_to_reinvest_by(self) -> Self:
+        if self.reinvest == "close" and self.formula != "divisor":
+            raise ValueError('reinvest: "close" needs formula = "divisor"')
+        return self
 
     @model_validator(mode="after")
     def _buckets_for_removals(self) -> Self:
@@ -230,6 +307,61 @@ class Decrement(Overlay):
         return self
 
 
+class Accrual(Methodology):
+    """Money at an overnight rate."""
+
+    formula: Literal["accrual"]
+    rate: Text
+    days_per_year: Literal[360, 365] = 360
+
+    def rate_series(self) -> str:
+        return self.rate
+
+
+class InCurrency(Overlay):
+    """Its underlying, in another currency."""
+
+    formula: Literal["currency"]
+    underlying_currency: Currency | None = None  # a series has none of its own; a stored index has
+
+    @model_validator(mode="after")
+    def _another_currency(self) -> Self:
+        if self.underlying_currency == self.currency:
+            raise ValueError("underlying_currency: must differ from the index's currency")
+        return self
+
+
+class RiskControl(Rule):
+    """The leverage is a target volatility over the underlying's own, up to a maximum."""
+
+    target: Fraction
+    maximum: Annotated[Number, Field(gt=0, le=MOST_LEVERAGE)]
+    days: Annotated[tuple[Window, ...], Field(min_length=1, max_length=10), BeforeValidator(listed)] = (20, 60)
+    lag: Annotated[StrictInt, Field(ge=1, le=20)] = 2  # at least 1, as an exposure is set before the day's move
+
+
+class Leveraged(Overlay):
+    """A multiple of its underlying's daily return, with interest on the cash that is lent or borrowed for it."""
+
+    formula: Literal["leveraged"]
+    rate: Text | None = None
+    leverage: Annotated[Number, Field(ge=-MOST_LEVERAGE, le=MOST_LEVERAGE)] | None = None
+    risk_control: RiskControl | None = None
+    excess_return: StrictBool = False
+    fee_percent: Percent = Decimal(0)
+    borrow_percent: Percent = Decimal(0)
+    days_per_year: Literal[360, 365] = 360
+
+    @model_validator(mode="after")
+    def _one_leverage(self) -> Self:
+        if (self.leverage is None) == (self.risk_control is None):
+            raise ValueError("give one of leverage and risk_control")
+        return self
+
+    def rate_series(self) -> str | None:
+        return self.rate
+
+
 DOCUMENTS: dict[str, type[Methodology]] = {
     "divisor": Equity,
     "share_count": Equity,
@@ -237,6 +369,9 @@ DOCUMENTS: dict[str, type[Methodology]] = {
     "buckets": Bucketed,
     "hedged": Hedged,
     "decrement": Decrement,
+    "accrual": Accrual,
+    "currency": InCurrency,
+    "leveraged": Leveraged,
 }
 
 
@@ -264,6 +399,7 @@ _PATTERN_HINTS = {
     "bloomberg_ticker": "should be ASCII words with one space between them, such as BANKS Index",
     "currency": "should be three capital letters, such as CAD",
     "hedged_currency": "should be three capital letters, such as USD",
+    "underlying_currency": "should be three capital letters, such as USD",
     "[key]": "should be two capital letters, such as CA",
 }
 

@@ -43,6 +43,11 @@ class Rule(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
 
+def later_key(default: Any) -> Any:
+    """A key that the first release lacked. At its default it is not written, so a document that does without it keeps its text."""
+    return Field(default=default, exclude_if=lambda value: value == default)
+
+
 def _number(value: Any) -> Decimal:
     try:
         number = Decimal(str(value))

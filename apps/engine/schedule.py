@@ -9,9 +9,10 @@ from pydantic import Field, StrictInt, model_validator
 from apps.engine.calendars import Calendar, add_months, month_end
 from apps.engine.errors import MissingData
 from apps.engine.market import Market
-from apps.engine.rules import Rule, Texts
+from apps.engine.rules import Rule, Texts, later_key
 
 Weekday = Literal["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
+Offset = Annotated[StrictInt, Field(ge=0, le=60)]  # in calculation days
 _FEW_DAYS_A_MONTH = 15  # open days, as supposed of the months after a calendar's end
 
 
@@ -43,16 +44,19 @@ class NthWeekday(DayOfMonth):
 
 class FirstDay(DayOfMonth):
     rule: Literal["first_day"]
+    days_after: Offset = later_key(0)
 
     def _within(self, month: date, calendar: Calendar) -> date:
-        return month
+        return calendar.after(calendar.on_or_after(month), self.days_after) if self.days_after else month
 
 
 class LastDay(DayOfMonth):
     rule: Literal["last_day"]
+    days_before: Offset = later_key(0)
 
     def _within(self, month: date, calendar: Calendar) -> date:
-        return calendar.on_or_before(month_end(month))
+        last = calendar.on_or_before(month_end(month))
+        return calendar.before(last, self.days_before) if self.days_before else last
 
 
 class DaysBefore(Rule):
@@ -74,6 +78,7 @@ class Schedule(Rule):
     months: Annotated[tuple[Annotated[StrictInt, Field(ge=1, le=12)], ...], Field(min_length=1)] = tuple(range(1, 13))
     selection: Annotated[NthWeekday | FirstDay | LastDay | DaysBefore, Field(discriminator="rule")]
     rebalance: Annotated[NthWeekday | FirstDay | LastDay | DaysAfter, Field(discriminator="rule")]
+    fixing: Literal["selection", "rebalance"] = later_key("selection")  # the day whose closes turn weights into shares
 
     @model_validator(mode="after")
     def _anchored(self) -> Self:
@@ -129,17 +134,14 @@ class Schedule(Rule):
 
     def _last_month(self, market: Market, calendar: Calendar, through: date) -> date:
         """The last month whose review can have selected by a date. One that is counted back selects before its month."""
-        month = through.replace(day=1)
-        if not isinstance(self.selection, DaysBefore):
-            return month
-        assert isinstance(self.rebalance, DayOfMonth)
-        counted_on = self._counted_on(market, calendar)
-        try:
-            furthest = counted_on.after(through, self.selection.days)
-        except MissingData:  # so any review soon after the calendar's end may have, and asking for its days will refuse
-            supposed = add_months(through, self.selection.days // _FEW_DAYS_A_MONTH + 1)
-            furthest = max(supposed, counted_on.last_date + timedelta(1))
-        return add_months(furthest.replace(day=1), -self.rebalance.months_later)
+        anchor, furthest = self.selection, through
+        if isinstance(anchor, DaysBefore):
+            furthest = _at_most_after(self._counted_on(market, calendar), through, anchor.days)
+            assert isinstance(self.rebalance, DayOfMonth)
+            anchor = self.rebalance
+        if isinstance(anchor, LastDay) and anchor.days_before:
+            furthest = _at_most_after(calendar, furthest, anchor.days_before)
+        return add_months(furthest.replace(day=1), -anchor.months_later if furthest != through else 0)
 
     def _counted_on(self, market: Market, calendar: Calendar) -> Calendar:
         return market.calendar(self.calendars()).planned if self.calendars() else calendar
@@ -155,3 +157,11 @@ class Schedule(Rule):
         if isinstance(self.rebalance, DaysAfter):
             return calendar.after(selection_date, self.rebalance.days)
         return calendar.on_or_after(self.rebalance.scheduled(month, calendar))
+
+
+def _at_most_after(calendar: Calendar, day: date, count: int) -> date:
+    try:
+        return calendar.after(day, count)
+    except MissingData:  # so any review soon after the calendar's end may have, and asking for its days will refuse
+        supposed = add_months(day, count // _FEW_DAYS_A_MONTH + 1)
+        return max(supposed, calendar.last_date + timedelta(1))

@@ -6,12 +6,13 @@ from typing import Annotated, Any, cast
 from zoneinfo import ZoneInfo
 
 from dateutil.tz import tzlocal
-from pydantic import AfterValidator, Field, StrictBool, StrictInt
+from pydantic import AfterValidator, Field, StrictBool, StrictInt, StrictStr
 
 from apps.engine.checks.signs import Limits
 from apps.engine.rules import Count, Fraction, Number, Rule, Text
 
 Days = Annotated[StrictInt, Field(ge=0, le=366)]
+TextOrNone = Annotated[StrictStr, Field(max_length=200, pattern=r"^[^\x00-\x1f]*$")]
 
 
 def _zone(name: str) -> tzinfo:
@@ -63,6 +64,10 @@ class Policy(Rule):
     )
     source_tolerance: Fraction = _setting(Decimal("0.005"), "Two feeds' closes may differ by this much")
     large_turnover: Fraction = _setting(Decimal("0.5"), "A selection that replaces more of the index holds it")
+    second_agent: TextOrNone = _setting("", "A series of the levels that another calculation agent gives, if any")
+    second_agent_basis_points: Annotated[Number, Field(ge=0, le=10_000)] = _setting(
+        Decimal(1), "A level that is further than this from the second agent's is held"
+    )
 
     action_notice_days: Days = _setting(2, "Trading days' notice of a corporate action")
     extraordinary_notice_days: Days = _setting(2, "Trading days' notice of a committee's treatment or rebalance")

@@ -26,6 +26,7 @@ class SelectionDay:
     schedule: Schedule | None
     remembered: Mapping[str, str]  # the previous selection's `memory`
     checks: list[Check] = field(default_factory=list)
+    ranks: dict[str, int] = field(default_factory=dict)
     buckets: dict[str, str] = field(default_factory=dict)
     score_columns: list[str] = field(default_factory=list)
     scores: dict[str, dict[str, str]] = field(default_factory=dict)

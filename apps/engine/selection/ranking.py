@@ -45,7 +45,7 @@ class Top(Rule):
             return security in day.members and ranks[security] <= (self.member_rank or 0)
 
         queue = sorted(ranks, key=lambda s: (ranks[s] > (self.entry_rank or 0), not buffered(s), ranks[s]))
-        chosen = set(queue[: self.count])
+        chosen, day.ranks = set(queue[: self.count]), ranks
         for security, rank in ranks.items():
             limit = f"top {self.member_rank} (member)" if buffered(security) else f"top {self.count}"
             if security not in chosen and (rank <= self.count or buffered(security)):

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
-from apps.engine.arithmetic import ONE, ZERO, round_half_up
+from apps.engine.arithmetic import ONE, ZERO, plain, round_half_up, unit
 from apps.engine.errors import IncompleteSelection
 from apps.engine.rules import Fraction, Rule, Text
 from apps.engine.selection.caps import Grouping, capped, percent
@@ -69,6 +69,28 @@ class Proportional(CappedWeights):
         return _in_proportion(day, chosen, self.by)
 
 
+class ByRank(Rule):
+    """A fixed weight for each place, in the order of the ranking."""
+
+    rule: Literal["by_rank"]
+    weights: Annotated[tuple[Fraction, ...], Field(min_length=1)]
+
+    @field_validator("weights")
+    @classmethod
+    def _sum_to_one(cls, weights: tuple[Decimal, ...]) -> tuple[Decimal, ...]:
+        if abs((total := sum(weights, ZERO)) - 1) > unit(6):
+            raise ValueError(f"should sum to 1, and they sum to {plain(total)}")
+        return weights
+
+    def weigh(self, day: SelectionDay, chosen: Sequence[str]) -> dict[str, Decimal]:
+        if len(chosen) < len(self.weights):
+            raise IncompleteSelection(
+                f"there are weights for {len(self.weights)} places, and {len(chosen)} to fill them"
+            )
+        in_order = sorted(chosen, key=day.ranks.__getitem__)
+        return dict(sorted(zip(in_order, self.weights, strict=True)))
+
+
 class Optimised(Optimisation):
     """The weights nearest to proportional ones that meet every limit."""
 
@@ -87,4 +109,4 @@ def _in_proportion(day: SelectionDay, chosen: Sequence[str], by: str) -> dict[st
     return {security: size / total for security, size in sizes.items()}
 
 
-Weighting = Annotated[Equal | Proportional | Optimised, Field(discriminator="rule")]
+Weighting = Annotated[Equal | Proportional | ByRank | Optimised, Field(discriminator="rule")]
