@@ -91,7 +91,7 @@ def tiny_index(rules="", **keys):
     """TINY. With `rules`, which are TOML, it selects; without, its composition is supplied."""
     document = {"code": "TINY", "name": "Tiny", "currency": "CAD", "start_date": "2024-03-04", "base_level": 1000}
     document |= {"calendar": "XTSE", "formula": "divisor"}
-    if "underlying" not in keys:
+    if not keys.keys() & {"underlying", "rate"}:
         document |= {"return_type": "GTR"} | ({} if rules else {"composition": "supplied"})
     return parse_methodology(document | tomllib.loads(textwrap.dedent(rules), parse_float=Decimal) | keys)
 

@@ -54,6 +54,7 @@ def of_selections(old: Sequence[Selection], new: Sequence[Selection], names: Ide
         return {
             f"Price that fixed the shares of {names.identifier(security, each.selection_date)} on {each.selection_date}": value
             for each in selections
+            if not each.is_fixed_at_rebalance
             for security, value in each.values.items()
         }
 
@@ -88,9 +89,11 @@ def _exposures(state: State, names: Identifiers, ignoring: date | None) -> Itera
     for security, shares in shares_held(state).items():
         yield f"Index shares of {names.identifier(security, state.date)}", shares / divisor
     for pending in state.reviews.pending:
-        for security, part in _parts(pending.shares) if pending.selection_date != ignoring else ():
+        targets = {security: pending.weights[security] for security in pending.shares} if pending.weights else {}
+        what = "index" if targets else "shares to be held"
+        for security, part in _parts(targets or pending.shares) if pending.selection_date != ignoring else ():
             name = names.identifier(security, state.date)
-            yield f"{name}, in percent of the shares to be held after {pending.rebalance_date}", part
+            yield f"{name}, in percent of the {what} after {pending.rebalance_date}", part
 
 
 def _figures(state: State, names: Identifiers) -> Iterator[tuple[str, Decimal]]:

@@ -17,6 +17,7 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
+from apps.engine.arithmetic import round_half_up
 from apps.engine.errors import InvalidMethodology
 from apps.engine.rules import (
     Count,
@@ -74,6 +75,9 @@ class Rounding(Rule):
     divisor: Places = 6
     shares: Places = 6
     carry: Literal["unrounded", "published"] = later_key("unrounded")  # the level that the index goes on from
+
+    def carried(self, level: Decimal) -> Decimal:
+        return round_half_up(level, self.level) if self.carry == "published" else level
 
 
 class Takeover(Rule):
@@ -337,7 +341,9 @@ class RiskControl(Rule):
     target: Fraction
     maximum: Annotated[Number, Field(gt=0, le=MOST_LEVERAGE)]
     days: Annotated[tuple[Window, ...], Field(min_length=1, max_length=10), BeforeValidator(listed)] = (20, 60)
-    lag: Annotated[StrictInt, Field(ge=1, le=20)] = 2  # at least 1, as an exposure is set before the day's move
+    lag: Annotated[StrictInt, Field(ge=0, le=20)] = (
+        2  # levels of the underlying, from the last return measured to the day
+    )
 
 
 class Leveraged(Overlay):
@@ -373,6 +379,10 @@ DOCUMENTS: dict[str, type[Methodology]] = {
     "currency": InCurrency,
     "leveraged": Leveraged,
 }
+
+
+def holds_securities(formula: str) -> bool:
+    return issubclass(DOCUMENTS[formula], Basket)
 
 
 def parse_methodology(document: Mapping[str, Any], source: str = "methodology") -> Methodology:

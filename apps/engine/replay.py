@@ -4,15 +4,19 @@ from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from typing import Any
 
+from apps.engine import takeover
 from apps.engine.arithmetic import exact
 from apps.engine.errors import CalculationStopped, InvalidMethodology, MissingData, Refusal
+from apps.engine.formulas.accrual import AccrualFormula
 from apps.engine.formulas.buckets import BucketsFormula
+from apps.engine.formulas.currency import CurrencyFormula
 from apps.engine.formulas.decrement import DecrementFormula
 from apps.engine.formulas.divisor import DivisorFormula
 from apps.engine.formulas.hedged import HedgedFormula
+from apps.engine.formulas.leveraged import LeveragedFormula
 from apps.engine.formulas.share_count import ShareCountFormula
 from apps.engine.market import Market
-from apps.engine.methodology import Methodology, Overlay
+from apps.engine.methodology import Accrual, Methodology, Overlay
 from apps.engine.results import Replay
 from apps.engine.run import Decisions, Formula, Run
 from apps.engine.state import State
@@ -24,6 +28,9 @@ FORMULAS: dict[str, Callable[[Any, Run, Any], Formula]] = {
     "buckets": BucketsFormula,
     "hedged": HedgedFormula,
     "decrement": DecrementFormula,
+    "accrual": AccrualFormula,
+    "currency": CurrencyFormula,
+    "leveraged": LeveragedFormula,
 }
 
 
@@ -36,9 +43,12 @@ def replay(
     through: date | None = None,
     progress: Callable[[Sequence[date]], Iterable[date]] = iter,
 ) -> Replay:
-    """Calculate an index from its start, or from the day after a checkpoint, through a date or the last with data."""
+    """Calculate an index from its start, or from the day after a checkpoint, through a date or the last with data.
+
+    A replay that ends before the day of a takeover has the predecessor's levels, and no checkpoint.
+    """
     result = Replay()
-    day = checkpoint.date if checkpoint else methodology.start_date
+    day = checkpoint.date if checkpoint else methodology.own_start_date
     try:
         with exact():
             calendar = market.calendar(methodology.calendar)
@@ -46,11 +56,17 @@ def replay(
             if through < methodology.start_date:
                 raise MissingData(f"there is nothing to calculate through {through}, which is before the start date")
             if not calendar.is_open(day):
-                raise InvalidMethodology(f"start_date: calendar {calendar.name} is closed that day")
+                key = "takeover.date" if methodology.takeover else "start_date"
+                raise InvalidMethodology(f"{key}: calendar {calendar.name} is closed that day")
             run = Run(market, calendar, decisions or Decisions(), through, result)
+            inherited = takeover.publish_history(methodology, run) if methodology.takeover and not checkpoint else None
+            if inherited and through < day:
+                return result
             in_force = _version_on(day, methodology, run.decisions)
             formula = FORMULAS[methodology.formula](in_force, run, checkpoint)
-            if checkpoint is None:
+            if inherited:
+                formula.take_over(day, inherited)
+            elif checkpoint is None:
                 formula.start(day)
             calculated = checkpoint is None
             for following in progress(calendar.between(day, through)):
@@ -98,13 +114,18 @@ def same_quarter(first: date, second: date) -> bool:
 
 
 def last_data_date(methodology: Methodology, market: Market) -> date:
-    """The last day with a price or, for an index on an index, with a level of its underlying."""
+    """The last day with a price; or with a level of the underlying, or a rate, for an index on one."""
     dates: Sequence[date]
     if isinstance(methodology, Overlay):
-        series = market.series.get(methodology.underlying)
-        dates, wanted = series.dates if series else (), f"level of its underlying, {methodology.underlying},"
+        dates, wanted = _dates_of(market, methodology.underlying), f"level of its underlying, {methodology.underlying},"
+    elif isinstance(methodology, Accrual):
+        dates, wanted = _dates_of(market, methodology.rate), f"value of its rate, {methodology.rate},"
     else:
         dates, wanted = market.prices.dates, "price"
     if not dates or dates[-1] < methodology.start_date:
         raise MissingData(f"there is no {wanted} on or after the start date")
-    return dates[-1]
+    return max(dates[-1], methodology.own_start_date)
+
+
+def _dates_of(market: Market, series: str) -> Sequence[date]:
+    return market.series[series].dates if series in market.series else ()

@@ -67,6 +67,7 @@ class Selection:
     # corrected. A committee's selection has none.
     values: dict[str, Decimal] = field(default_factory=dict)
     proposed_weights: dict[str, Decimal] = field(default_factory=dict)  # while it is referred, `weights` is empty
+    is_fixed_at_rebalance: bool = False  # whether it is the rebalance day's closes that turn its weights into shares
 
 
 @dataclass(frozen=True)

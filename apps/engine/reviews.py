@@ -17,7 +17,7 @@ from apps.engine.errors import (
     MissingData,
     Refusal,
 )
-from apps.engine.market import Action, History
+from apps.engine.market import Action, History, Market
 from apps.engine.methodology import Basket
 from apps.engine.pricing import Pricer
 from apps.engine.results import JournalEntry, Problem, Rebalance, Replay, Selection
@@ -71,7 +71,62 @@ class Reviewer:
         for day in self._run.calendar.between(previous, self._methodology.start_date):
             follow(self._run.market.actions.between(previous, day), previous, day)
             previous = day
-        return self.state.pending[0]
+        return self.fixed(self.state.pending[0], value)
+
+    def take_over(self, value: Decimal) -> Pending:
+        """What the predecessor held after its last close. `value` is what weights, if they are given, are to be worth."""
+        methodology, day = self._methodology, self._methodology.own_start_date
+        last = self._last_review(day)
+        if last and methodology.start_date < last.selection_date and day < last.rebalance_date:
+            raise InvalidMethodology(
+                f"takeover.date: is between the selection of {last.selection_date} and its rebalance on "
+                f"{last.rebalance_date}; take the index over before the one, or from the other"
+            )
+        if not (composition := self._supplied.on(day)):
+            raise MissingData(f"takeover: the compositions have no rows of {methodology.code} for {day}")
+        selection = select.as_supplied(composition, self._day(Review(day, day)))
+        buckets = self._inherited_buckets(list(selection.weights), last.selection_date if last else day)
+        selection = replace(selection, buckets=buckets, values=self._values(selection.weights, day))
+        if not methodology.selections_from:  # whose selections are all its lead's
+            _note(selection, self._run.result)
+        shares = selection.shares or self._fix_shares(selection, value)
+        pending = Pending(day, day, shares, buckets, supplied_in_shares=selection.shares is not None)
+        self.state = replace(self.state, pending=(pending,))
+        return pending
+
+    def _last_review(self, day: date) -> Review | None:
+        if schedule := self._methodology.schedule:
+            return schedule.latest(self._run.market, self._run.calendar, day)
+        shared = self._run.decisions.selections.values() if self._methodology.selections_from else ()
+        return max(
+            (Review(s.selection_date, s.rebalance_date) for s in shared if s.selection_date <= day), default=None
+        )
+
+    def _inherited_buckets(self, members: Sequence[str], selection_date: date) -> dict[str, str]:
+        """As the predecessor's last selection would have sorted them; or, lacking that day's data, as of the takeover."""
+        if (buckets := self._methodology.buckets) is None:
+            return {}
+        try:
+            return buckets.assign(self._day(Review(selection_date, selection_date)), members)
+        except Refusal:
+            day = self._methodology.own_start_date
+            return buckets.assign(self._day(Review(day, day)), members)
+
+    def _day(self, review: Review) -> SelectionDay:
+        return SelectionDay(self._pricer, *review, (), {}, self._methodology.schedule, {})
+
+    def fixed(self, pending: Pending, value: Decimal) -> Pending:
+        """With the shares that are to be held, if those were only indicative: the weights, at that day's closes."""
+        if not pending.weights:
+            return pending
+        pricer, day, shares = self._pricer, pending.rebalance_date, dict(pending.shares)
+        for security in shares:
+            if pricer.is_bond(security, day) and pricer.removal(security, day):
+                continue  # the formula leaves it out
+            if not (each := pricer.value(security, day)):
+                raise BadData(f"{pricer.market.called(security, day)} is to join, but its price is zero")
+            shares[security] = pending.weights[security] * value / each
+        return replace(pending, shares=shares)
 
     def select_due(self, day: date, members: Collection[str], value: Callable[[], Decimal]) -> None:
         """Run the selections dated on or before a day. `value` gives the market value that their shares are to have."""
@@ -126,6 +181,8 @@ class Reviewer:
         _note(selection, self._run.result)
         if selection.weights:
             pending = Pending(*review, shares, selection.buckets, supplied_in_shares=selection.shares is not None)
+            if selection.is_fixed_at_rebalance:
+                pending = replace(pending, weights=selection.weights)
             pending = self._as_now_known(pending)
             in_order = sorted((*self.state.pending, pending), key=lambda each: each.rebalance_date)
             self.state = replace(self.state, pending=tuple(in_order), memory=selection.memory)
@@ -134,14 +191,12 @@ class Reviewer:
         """A recorded selection may have been made before a removal, an alias or a change of identifier was reported."""
         market, day = self._run.market, pending.selection_date
         if market.identifiers:
-            shares: dict[str, Decimal] = {}
             buckets = dict(pending.buckets)
-            for selected, count in pending.shares.items():
-                security = market.successor(selected, day)
-                shares[security] = shares[security] + count if security in shares else count
+            for selected in pending.shares:
                 if selected in buckets:
-                    buckets[security] = buckets.pop(selected)
-            pending = replace(pending, shares=dict(sorted(shares.items())), buckets=buckets)
+                    buckets[market.successor(selected, day)] = buckets.pop(selected)
+            shares, weights = (_by_successor(market, each, day) for each in (pending.shares, pending.weights))
+            pending = replace(pending, shares=shares, buckets=buckets, weights=weights)
         gone = {s: action for s, action in market.actions.removals(day) if s in pending.shares}
         gone = {s: action for s, action in gone.items() if not self._pricer.is_bond(s, day)}  # bonds are seen to later
         for security, action in gone.items():
@@ -190,6 +245,14 @@ class Reviewer:
         is_equal = bool(ordered) and ordered.count(ordered[0]) == len(ordered)
         amounts = repeat(ordered[0] * value) if is_equal else map(mul, ordered, repeat(value))
         return dict(zip(values, map(truediv, amounts, values.values()), strict=True))
+
+
+def _by_successor(market: Market, amounts: Mapping[str, Decimal], day: date) -> dict[str, Decimal]:
+    summed: dict[str, Decimal] = {}
+    for selected, amount in amounts.items():
+        security = market.successor(selected, day)
+        summed[security] = summed[security] + amount if security in summed else amount
+    return dict(sorted(summed.items()))
 
 
 def _note(selection: Selection, result: Replay) -> None:

@@ -44,7 +44,7 @@ class Rule(BaseModel):
 
 
 def later_key(default: Any) -> Any:
-    """A key that the first release lacked. At its default it is not written, so a document that does without it keeps its text."""
+    """A key that the first release lacked. Its default is not written, so a document without it keeps its text."""
     return Field(default=default, exclude_if=lambda value: value == default)
 
 

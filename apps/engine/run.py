@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from decimal import Decimal
 from typing import Protocol
 
 from apps.engine.calendars import Calendar
@@ -35,6 +36,9 @@ class Formula(Protocol):
 
     def start(self, day: date) -> None:
         """Calculate the start date. It is not called after a checkpoint."""
+
+    def take_over(self, day: date, level: Decimal) -> None:
+        """In place of `start`: go on from the predecessor's last close. Its levels are in the result already."""
 
     def advance(self, previous: date, day: date) -> None:
         """Calculate the next day: its open, its close, and what follows the close."""

@@ -11,7 +11,7 @@ from apps.engine.checks.signs import Limits
 from apps.engine.checks.table import CHECKS, Check
 from apps.engine.checks.trail import Trail
 from apps.engine.market import Market
-from apps.engine.methodology import Methodology, Overlay
+from apps.engine.methodology import Basket, Methodology
 from apps.engine.results import Problem, Replay
 from apps.engine.state import State
 
@@ -33,14 +33,20 @@ def findings(
     levels = {level.date: level for level in result.levels if level.date < before}
     if not levels or max(levels) < since:
         return []
-    calendar, first = market.calendar(methodology.calendar), checkpoint.date if checkpoint else methodology.start_date
+    calendar, first = (
+        market.calendar(methodology.calendar),
+        checkpoint.date if checkpoint else methodology.own_start_date,
+    )
+    if max(levels) < first:  # they are all the predecessor's
+        return []
     days = [first, *calendar.between(first, max(levels))]
     previous = signs.last_level_date(checkpoint, calendar) if checkpoint else first
     of_day = [check.of_day for check in checks if check.of_day]
     found = []
     with exact():
-        is_overlay = isinstance(methodology, Overlay)
-        trail = None if is_overlay else Trail(methodology, market, checkpoint, result, limits, days)
+        trail = (
+            Trail(methodology, market, checkpoint, result, limits, days) if isinstance(methodology, Basket) else None
+        )
         for today in days[1:]:
             if trail:
                 trail.move_on()

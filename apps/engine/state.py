@@ -9,6 +9,8 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field, TypeAdapter
 
+_UNLESS_EMPTY = Field(exclude_if=lambda value: not value)  # so that an index with no use for a field keeps its text
+
 
 @dataclass(frozen=True)
 class Pending:
@@ -19,6 +21,8 @@ class Pending:
     shares: dict[str, Decimal]
     buckets: dict[str, str]
     supplied_in_shares: bool = False
+    # If the shares are only indicative: the target weights, which the rebalance day's closes are to turn into shares.
+    weights: Annotated[dict[str, Decimal], _UNLESS_EMPTY] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,8 @@ class BasketState:
     reviews: Reviews
     kind: Literal["basket"] = "basket"
     set_prices: dict[str, SetPrice] = field(default_factory=dict)
+    # The spin-offs' children that are to leave after their first close, each with its ex-date.
+    children: Annotated[dict[str, datetime.date], _UNLESS_EMPTY] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -95,7 +101,19 @@ class DecrementState:
     kind: Literal["decrement"] = "decrement"
 
 
-State = BasketState | BucketsState | HedgedState | DecrementState
+@dataclass(frozen=True)
+class ChainedState:
+    """Of an index whose level is its last one times a day's growth. The inputs are those of `level_date`."""
+
+    date: datetime.date
+    level_date: datetime.date  # the last day that had a level
+    level: Decimal
+    underlying: Decimal | None = None
+    fx: Decimal | None = None
+    kind: Literal["chained"] = "chained"
+
+
+State = BasketState | BucketsState | HedgedState | DecrementState | ChainedState
 
 
 @cache

@@ -85,7 +85,12 @@ def by_committee(
         buckets = methodology.buckets.assign(day, chosen) if methodology.buckets else {}
     memory = referred.memory or (previous.memory if previous else {})
     return replace(
-        referred, weights={s: weights[s] for s in chosen}, buckets=buckets, memory=memory, proposed_weights={}
+        referred,
+        weights={s: weights[s] for s in chosen},
+        buckets=buckets,
+        memory=memory,
+        proposed_weights={},
+        is_fixed_at_rebalance=day.fixes_at_rebalance,
     )
 
 

@@ -32,6 +32,10 @@ class Provenance(Protocol):
 
     def faulty_rows_of_candidates(self, day: date) -> Iterator[str]: ...
 
+    def second_agent_differs(self, level: Level) -> Iterator[str]: ...
+
+    def second_agent_is_silent(self, day: date) -> Iterator[str]: ...
+
 
 class Day(NamedTuple):
     methodology: Methodology
@@ -120,8 +124,9 @@ def opening_level(day: Day) -> Iterator[Finding]:
         value = sum((shares * trail.pricer.value(s, day.previous) for s, shares in sorted(overnight.items())), ZERO)
         last_level = round_half_up(value / trail.overnight_divisor, methodology.rounding.level)
     borne = trail.borne.get(day.level.date, ZERO)
+    at_the_open = day.level._replace(divisor=trail.opening_divisor) if methodology.reinvest == "close" else day.level
     yield from signs.opening_findings(
-        methodology, trail.pricer, day.previous, last_level, overnight, trail.shares, day.level, borne
+        methodology, trail.pricer, day.previous, last_level, overnight, trail.shares, at_the_open, borne
     )
 
 
@@ -129,6 +134,16 @@ def disagreeing_sources(day: Day) -> Iterator[Finding]:
     if day.provenance and day.trail:
         for message in day.provenance.disagreements(day.level.date, day.trail.shares.keys() | day.trail.bought()):
             yield Finding("sources disagree", message)
+
+
+def second_agent(day: Day) -> Iterator[Finding]:
+    for message in day.provenance.second_agent_differs(day.level) if day.provenance else ():
+        yield Finding("second agent", message)
+
+
+def silent_second_agent(day: Day) -> Iterator[Finding]:
+    for message in day.provenance.second_agent_is_silent(day.level.date) if day.provenance else ():
+        yield Finding("no second level", message)
 
 
 def late_actions(day: Day) -> Iterator[Finding]:

@@ -11,14 +11,15 @@ from apps.engine.calendars import Calendar
 from apps.engine.currencies import whole
 from apps.engine.errors import Refusal
 from apps.engine.formulas.buckets import bond_pricer
+from apps.engine.formulas.currency import converted_pair
 from apps.engine.formulas.opening import Opening
 from apps.engine.market import Action, Market
 from apps.engine.market.actions import CALLS, PAYOUTS
-from apps.engine.methodology import Equity, Hedged, Income, Methodology, Overlay
+from apps.engine.methodology import Equity, Hedged, Income, InCurrency, Methodology, Overlay
 from apps.engine.pricing import Pricer
 from apps.engine.results import Level, Selection
 from apps.engine.selection.caps import percent
-from apps.engine.state import BasketState, BucketsState, DecrementState, HedgedState, State
+from apps.engine.state import BasketState, BucketsState, ChainedState, DecrementState, HedgedState, State
 
 SMALLEST_VISIBLE_RATIO = Decimal("1.15")  # a smaller change in shares is lost in an ordinary day's move
 SMALLEST_VISIBLE_PAYOUT = Decimal("0.1")  # of the price
@@ -35,6 +36,8 @@ class Limits(NamedTuple):
     stale_weight: Decimal = Decimal("0.2")
     large_move: Decimal = Decimal("0.3")
     large_turnover: Decimal = Decimal("0.5")
+    large_rate_move: Decimal = ONE  # in percentage points
+    stale_rate_days: int = 0
 
 
 def pricer_of(methodology: Methodology, market: Market, *states: State | None) -> Pricer:
@@ -63,7 +66,7 @@ def last_level_date(state: State, calendar: Calendar) -> date:
     """An overlay goes on from its last level, which may be older than its checkpoint."""
     if isinstance(state, HedgedState) and state.days_disrupted:
         return calendar.before(state.date, state.days_disrupted)
-    return state.level_date if isinstance(state, DecrementState) else state.date
+    return state.level_date if isinstance(state, DecrementState | ChainedState) else state.date
 
 
 def overlay_findings(
@@ -73,6 +76,8 @@ def overlay_findings(
         pair = methodology.hedged_currency, methodology.currency
         yield from rate_findings(market, pair, previous, day, limits)
         yield from rate_findings(market, pair, previous, day, limits, forward=True)
+    if isinstance(methodology, InCurrency):
+        yield from rate_findings(market, converted_pair(methodology, market), previous, day, limits)
     series = market.series[methodology.underlying]
     if (earlier := series.latest(previous)) and earlier[1] and (level := series.on(day)) is not None:
         yield from move_findings(methodology.underlying, earlier[1], level, ONE, limits)
@@ -114,7 +119,7 @@ def price_findings(pricer: Pricer, security: str, previous: date, day: date, lim
     actions = pricer.market.actions
     try:
         is_new = pricer.market.prices.last_date(security, previous) is None
-        expected, close = _opening_price(pricer, security, previous, day, is_new=is_new), pricer.price(security, day)
+        expected, close = opening_price(pricer, security, previous, day, is_new=is_new), pricer.price(security, day)
         currencies = [pricer.market.text(security, "currency", each) or "" for each in (day, previous)]
         if not is_new and all(currencies) and currencies[0] != currencies[1]:  # it is compared in the old one
             close *= pricer.market.spot.rate(currencies[0], currencies[1], day)
@@ -143,7 +148,7 @@ def exit_findings(pricer: Pricer, action: Action, previous: date, limits: Limits
     market, security = pricer.market, action.security
     own_currency = market.currency(security, previous)
     try:
-        last = _opening_price(pricer, security, previous, action.ex_date, is_new=False)
+        last = opening_price(pricer, security, previous, action.ex_date, is_new=False)
         price = (action.price or ZERO) * market.spot.rate(action.currency or own_currency, own_currency, previous)
     except Refusal:
         return
@@ -211,7 +216,7 @@ def rate_findings(
         yield from move_findings(name, before.rate, now, ONE, limits)
 
 
-def _opening_price(pricer: Pricer, security: str, previous: date, day: date, *, is_new: bool) -> Decimal:
+def opening_price(pricer: Pricer, security: str, previous: date, day: date, *, is_new: bool) -> Decimal:
     """The last price, adjusted for the day's actions, in its own currency. A new spin-off opens at its set price."""
     actions = pricer.market.actions
     if pricer.is_bond(security, day):
@@ -239,7 +244,7 @@ def opening_findings(
     """Value the morning's holdings afresh. With what the rules let the index bear, they must give the last close."""
     value = one_of_each = ZERO
     for security, count in sorted(shares.items()):
-        if price := _opening_price(pricer, security, previous, level.date, is_new=security not in held_before):
+        if price := opening_price(pricer, security, previous, level.date, is_new=security not in held_before):
             price *= pricer.rate(security, previous)
             value, one_of_each = value + count * price, one_of_each + price
     opening = value / (level.divisor or 1)

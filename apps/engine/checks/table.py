@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from apps.engine.checks import arrivals, daily
+from apps.engine.checks import arrivals, daily, rates
 from apps.engine.checks.arrivals import Arrivals
 from apps.engine.checks.daily import Day
 from apps.engine.checks.signs import Finding
@@ -24,6 +24,9 @@ CHECKS = (
     Check(("like action",), of_files=arrivals.like_actions),
     Check((*_MOVES, "inverted rate"), daily.inputs_of_an_overlay),
     Check((*_MOVES, "inverted rate"), daily.rates),
+    Check(("rate jump",), rates.interest_rate),
+    Check(("missing rate",), rates.missing_rates, is_about_timing=True),
+    Check(("large move",), rates.leveraged_move),
     Check(("stale prices",), daily.stale_prices, is_about_timing=True),
     Check(("repeated prices",), daily.repeated_prices),
     Check(_OF_A_PRICE, daily.prices, arrivals.actions_with_no_move),
@@ -33,6 +36,8 @@ CHECKS = (
     Check(("missing candidates",), daily.missing_candidates, guards_selection=True, is_about_timing=True),
     Check(("opening level",), daily.opening_level),
     Check(("sources disagree",), daily.disagreeing_sources),
+    Check(("second agent",), daily.second_agent),
+    Check(("no second level",), daily.silent_second_agent, is_about_timing=True),
     Check(("late action",), daily.late_actions, is_about_timing=True),
     Check(("faulty row",), daily.faulty_rows),
     Check(("faulty row",), daily.faulty_rows_of_candidates, guards_selection=True),

@@ -61,7 +61,7 @@ class Trail:
 
         self.shares = {s: shares for s, shares in signs.shares_held(checkpoint).items() if shares}
         self.overnight: dict[str, Decimal] = {}  # what the morning changed, as it was the night before
-        self.overnight_divisor = self._divisor
+        self.overnight_divisor = self.opening_divisor = self._divisor
         changed = {entry.security for entries in self._changes.values() for entry in entries if entry.security}
         self._securities = sorted(changed.union(self.shares, *(securities for *_, securities in self._pending)))
         self._columns = {security: column for column, security in enumerate(self._securities)}
@@ -119,8 +119,10 @@ class Trail:
         previous, self._row = self.day, self._row + 1
         for entry in self._changes.get((previous, True), ()):
             self._follow(entry)
-        self.overnight, self.overnight_divisor = {}, self._divisor
+        self.overnight, self.overnight_divisor, self.opening_divisor = {}, self._divisor, self._divisor
         for entry in self._changes.get((self.day, False), ()):
+            if (entry.item, entry.step) == ("divisor", "open"):
+                self.opening_divisor = entry.after
             if entry.security and entry.item == "shares":
                 if entry.rule == "spin_off" and entry.security not in self.shares:
                     self._set_price_of(entry.security, previous)

@@ -33,7 +33,7 @@ class BucketsFormula:
         self._pricer = bond_pricer(methodology, run.market)
         self._share_pricer = Pricer(run.market, run.calendar, methodology.currency)
         self._pricer.set_prices = self._share_pricer.set_prices = dict(checkpoint.set_prices if checkpoint else {})
-        after = checkpoint.date if checkpoint else methodology.start_date
+        after = checkpoint.date if checkpoint else methodology.own_start_date
         self._reviewer = Reviewer(methodology, run, self._pricer, checkpoint.reviews if checkpoint else None, after)
         self._follower = ShareBucket(self._share_pricer, self.result, {}, after)
         self._buckets: dict[str, Bucket] = {}
@@ -46,6 +46,12 @@ class BucketsFormula:
         base = self.methodology.base_level
         self._rebalance(self._reviewer.start(base * STARTING_DIVISOR, self._follow_pending), base, day)
         self._publish(day, base)
+        self._carry(base)
+
+    def take_over(self, day: date, level: Decimal) -> None:
+        self._rebalance(self._reviewer.take_over(level * STARTING_DIVISOR), level, day)
+        self._note_stale_inputs(day)
+        self._carry(level)
 
     def advance(self, previous: date, day: date) -> None:
         reviewer, self._at_close = self._reviewer, None
@@ -60,6 +66,7 @@ class BucketsFormula:
         self._hand_over(day)
         level = self._level()
         self._publish(day, level)
+        level = self._carry(level)
 
         reviewer.select_due(day, self._members(), lambda: level * STARTING_DIVISOR)
         if reviewer.due(day) or any(action.type in EXCHANGES for action in actions):
@@ -67,7 +74,7 @@ class BucketsFormula:
             for bucket in self._buckets.values():
                 bucket.after_close(day)
         while pending := reviewer.due(day):
-            self._rebalance(pending, level, day)
+            self._rebalance(reviewer.fixed(pending, level * STARTING_DIVISOR), level, day)
 
     def state(self, day: date) -> BucketsState:
         buckets = {name: state for name, (_, state) in self._now()[0].items()}
@@ -140,12 +147,23 @@ class BucketsFormula:
                 entry = JournalEntry(day, "close", "hand_over", "bucket points", None, before, after, cause)
                 self.result.journal.append(entry._replace(event=removal.event))
 
+    def _carry(self, level: Decimal) -> Decimal:
+        """Gives the level that the index goes on from. The buckets share any rounding by their size."""
+        if (carried := self.methodology.rounding.carried(level)) != level:
+            for bucket in self._buckets.values():
+                bucket.points = carried * (bucket.points / level)
+        return carried
+
     def _publish(self, day: date, level: Decimal) -> None:
+        published = round_half_up(level, self.methodology.rounding.level)
+        self.result.levels.append(Level(day, published, None, self._note_stale_inputs(day)))
+
+    def _note_stale_inputs(self, day: date) -> tuple[str, ...]:
         found = [bucket.irregular(day) for bucket in self._buckets.values()]
         stale = tuple(sorted({security for securities, _ in found for security in securities}))
         currencies = {currency for _, some in found for currency in some}
         self.result.problems.extend(stale_inputs(self._pricer, day, stale, currencies, "price"))
-        self.result.levels.append(Level(day, round_half_up(level, self.methodology.rounding.level), None, stale))
+        return stale
 
     def _rebalance(self, pending: Pending, level: Decimal, day: date) -> None:
         old, before = dict(sorted(self._members().items())), {name: b.points for name, b in self._buckets.items()}
@@ -163,6 +181,8 @@ class BucketsFormula:
 
         new, journal = dict(sorted(self._members().items())), self.result.journal
         rule, cause = "rebalance" if before else "start", f"selection of {pending.selection_date}"
+        if self.methodology.takeover and not before:
+            rule, cause = "takeover", "the predecessor's composition"
         journal.extend(changes_of_shares(day, rule, cause, old, new))
         for name in sorted({*before, *self._buckets} - {""}):
             change = before.get(name), self._buckets[name].points if name in self._buckets else ZERO

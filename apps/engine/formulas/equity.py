@@ -1,13 +1,14 @@
 """The day of an index of shares: open, close, after the close. Subclasses supply the formula."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import date, timedelta
 from decimal import Decimal
 
 from apps.engine.adjustments import Adjustment
 from apps.engine.arithmetic import ONE, ZERO, round_estimate, round_half_up
 from apps.engine.errors import IncompleteSelection, MissingData
+from apps.engine.formulas import children
 from apps.engine.formulas.opening import Opening
 from apps.engine.formulas.renamings import follow_renamings
 from apps.engine.formulas.reporting import changes_of_shares, stale_inputs
@@ -37,8 +38,9 @@ class EquityFormula(ShareKeeper):
             run,
             self.pricer,
             checkpoint.reviews if checkpoint else None,
-            checkpoint.date if checkpoint else methodology.start_date,
+            checkpoint.date if checkpoint else methodology.own_start_date,
         )
+        self._children = checkpoint.children if checkpoint else {}
         self._at_close = self.holdings.shares, self.reviewer.state.buckets
         self._next_review = self._next_action = date.min  # before these days, there is none to look for
 
@@ -55,31 +57,68 @@ class EquityFormula(ShareKeeper):
         self._rebalance(self.reviewer.start(base * STARTING_DIVISOR, self._follow_pending), base, day)
         self._publish(day, round_half_up(base, self.methodology.rounding.level))
 
+    def take_over(self, day: date, level: Decimal) -> None:
+        pending = self.reviewer.take_over(level * self.inherited_divisor())
+        self.take_on_inherited(pending, level, day)
+        self._note_rebalance(pending, {}, None, "takeover", "the predecessor's composition")
+        self._at_close = self.holdings.shares, self.reviewer.state.buckets
+        self._note_stale_inputs(day)
+
+    def inherited_divisor(self) -> Decimal:
+        takeover = self.methodology.takeover
+        return (takeover and takeover.divisor) or Decimal(STARTING_DIVISOR)
+
+    def take_on_inherited(self, pending: Pending, level: Decimal, day: date) -> None:
+        """Hold what the predecessor held after its last close."""
+        self.take_on(pending, level, day)
+
+    def before_the_level(self, day: date) -> None:
+        """Whatever the formula does at a close, before the level is taken."""
+
     def advance(self, previous: date, day: date) -> None:
         reviewer, holdings = self.reviewer, self.holdings
         if day >= self._next_review:
             # A selection day that is counted on another calendar can fall between two calculation days.
             reviewer.select_due(day - timedelta(1), holdings.shares, lambda: holdings.value(previous))
-        if day >= self._next_action:
-            self._next_action = self.market.actions.next_date(day)
-            if actions := self.market.actions.between(previous, day):
-                actions = follow_renamings(self.market, self.result, actions, holdings.shares, reviewer.state, day)
-                self.open(actions, previous, day)
-                self._follow_pending(actions, previous, day)
+        if day >= self._next_action or self._children:
+            self._morning(previous, day)
+            self.before_the_level(day)
 
-        places = self.methodology.rounding.level
-        level = round_estimate(holdings.estimate(day) / float(self.divisor), holdings.terms, places)
-        self._publish(day, round_half_up(holdings.value(day) / self.divisor, places) if level is None else level)
+        rounding = self.methodology.rounding
+        level = round_estimate(holdings.estimate(day) / float(self.divisor), holdings.terms, rounding.level)
+        self._publish(
+            day, round_half_up(holdings.value(day) / self.divisor, rounding.level) if level is None else level
+        )
 
         if day >= self._next_review:
             reviewer.select_due(day, holdings.shares, lambda: holdings.value(day))
             while pending := reviewer.due(day):
-                self._rebalance(pending, holdings.value(day) / self.divisor, day)
+                value = holdings.value(day)
+                self._rebalance(reviewer.fixed(pending, value), rounding.carried(value / self.divisor), day)
             self._next_review = reviewer.next_date()
 
+    def _morning(self, previous: date, day: date) -> None:
+        market, held = self.market, self.holdings.shares
+        self._next_action = market.actions.next_date(day)
+        actions = market.actions.between(previous, day)
+        actions = follow_renamings(market, self.result, actions, held, self.reviewer.state, day)
+        leaving = children.leaving(market, self._children, previous, day) if self._children else ()
+        if actions or leaving:
+            self.open([*actions, *leaving] if leaving else actions, previous, day)
+            self._follow_pending(actions, previous, day)
+        if self._children or self.methodology.treatments.spin_off == "remove":
+            self._follow_children(actions, held)
+
+    def _follow_children(self, actions: Sequence[Action], held_before: Collection[str]) -> None:
+        held, are_removed = self.holdings.shares, self.methodology.treatments.spin_off == "remove"
+        new = children.joined(actions, held_before, held) if are_removed else {}
+        self._children = {child: ex_date for child, ex_date in self._children.items() if child in held} | new
+
     def state(self, day: date) -> BasketState:
-        set_prices = self.pricer.set_prices_on(day)
-        return BasketState(day, self.holdings.shares, self.divisor, self.reviewer.state, set_prices=set_prices)
+        shares, set_prices = self.holdings.shares, self.pricer.set_prices_on(day)
+        return BasketState(
+            day, shares, self.divisor, self.reviewer.state, set_prices=set_prices, children=self._children
+        )
 
     def constituents(self, day: date) -> list[Constituent]:
         shares, buckets = self._at_close
@@ -113,11 +152,13 @@ class EquityFormula(ShareKeeper):
 
     def _publish(self, day: date, level: Decimal) -> None:
         self._at_close = self.holdings.shares, self.reviewer.state.buckets
-        stale: Sequence[str] = ()
-        if self.holdings.irregular(day):
-            stale, currencies = self.holdings.stale(day)
-            self.result.problems.extend(stale_inputs(self.pricer, day, stale, currencies, "close"))
-        self.result.levels.append(Level(day, level, self.shown_divisor(), tuple(stale)))
+        stale = self._note_stale_inputs(day) if self.holdings.irregular(day) else ()
+        self.result.levels.append(Level(day, level, self.shown_divisor(), stale))
+
+    def _note_stale_inputs(self, day: date) -> tuple[str, ...]:
+        stale, currencies = self.holdings.stale(day)
+        self.result.problems.extend(stale_inputs(self.pricer, day, stale, currencies, "close"))
+        return tuple(stale)
 
     def _rebalance(self, pending: Pending, level: Decimal, day: date) -> None:
         if not pending.shares:
@@ -126,11 +167,17 @@ class EquityFormula(ShareKeeper):
             raise IncompleteSelection("the index is worth nothing, so it cannot be rebalanced")
         old, old_divisor = self.holdings.shares, self.shown_divisor()
         self.take_on(pending, level, day)
-        new, divisor = self.holdings.shares, self.shown_divisor()
+        self._children = {}  # one that has been selected is a component like any other
         rule, cause = "rebalance" if old else "start", f"selection of {pending.selection_date}"
-        journal = self.result.journal
-        journal.defer(changes_of_shares(day, rule, cause, old, new))
+        self._note_rebalance(pending, old, old_divisor if old else None, rule, cause)
+
+    def _note_rebalance(
+        self, pending: Pending, old: Mapping[str, Decimal], old_divisor: Decimal | None, rule: str, cause: str
+    ) -> None:
+        day, new, divisor = pending.rebalance_date, self.holdings.shares, self.shown_divisor()
+        self.result.journal.defer(changes_of_shares(day, rule, cause, old, new))
         if divisor is not None:
-            before = old_divisor if old else None
-            journal.append(JournalEntry(day, "after_close", rule, "divisor", None, before, divisor, cause))
+            self.result.journal.append(
+                JournalEntry(day, "after_close", rule, "divisor", None, old_divisor, divisor, cause)
+            )
         self.reviewer.applied(pending, old, new, divisor)

@@ -48,7 +48,8 @@ TERMS = {
     "redemption": Terms((), ("price", "ratio")),
 }
 BY_COMMITTEE = "committee_removal"  # one index's own treatment; it is in no file
-REMOVALS = frozenset({BY_COMMITTEE, "merger", "delisting", "nationalisation", "insolvency", "redemption"})
+CHILD_LEAVES = "child_removal"  # nor is this: an index's own rule takes a spin-off's child out
+REMOVALS = frozenset({BY_COMMITTEE, CHILD_LEAVES, "merger", "delisting", "nationalisation", "insolvency", "redemption"})
 RENAMING = "identifier_change"
 PAYOUTS = frozenset({"cash_dividend", "special_dividend", "other_stock_dividend"})
 OFFERS = frozenset({"rights_issue", "buyback"})  # a holder takes one up only if it is worth taking
@@ -113,7 +114,7 @@ class Action(NamedTuple):
 
     def faults(self) -> Iterator[tuple[str, str]]:
         """Each term that makes the action impossible to process, with the cause."""
-        if self.type == BY_COMMITTEE and self.event:
+        if (self.type == BY_COMMITTEE and self.event) or (self.type == CHILD_LEAVES and self.known_as):
             return
         if self.type not in TERMS:
             yield "type", f"{self.type!r} is not a type of action; the types are {', '.join(TERMS)}"

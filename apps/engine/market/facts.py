@@ -44,6 +44,7 @@ class Market:
     identifiers: Identifiers = field(default_factory=Identifiers)
     # Whether a day is open, by calendar, as files have it. The engine reads only `calendars`, which are made with these.
     calendar_statuses: Mapping[str, Mapping[date, bool]] = field(default_factory=dict)
+    series_currencies: Mapping[str, str] = field(default_factory=dict)  # of the series that are our own indices
 
     @cached_property
     def fixed_currencies(self) -> Mapping[str, str | None]:
@@ -59,8 +60,9 @@ class Market:
     def _joint_calendars(self) -> dict[tuple[str, ...], Calendar]:
         return {}
 
-    def with_series(self, name: str, values: History[Decimal]) -> "Market":
-        return replace(self, series={**self.series, name: values})
+    def with_series(self, name: str, values: History[Decimal], currency: str | None = None) -> "Market":
+        currencies = {**self.series_currencies, name: currency} if currency else self.series_currencies
+        return replace(self, series={**self.series, name: values}, series_currencies=currencies)
 
     def calendar(self, names: Sequence[str]) -> Calendar:
         """The days on which all the named calendars are open."""

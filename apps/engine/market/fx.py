@@ -62,6 +62,15 @@ class Rates:
             self._found[key] = fixing
         return self._found[key]
 
+    def unrounded(self, base: str, quote: str, day: date) -> Fixing:
+        """The last rate on or before a day, with every digit that inverting or crossing gives it."""
+        with exact():
+            route = self._freshest_route(whole(base), whole(quote), day)
+            if not route and whole(base) != whole(quote):
+                raise MissingData(f"there is no {whole(base)}/{whole(quote)} rate on or before {day}")
+            rate = prod((leg.rate for leg in route), start=ONE) * worth(base) / worth(quote)
+        return Fixing(_age(route) if route else day, rate)
+
     def before(self, day: date) -> "Rates":
         """The same, but blind to that day and those after it."""
         if all(history.dates[-1] < day for history in self._pairs.values()):
@@ -76,6 +85,10 @@ class Rates:
     def legs(self, base: str, quote: str, day: date) -> list[tuple[date, str]]:
         """The one or two recorded rates that a rate comes from: each one's date, and its pair as given."""
         return [(leg.date, leg.pair) for leg in self._freshest_route(whole(base), whole(quote), day)]
+
+    def as_given(self, base: str, quote: str, day: date) -> Decimal | None:
+        """One of `legs`."""
+        return self._pairs[base, quote].on(day)
 
     def _between_wholes(self, base: str, quote: str, day: date) -> Fixing | None:
         if base == quote:

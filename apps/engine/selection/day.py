@@ -34,6 +34,10 @@ class SelectionDay:
     warnings: list[str] = field(default_factory=list)
     referrals: list[str] = field(default_factory=list)
 
+    @property
+    def fixes_at_rebalance(self) -> bool:
+        return self.schedule is not None and self.schedule.fixing == "rebalance"
+
     def report(self, security: str, rule: str, value: str, limit: str, passed: bool) -> bool:
         self.checks.append(Check(security, rule, value, limit, passed))
         return passed
@@ -51,6 +55,7 @@ class SelectionDay:
             self.memory,
             tuple(self.warnings),
             tuple(self.referrals),
+            is_fixed_at_rebalance=self.fixes_at_rebalance and shares is None,
         )
 
     def called(self, security: str) -> str:

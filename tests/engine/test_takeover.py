@@ -1,0 +1,139 @@
+"""TINY began on Monday 4 March 2024, and is taken over at 1100 on Wednesday the 6th. It has no older price."""
+
+from datetime import date
+
+import pytest
+
+from apps.engine.errors import CalculationStopped, InvalidMethodology
+from tests.bonds import ZERO, listing
+from tests.tiny import run, shares, tiny_index, tiny_market
+
+PRICES = "date A B\n2024-03-06 120 100\n2024-03-07 142 100"
+HISTORY = "date,series,value\n2024-03-04,OLD,1000\n2024-03-05,OLD,990.5\n2024-03-06,OLD,1100\n2024-03-07,OLD,1"
+TAKEOVER = {"date": "2024-03-06", "history": "OLD"}
+INHERITED = ["1000.00", "990.50", "1100.00"]
+WEDNESDAYS = """
+    schedule.selection = { rule = "nth_weekday", nth = 1, weekday = "Wednesday" }
+    schedule.rebalance = { rule = "days_after", days = 2 }
+    weighting.rule = "equal"
+"""
+
+
+def published(result):
+    return [str(level.level) for level in result.levels]
+
+
+def test_the_history_is_the_predecessor_s_and_its_shares_and_divisor_go_on():
+    result = run(tiny_market(PRICES, series=HISTORY), takeover=TAKEOVER | {"divisor": "20.00005"})
+    assert published(result) == [*INHERITED, "1210.00"]  # 24,200 / 20.00005 = 1209.997
+    assert (shares(result), str(result.levels[-1].divisor), result.problems) == ({"A": 100, "B": 100}, "20.00005", [])
+    assert {(entry.date, entry.rule) for entry in result.journal} == {(date(2024, 3, 6), "takeover")}
+
+
+@pytest.mark.parametrize("formula", ["divisor", "share_count", "bond", "buckets"])
+def test_with_no_divisor_the_shares_are_scaled_to_the_level(formula):
+    bonds = {"securities": listing(A=ZERO, B=ZERO)} if formula in ("bond", "buckets") else {}
+    result = run(tiny_market(PRICES, series=HISTORY, **bonds), formula=formula, takeover=TAKEOVER)
+    assert published(result) == [*INHERITED, "1210.00"]
+
+
+def test_weights_can_be_taken_over_too():
+    weights = "date,index,security,weight\n2024-03-06,TINY,A,0.6\n2024-03-06,TINY,B,0.4"
+    result = run(tiny_market(PRICES, series=HISTORY, compositions=weights), takeover=TAKEOVER | {"divisor": 20})
+    assert (published(result)[-1], shares(result)) == ("1221.00", {"A": 110, "B": 88})  # (110 × 142 + 8,800) / 20
+
+
+def test_a_divisor_with_more_places_is_kept_until_it_changes():
+    market = tiny_market(f"{PRICES}\n2024-03-08 141 100 A cash_dividend 1", series=HISTORY)
+    result = run(market, takeover=TAKEOVER | {"divisor": "20.00004"}, rounding={"divisor": 4})
+    # 20.00004 × 24,100 / 24,200 = 19.917395
+    assert [str(each.divisor) for each in result.levels[-2:]] == ["20.00004", "19.9174"]
+    assert "will be rounded to 4 places" in result.problems[0].message
+
+
+def test_inherited_members_have_their_buffer():
+    rules = """
+        schedule.selection = { rule = "nth_weekday", nth = 1, weekday = "Thursday" }
+        schedule.rebalance = { rule = "days_after", days = 0 }
+        ranking = { rule = "top", by = "price", count = 1, member_rank = 2 }
+        weighting.rule = "equal"
+    """
+    held = "date,index,security,shares\n2024-03-06,TINY,B,220"
+    result = run(tiny_market(PRICES, series=HISTORY, compositions=held), rules, takeover=TAKEOVER | {"divisor": 20})
+    assert [list(each.weights) for each in result.selections] == [["B"], ["B"]]
+
+
+@pytest.mark.parametrize(
+    ("keys", "last"),
+    [
+        ({"formula": "decrement", "underlying": "U", "points_per_year": 360}, "1209.00"),
+        ({"formula": "leveraged", "underlying": "U", "leverage": 2}, "1320.00"),
+        ({"formula": "currency", "underlying": "U", "underlying_currency": "USD"}, "2420.00"),
+        ({"formula": "accrual", "rate": "U"}, "1101.10"),
+    ],
+)
+def test_an_overlay_needs_only_the_history(keys, last):
+    series = f"{HISTORY}\n2024-03-06,U,36\n2024-03-07,U,39.6"
+    market = tiny_market(series=series, fx="date,base,quote,spot\n2024-03-06,USD,CAD,1\n2024-03-07,USD,CAD,2")
+    assert published(run(market, takeover=TAKEOVER, **keys)) == [*INHERITED, last]
+
+
+def test_a_hedge_is_taken_over_on_an_adjustment_day_and_sized_on_the_day_before():
+    rows = {"04-29": "OLD,1000 U,100", "04-30": "OLD,2000 U,200", "05-01": "OLD,2000 U,200", "05-31": "U,200"}
+    series = [f"2024-{day},{each}" for day, values in rows.items() for each in values.split()]
+    fx = [f"2024-{day},CAD,USD,{rate},{rate}" for day, rate in zip(rows, (1, 1, 1, 2), strict=True)]
+    market = tiny_market(
+        series="\n".join(["date,series,value", *series]), fx="\n".join(["date,base,quote,spot,forward_1m", *fx])
+    )
+    keys = {"formula": "hedged", "underlying": "U", "hedged_currency": "USD", "start_date": "2024-04-29"}
+    result = run(market, takeover={"date": "2024-04-30", "history": "OLD"}, **keys)
+    assert published(result)[-1] == "2500.00"  # 2000 × (1 + 1000/2000 × 1 × (1 − 1/2))
+    with pytest.raises(CalculationStopped, match="on an adjustment day, such as 2024-04-30 or 2024-05-31"):
+        run(market, takeover={"date": "2024-05-01", "history": "OLD"}, **keys)
+
+
+def test_a_replay_can_end_within_the_history():
+    result = run(tiny_market(PRICES, series=HISTORY), through="2024-03-05", takeover=TAKEOVER)
+    assert (published(result), result.states) == (INHERITED[:2], [])
+
+
+@pytest.mark.parametrize(
+    ("data", "keys", "refusal"),
+    [
+        ({}, {"takeover": TAKEOVER | {"divisor": 25}}, "gives 880.00, but the predecessor's level is 1100.00"),
+        ({}, {"takeover": TAKEOVER | {"history": "ODL"}}, "there is no series ODL"),
+        ({}, {"start_date": "2024-03-01"}, "OLD has no level on 2024-03-01, the start date"),
+        ({}, {"takeover": TAKEOVER | {"date": "2024-03-08"}}, "no level on 2024-03-08, the day of the takeover"),
+        ({}, {"takeover": TAKEOVER | {"date": "2024-03-09"}}, "takeover.date: calendar XTSE is closed"),
+        ({}, {"takeover": TAKEOVER | {"date": "2024-03-05"}}, "the compositions have no rows of TINY for 2024-03-05"),
+        ({}, {"rules": WEDNESDAYS}, "between the selection of 2024-03-06 and its rebalance on 2024-03-08"),
+        ({"series": HISTORY.replace("990.5", "0")}, {}, "the level of OLD on 2024-03-05 is 0"),
+    ],
+)
+def test_what_cannot_be_taken_over_is_refused(data, keys, refusal):
+    with pytest.raises(CalculationStopped, match=refusal):
+        run(tiny_market(PRICES, **{"series": HISTORY} | data), **{"takeover": TAKEOVER} | keys)
+
+
+def test_a_history_that_does_not_fit_the_methodology_is_warned_of():
+    history = "date,series,value\n2024-03-01,OLD,100.125\n2024-03-02,OLD,101\n2024-03-04,OLD,1000\n2024-03-06,OLD,1100"
+    result = run(tiny_market(PRICES, series=history), start_date="2024-03-01", takeover=TAKEOVER | {"divisor": 20})
+    assert published(result)[:2] == ["100.13", "101.00"]
+    assert [(f"{each.date:%d}", each.message.split(",")[0]) for each in result.problems] == [
+        ("01", "the predecessor starts at 100.125"),
+        ("01", "the predecessor's levels"),
+        ("02", "the predecessor has a level"),
+        ("05", "the predecessor has no level of that day"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("keys", "refusal"),
+    [
+        ({"takeover": TAKEOVER | {"date": "2024-03-01"}}, "takeover.date: is before the start date"),
+        ({"takeover": TAKEOVER | {"divisor": 1}, "formula": "share_count"}, "takeover.divisor: has no use"),
+    ],
+)
+def test_a_takeover_must_fit_its_index(keys, refusal):
+    with pytest.raises(InvalidMethodology, match=refusal):
+        tiny_index(**keys)
