@@ -124,12 +124,24 @@ class IndexSerializer(Shape):
     bloomberg_ticker = s.CharField(required=False)
 
 
+def marks(day: date, live_date: date, takeover_date: date) -> dict[str, bool]:
+    """Whether a level is back-tested, or the predecessor's."""
+    return {"back_tested": False, "taken_over": True} if day <= takeover_date else {"back_tested": day < live_date}
+
+
+def _taken_over() -> s.BooleanField:
+    return s.BooleanField(
+        required=False, help_text="Present, and true, on a level of the index's earlier administrator."
+    )
+
+
 class LevelSerializer(Shape):
     date = s.DateField()
     level = Exact()
     divisor = Exact(allow_null=True)
     stale = s.ListField(child=s.CharField())
     back_tested = s.BooleanField()
+    taken_over = _taken_over()
     correction_pending = s.BooleanField(help_text="It was published while a correction was open.")
     event = s.IntegerField()
 
@@ -138,6 +150,7 @@ class LevelVersionSerializer(Shape):
     date = s.DateField()
     level = Exact()
     back_tested = s.BooleanField()
+    taken_over = _taken_over()
     recorded_at = s.DateTimeField()
     event = s.IntegerField(source="position")
     superseded_by = s.IntegerField(allow_null=True)
@@ -246,10 +259,21 @@ class PublishedSerializer(Shape):
     is_current = s.BooleanField()
 
 
+class ExplanationQuery(DayQuery):
+    contributions = s.BooleanField(required=False, help_text="Whether to say why the level moved, too.")
+
+
+class ContributionSerializer(Shape):
+    name = s.CharField(help_text="A security, or a term of the formula.")
+    is_a_security = s.BooleanField()
+    points = Exact()
+
+
 class ExplanationSerializer(Shape):
     date = s.DateField()
     level = Exact()
     back_tested = s.BooleanField(source="is_back_tested")
+    taken_over = _taken_over()
     correction_pending = s.BooleanField()
     methodology_version = s.IntegerField()
     steps = StepSerializer(many=True)
@@ -258,6 +282,7 @@ class ExplanationSerializer(Shape):
     journal = JournalEntrySerializer(many=True)
     decisions = AppliedSerializer(many=True, help_text="Empty for a consumer.")
     versions = PublishedSerializer(many=True)
+    contributions = ContributionSerializer(many=True, required=False, help_text="They add up to the day's change.")
 
 
 class EventSerializer(Shape):

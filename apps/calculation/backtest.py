@@ -67,7 +67,7 @@ def backtest(
             check_currency(methodology, below)
         first = backtest(below, market, through, warn, underlying_overrides, chain, limits)
         if is_overlay:
-            market = market.with_series(name, History(level[:2] for level in first.levels))
+            market = market.with_series(name, History(level[:2] for level in first.levels), below.currency)
         else:
             decisions = Decisions({selection.selection_date: selection for selection in first.selections})
     try:
@@ -99,13 +99,17 @@ def backtest_table(
     if on and through and on > through:
         raise Refusal(f"--on {on} is after --through {through}")
     if on:
-        through = max(on, methodology.start_date) if show not in ("constituents", "analytics") else on
+        through = max(on, methodology.own_start_date) if show not in ("constituents", "analytics") else on
     market = read_market(data, options, warn)
     result = backtest(methodology, market, through, warn, documents.for_underlying(overrides), limits=policy.limits())
     names = market.identifiers
     match show:
         case "constituents" | "analytics":
             day = result.levels[-1].date
+            if not result.states:
+                raise Refusal(
+                    f"{code} was taken over on {methodology.own_start_date}; what it held before is not known"
+                )
             if on and day != on:
                 raise Refusal(f"{code} has no level on {on}; the last before it is on {day}")
             if show == "analytics":
@@ -122,4 +126,4 @@ def backtest_table(
             return tables.journal(result.journal, names)
         case "problems":
             return tables.problems(result.problems)
-    return tables.levels(result.levels, names=names)
+    return tables.levels(result.levels, names=names, takeover=methodology.takeover)

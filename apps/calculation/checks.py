@@ -8,6 +8,7 @@ from functools import cache, partial
 
 import pyarrow.compute as pc
 
+from apps.calculation import second_agent
 from apps.calculation.inputs import View
 from apps.calculation.missed_rows import MissedRows
 from apps.engine import screening
@@ -15,7 +16,7 @@ from apps.engine.checks import signs
 from apps.engine.checks.signs import Finding
 from apps.engine.checks.table import ABOUT_TIMING, CHECKS, OF_A_SELECTION, Check
 from apps.engine.market import Identifiers
-from apps.engine.results import Problem, Replay
+from apps.engine.results import Level, Problem, Replay
 from apps.engine.state import State
 from apps.ledger.models import Event
 from apps.marketdata.arrays import from_parquet, rows
@@ -81,6 +82,12 @@ class _Provenance:
 
     def faulty_rows_of_candidates(self, day: date) -> Iterator[str]:
         return self._missed.by_a_selection(day)
+
+    def second_agent_differs(self, level: Level) -> Iterator[str]:
+        return second_agent.differs(self.view, level)
+
+    def second_agent_is_silent(self, day: date) -> Iterator[str]:
+        return second_agent.is_silent(self.view, day)
 
     def disagreements(self, day: date, securities: Collection[str]) -> Iterator[str]:
         if not (disputed := self._disputed(day.year).get(day)):

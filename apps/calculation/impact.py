@@ -143,7 +143,7 @@ def _compare(
     if last is None:
         assessment.append(IndexImpact(code))
         return []
-    through = last.through_date if view.underlying and not supposed.files else max(last.through_date, supposed.through)
+    through = max(last.through_date, _last_day_touched(view, supposed))
     checkpoint = inputs.checkpoint_before(code, min(supposed.since, through))
     is_as_published = not view.standing.kept_through
     if (upgrade := view.standing.set_aside_upgrade) and not other.standing.set_aside_upgrade:
@@ -189,6 +189,15 @@ def _compare(
     if supposed.changes_data and supposed.since <= last.through_date:
         assessment.effects += _effects(*sides, checkpoint, supposed, last.through_date, open_date)
     return after.selections
+
+
+def _last_day_touched(view: View, supposed: Supposition) -> date:
+    if not view.holds_securities and not supposed.files:
+        return date.min
+    is_a_rate = view.rates and any(file.kind.name == "series" for file in supposed.files)
+    if is_a_rate and view.calendar.first_date <= supposed.through < view.calendar.days[-1]:
+        return view.calendar.after(supposed.through)  # a day's rate first counts on the next
+    return supposed.through
 
 
 def _weights(before: results.Replay, after: results.Replay) -> tuple[WeightImpact, ...]:

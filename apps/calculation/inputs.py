@@ -16,8 +16,8 @@ from apps.engine.calendars import Calendar
 from apps.engine.errors import Refusal
 from apps.engine.formulas.overlay import check_currency
 from apps.engine.market import History, Market
-from apps.engine.methodology import Overlay
-from apps.engine.replay import joined, replay
+from apps.engine.methodology import Accrual, Basket, InCurrency, Leveraged, Overlay
+from apps.engine.replay import joined, last_data_date, replay
 from apps.engine.run import Decisions
 from apps.engine.state import State, load_state
 from apps.engine.treatments import treated
@@ -64,6 +64,15 @@ class View:
     def underlying(self) -> str | None:
         methodology = self.standing.methodology
         return methodology.underlying if isinstance(methodology, Overlay) else None
+
+    @property
+    def holds_securities(self) -> bool:
+        return isinstance(self.standing.methodology, Basket)
+
+    @property
+    def rates(self) -> set[str]:
+        """The series of interest rates that any version of its methodology names."""
+        return {name for version in self.standing.versions if (name := version.methodology.rate_series())}
 
     @property
     def lead(self) -> str | None:
@@ -136,15 +145,36 @@ class View:
         market = treated(self.recorded, self.standing.methodology, self.standing.treatments)
         if self.underlying is None or self.underlying_is_series:
             return market
-        stored = Level.objects.filter(code=self.underlying, date__gt=after).known_at(self.position)
+        stored = Level.objects.filter(code=self.underlying).known_at(self.position)
+        if not self._measures_volatility():
+            stored = stored.filter(date__gt=after)
         levels = dict(stored.values_list("date", "level")) | dict(self.underlying_changes)
-        return market.with_series(
-            self.underlying, History((day, level) for day, level in levels.items() if level is not None)
-        )
+        history = History((day, level) for day, level in levels.items() if level is not None)
+        return market.with_series(self.underlying, history, self._underlying_currency)
+
+    def _measures_volatility(self) -> bool:
+        methodologies = (version.methodology for version in self.standing.versions)
+        return any(isinstance(each, Leveraged) and each.risk_control for each in methodologies)
+
+    @cached_property
+    def _underlying_currency(self) -> str | None:
+        """That of a stored underlying, for the one formula that converts it."""
+        is_stored = Index.objects.filter(code=self.underlying, position__lte=self.position).exists
+        if not isinstance(self.standing.methodology, InCurrency) or not is_stored():
+            return None
+        return indices.standing(self.underlying or "", self.position).methodology.currency
+
+    def last_data_date(self, after: date = date.min) -> date:
+        """The last day whose close has its data. A day's rate is the data of the next day's close."""
+        methodology = self.standing.version_on(self.standing.today()).methodology
+        if not isinstance(methodology, Accrual):
+            return last_data_date(self.standing.methodology, self.market(after))
+        rate_date = last_data_date(methodology, self.recorded)
+        return self.calendar.after(rate_date) if rate_date < self.calendar.days[-1] else rate_date
 
     def selections(self, checkpoint: State | None, position: int | None = None) -> list[results.Selection]:
         """Those recorded for the days after a checkpoint."""
-        if self.underlying:
+        if not self.holds_securities:
             return []
         return indices.selections(self.lead or self.code, position or self.position, after(checkpoint))
 

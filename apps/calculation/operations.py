@@ -13,6 +13,7 @@ from apps.calculation.recording import Outcome, Plan
 from apps.calculation.upgrades import Examination
 from apps.engine import revision
 from apps.engine.errors import CalculationStopped, MissingData, Refusal
+from apps.engine.methodology import Methodology
 from apps.engine.replay import last_data_date
 from apps.indices import queries as indices
 from apps.indices.decisions import DataWithheld
@@ -38,12 +39,17 @@ class _StartAgain(Exception):
 def calculate(code: str, through: date | None = None) -> list[Outcome]:
     """Calculate an index, and before it the stored indices that it is built on. Doing it twice changes nothing."""
     index = indices.index(code)
-    outcomes = []
+    outcomes, through = [], through and _past_any_takeover(index.methodology, through)
     if index.built_on and not View.of(code, ledger.head().position).underlying_is_series:
         if not Index.objects.filter(code=index.built_on).exists():
             raise MissingData(f"{code}: underlying: {index.built_on} is neither an imported series nor a stored index")
         outcomes = calculate(index.built_on, through)
     return [*outcomes, calculate_alone(code, through)]
+
+
+def _past_any_takeover(methodology: Methodology, through: date) -> date:
+    """A predecessor's history is stored whole."""
+    return max(through, methodology.own_start_date) if through >= methodology.start_date else through
 
 
 def calculate_alone(code: str, through: date | None = None) -> Outcome:
@@ -89,7 +95,9 @@ def _last_day(view: View, last: Run | None, through: date | None) -> date:
     today = standing.today() if standing.is_launched else timezone.now().date()
     if through is None or through > today:
         try:
-            with_data = last_data_date(methodology, view.market(done - timedelta(1) if last else done))
+            since = done - timedelta(1) if last else done
+            is_live = standing.is_launched
+            with_data = view.last_data_date(since) if is_live else last_data_date(methodology, view.market(since))
         except Refusal as refusal:
             if last is None:
                 raise CalculationStopped(view.code, methodology.start_date, refusal) from refusal
@@ -104,7 +112,7 @@ def _last_day(view: View, last: Run | None, through: date | None) -> date:
             below.through_date, max(through, below.through_date)
         ):
             limits.append(below.through_date)
-    return max(done, min(limits))
+    return _past_any_takeover(methodology, max(done, min(limits)))
 
 
 def _calendars_lacking(view: View, through: date) -> list[str]:
@@ -139,7 +147,7 @@ def _work(
     if not view.standing.is_launched:
         checkpoint = inputs.checkpoint_before(view.code, plan.reasons[0].first_date if plan.reasons else date.max)
         kept = selecting.standing_selections(view, checkpoint, plan.reasons)
-        result = view.replay(kept, checkpoint, max(through, view.standing.methodology.start_date))
+        result = view.replay(kept, checkpoint, max(through, view.standing.methodology.own_start_date))
         return replace(plan, checkpoint=checkpoint, result=result)
 
     if plan.reasons or last.deferred_date:

@@ -1,7 +1,7 @@
 """A stored index, as known at a position (None: now)."""
 
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from typing import Any, NamedTuple
 
 from django.db.models import OuterRef, QuerySet, Subquery
@@ -92,7 +92,7 @@ def close(index: Index, day: date | None = None, position: int | None = None) ->
     with database.snapshot():
         level = level_on(code, day, position)
         run = run_behind(index, level, position)
-        if index.underlying:
+        if not index.holds_securities:
             return Close(level, [], run)
         if inputs.end_of(run) is None and level.date == run.through_date:
             rows = models.Constituent.objects.filter(code=code).values_list(*results.Constituent._fields)
@@ -159,7 +159,7 @@ def is_correction_open(code: str, position: int | None = None) -> bool:
 def next_open(view: inputs.View) -> results.Replay | None:
     """The day after the last calculated, at the last prices: its actions are applied, and nothing after its close."""
     checkpoint = inputs.checkpoint_before(view.code, date.max)
-    if checkpoint is None or view.underlying or _awaits_a_rebalance(view, checkpoint.date):
+    if checkpoint is None or not view.holds_securities or _awaits_a_rebalance(view, checkpoint.date):
         return None
     if checkpoint.date == view.calendar.days[-1]:  # nobody knows the next day until the calendar is extended
         return None
@@ -189,6 +189,9 @@ def selections(index: Index, position: int | None = None) -> list[results.Select
     run = inputs.last_run(index.code, position)
     made = indices.selections(index.selecting_code, position)
     made = [each for each in made if run and each.selection_date <= run.through_date]
+    if takeover := index.methodology.takeover:  # its first is then the predecessor's composition, if it records that
+        first_date = takeover.date + timedelta(bool(index.selections_from))
+        return [each for each in made if each.selection_date >= first_date]
     before = [each for each in made if each.selection_date <= index.start_date]
     return [replace(each, rebalance_date=index.start_date) for each in before[-1:]] + made[len(before) :]
 
@@ -201,9 +204,12 @@ def export_table(code: str, show: str, on: date | None, position: int | None) ->
         match show:
             case "levels":
                 rows = [row.record() for row in levels(code, position)]
-                return tables.levels(rows, indices.standing(code, position).live_date, names)
+                standing = indices.standing(code, position)
+                return tables.levels(rows, standing.live_date, names, standing.methodology.takeover)
             case "constituents":
-                held = close(index, on, position)
+                held, first_date = close(index, on, position), index.methodology.own_start_date
+                if index.methodology.takeover and held.level.date < first_date:
+                    raise Refusal(f"{code} was taken over on {first_date}; what it held before is not known")
                 return tables.constituents(shown.constituents(held.constituents, names, held.level.date))
             case "selections":
                 return tables.selections(selections(index, position), names)

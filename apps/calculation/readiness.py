@@ -1,18 +1,20 @@
 """Whether a day's close, or its selection, may be calculated yet."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from datetime import date, timedelta
 
 from django.utils import timezone
 
-from apps.calculation import inputs
+from apps.calculation import inputs, second_agent
 from apps.calculation.inputs import View
 from apps.engine.bonds.pricing import BondPricer
 from apps.engine.checks import signs
 from apps.engine.currencies import whole
+from apps.engine.formulas import children
+from apps.engine.formulas.currency import converted_pair
 from apps.engine.market.actions import DEFAULTS, EXCHANGES
-from apps.engine.methodology import Basket, Hedged
+from apps.engine.methodology import Basket, Hedged, InCurrency, Methodology
 from apps.engine.pricing import Pricer
 from apps.engine.selection import candidates
 from apps.engine.state import BasketState, BucketsState, State
@@ -55,9 +57,7 @@ def missing(view: View, day: date) -> list[str]:
         below = inputs.last_run(base)
         if below is None or (below.through_date < day and View.of(base, view.position).calendar.is_open(day)):
             lacking.append(f"the close of {base}")
-    return lacking + _data_missing(
-        view, None if view.underlying else inputs.checkpoint_before(view.code, date.max), day
-    )
+    return lacking + _data_missing(view, inputs.checkpoint_before(view.code, date.max), day)
 
 
 def _data_missing(view: View, state: State | None, day: date) -> list[str]:
@@ -65,16 +65,35 @@ def _data_missing(view: View, state: State | None, day: date) -> list[str]:
     earlier = tuple(each for each in view.standing.disregarded if each.last_date < day)
     if earlier != view.standing.disregarded:
         view = replace(view, standing=replace(view.standing, disregarded=earlier))
-    market, methodology = view.recorded, view.standing.version_on(day).methodology
-    lacking = []
-    if view.underlying and view.underlying_is_series:
-        series = market.series.get(view.underlying)
-        lacking += [f"the level of {view.underlying}"] * (series is None or series.on(day) is None)
+    methodology = view.standing.version_on(day).methodology
+    if isinstance(methodology, Basket):
+        lacking = _prices_missing(view, methodology, state, day)
+    else:
+        lacking = list(_levels_and_rates_missing(view, methodology, state, day))
+    if second_agent.is_awaited(view, day):
+        lacking.append(f"the second agent's level, {view.standing.policy.second_agent}")
+    return lacking
+
+
+def _levels_and_rates_missing(view: View, methodology: Methodology, state: State | None, day: date) -> Iterator[str]:
+    market = view.recorded
+
+    def has(series: str, on: date) -> bool:
+        return series in market.series and market.series[series].on(on) is not None
+
+    if view.underlying and view.underlying_is_series and not has(view.underlying, day):
+        yield f"the level of {view.underlying}"
     if isinstance(methodology, Hedged):
         pair = methodology.hedged_currency, methodology.currency
         rates = {"spot": market.spot, "forward": market.forward}
-        lacking += [f"the {'/'.join(pair)} {name}" for name in rates if not rates[name].on(*pair, day)]
-    return lacking + (_prices_missing(view, methodology, state, day) if isinstance(methodology, Basket) else [])
+        yield from (f"the {'/'.join(pair)} {name}" for name in rates if not rates[name].on(*pair, day))
+    if isinstance(methodology, InCurrency):
+        pair = converted_pair(methodology, view.market(day))
+        if not market.spot.on(*pair, day):
+            yield f"the {'/'.join(pair)} spot"
+    rate, rate_date = methodology.rate_series(), state and signs.last_level_date(state, view.calendar)
+    if rate and rate_date and not has(rate, rate_date):
+        yield f"the {rate} rate of {rate_date}"
 
 
 def _prices_missing(view: View, methodology: Basket, state: State | None, day: date) -> list[str]:
@@ -82,6 +101,8 @@ def _prices_missing(view: View, methodology: Basket, state: State | None, day: d
     market = view.market()
     assert isinstance(state, BasketState | BucketsState)
     pricer, wanted = signs.pricer_of(methodology, market), set(signs.shares_held(state))
+    if isinstance(state, BasketState):
+        wanted -= {each.security for each in children.leaving(market, state.children, state.date, day)}
     # What joins after the close is bought at that close.
     wanted.update(*(each.shares for each in state.reviews.pending if each.rebalance_date <= day))
     if methodology.composition == "supplied" and view.code in market.compositions:

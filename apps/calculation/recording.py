@@ -145,7 +145,7 @@ def _append_run(writer: Writer, plan: Plan, result: results.Replay) -> tuple[int
     run = writer.append(stream, calculated, effective_date=through, caused_by=decided[0].cause if decided else None)
     for payload, day in following:
         cause = run.position
-        if isinstance(payload, Rebalanced):
+        if isinstance(payload, Rebalanced) and not (view.lead and view.standing.methodology.is_taken_over(day)):
             cause = (
                 Selection.objects.current().get(code=view.lead or code, selection_date=payload.selection_date).position
             )

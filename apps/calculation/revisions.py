@@ -1,7 +1,7 @@
 """What has changed, since an index's last run, for the days that it has calculated."""
 
 from collections.abc import Collection, Iterator, Sequence
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 
 from django.db.models import Q
@@ -35,23 +35,43 @@ def late_imports(view: View, last: Run) -> list[DataImport]:
 def _could_matter(view: View, imported: DataImport, through: date) -> bool:
     """Most data on most securities cannot touch an index."""
     if imported.kind == "compositions":
-        return (
-            view.code in view.recorded.compositions
-            and getattr(view.standing.methodology, "composition", "") == "supplied"
-        )
+        methodology = view.standing.methodology
+        is_supplied = getattr(methodology, "composition", "") == "supplied"
+        is_inherited = methodology.is_taken_over(imported.earliest_date or date.min)
+        return view.code in view.recorded.compositions and (is_supplied or is_inherited)
     if imported.kind == "calendars":
         changed = markets.spans(imported, Exclusion(imported.position, last_date=through), view.position)
         return any(each.subject in view.calendar_names for each in changed)
-    if imported.kind in ("fx", "withholding"):
-        return not view.underlying or imported.kind == "fx"
-    if view.underlying:
-        return imported.kind == "series" and view.underlying_is_series
-    if imported.kind == "series":  # scores read factor returns
-        rankings = (getattr(version.methodology, "ranking", None) for version in view.standing.versions)
-        is_scored = any(ranking and ranking.rule == "scores" for ranking in rankings)
-        return is_scored and bool(selecting.has_selected_since(view, imported.earliest_date or date.min))
+    if imported.kind == "series":
+        return _reads_its_series(view, imported, through)
+    if imported.kind == "fx" or not view.holds_securities:
+        return imported.kind == "fx"
+    if imported.kind == "withholding":
+        return True
     securities = view.reader.securities_changed(imported, through, view.position)
     return concerns(view, securities) or were_candidates(view, securities, imported.earliest_date or date.min)
+
+
+def _reads_its_series(view: View, imported: DataImport, through: date) -> bool:
+    rankings = (getattr(version.methodology, "ranking", None) for version in view.standing.versions)
+    is_scored = any(ranking and ranking.rule == "scores" for ranking in rankings)  # scores read factor returns
+    if is_scored and selecting.has_selected_since(view, imported.earliest_date or date.min):
+        return True
+    read_through = series_read(view, through)
+    changed = (
+        markets.spans(imported, Exclusion(imported.position, last_date=through), view.position) if read_through else ()
+    )
+    return any(each.first_date <= read_through[each.subject] for each in changed if each.subject in read_through)
+
+
+def series_read(view: View, through: date) -> dict[str, date]:
+    """The series that its formula names, each with the last day of it that the levels through a day have read."""
+    found = dict.fromkeys(view.rates, through - timedelta(1))  # a day's rate first counts on the next
+    if takeover := view.standing.methodology.takeover:
+        found[takeover.history] = takeover.date
+    if view.underlying and view.underlying_is_series:
+        found[view.underlying] = through
+    return found
 
 
 def were_candidates(view: View, securities: Collection[str], since: date) -> bool:
@@ -65,13 +85,22 @@ def were_candidates(view: View, securities: Collection[str], since: date) -> boo
 def ever_held(view: View) -> set[str]:
     """With those that the index could have come by through an action."""
     selected = Involvement.objects.filter(code=view.lead or view.code).values_list("security", flat=True)
-    return {*selected, *view.recorded.actions.others, *(each.into for each in view.standing.treatments if each.into)}
+    return {*selected, *_come_by_otherwise(view)}
+
+
+def _come_by_otherwise(view: View) -> frozenset[str]:
+    """Than by a selection that is on record. An index that shares another's records none for what it took over."""
+    methodology, market = view.standing.methodology, view.recorded
+    supplied = market.compositions.get(view.code) if methodology.takeover else None
+    inherited = supplied.on(methodology.own_start_date) if supplied else None
+    bought = {each.into for each in view.standing.treatments if each.into}
+    return market.actions.others | bought | set(inherited.amounts if inherited else ())
 
 
 def concerns(view: View, securities: frozenset[str]) -> bool:
     """Whether the index has ever selected one of them, or could have come by one through an action."""
     securities = view.recorded.identifiers.related(securities)
-    if securities & (view.recorded.actions.others | {each.into for each in view.standing.treatments}):
+    if securities & _come_by_otherwise(view):
         return True
     selected = Involvement.objects.filter(code=view.lead or view.code)
     if len(securities) < _FEW:
@@ -81,14 +110,16 @@ def concerns(view: View, securities: frozenset[str]) -> bool:
 
 def concerned(launched: Sequence[Index], securities: frozenset[str], position: int) -> list[str]:
     """The codes of those that `concerns` is true of. Only an index with a decision since launch can have a treatment."""
-    baskets = [each for each in launched if not each.underlying]
+    baskets = [each for each in launched if each.holds_securities]
     securities = markets.identifiers(position).related(securities)
     if len(securities) < _FEW and securities.isdisjoint(markets.only(position, "actions").actions.others):
         selected = set(Involvement.objects.filter(security__in=securities).values_list("code", flat=True))
         baskets = [
             each
             for each in baskets
-            if (each.selections_from or each.code) in selected or each.decided_position != each.launch_position
+            if each.selecting_code in selected
+            or each.decided_position != each.launch_position
+            or (each.selections_from and each.methodology.takeover)
         ]
     return [each.code for each in baskets if concerns(View.of(each.code, position), securities)]
 
@@ -120,7 +151,7 @@ def _upstream(view: View, last: Run) -> Iterator[Revision]:
         runs = Run.objects.filter(code=view.underlying, position__gt=last.known_position, position__lte=view.position)
         if run := runs.exclude(earliest_date=None).order_by("earliest_date", "position").first():
             yield Revision(run.earliest_date or date.min, run.position, restates=True)
-    elif not view.underlying:
+    elif view.holds_securities:
         since_then = Q(position__gt=last.known_position)
         if view.lead:
             changed = Selection.objects.filter(

@@ -20,10 +20,12 @@ def open_date(view: View, last: Run) -> date | None:
     """The last day calculated, if its selection is not yet made, or is made and nobody has been told of it."""
     standing, day = view.standing, last.through_date
     upgrade = standing.set_aside_upgrade
-    if view.underlying or not standing.is_launched or (upgrade and upgrade.through_date >= day):
+    if not view.holds_securities or not standing.is_launched or (upgrade and upgrade.through_date >= day):
         return None
     if last.deferred_date:
         return day
+    if standing.methodology.is_taken_over(day):
+        return None
     made = Selection.objects.filter(code=view.lead or view.code, selection_date=day, by_committee=False)
     row = made.current().first()
     return day if row and not is_announced(view, row) else None

@@ -12,6 +12,7 @@ from apps.console.output import Table, counted
 from apps.engine.arithmetic import plain, round_half_up
 from apps.engine.errors import Refusal
 from apps.engine.market import Identifiers
+from apps.engine.methodology import Takeover
 from apps.engine.results import Constituent, JournalEntry, Level, Problem, Selection
 
 _WEIGHT_PLACES = 12
@@ -31,12 +32,21 @@ def weight(value: Decimal) -> Decimal:
     return round_half_up(value, _WEIGHT_PLACES)
 
 
-def levels(rows: Iterable[Level], live_date: date | None = None, names: Identifiers = shown.UNRENAMED) -> Table:
-    rows = (shown.level(row, names) for row in rows)
-    return Table(
-        ("date", "level", "divisor", "stale", "back_tested"),
-        ((*row[:3], " ".join(row.stale), row.date < (live_date or date.max)) for row in rows),
-    )
+def levels(
+    rows: Iterable[Level],
+    live_date: date | None = None,
+    names: Identifiers = shown.UNRENAMED,
+    takeover: Takeover | None = None,
+) -> Table:
+    """Only an index that was taken over has the last column."""
+    columns = ("date", "level", "divisor", "stale", "back_tested", *["taken_over"] * bool(takeover))
+
+    def line(row: Level) -> tuple[Any, ...]:
+        is_taken_over = takeover is not None and row.date <= takeover.date
+        is_back_tested = row.date < (live_date or date.max) and not is_taken_over
+        return (*row[:3], " ".join(row.stale), is_back_tested, is_taken_over)[: len(columns)]
+
+    return Table(columns, (line(shown.level(row, names)) for row in rows))
 
 
 def constituents(rows: Iterable[Constituent]) -> Table:

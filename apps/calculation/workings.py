@@ -14,6 +14,7 @@ from apps.indices.models import Rebalance
 from apps.ledger import bulk
 
 TABLES = (Checkpoint, Constituent, JournalEntry, Problem)
+_REBALANCES = ("start", "takeover", "rebalance")
 
 
 def store(code: str, result: results.Replay, checkpoint: State | None, calendar: Calendar) -> None:
@@ -41,7 +42,7 @@ def with_events(
         rebalances = Rebalance.objects.filter(code=code, date__gte=journal[0].date).known_at(position)
         events = dict(rebalances.order_by("selection_date").values_list("date", "position"))
         for entry in journal:
-            yield entry._replace(event=events.get(entry.date)) if entry.rule in ("start", "rebalance") else entry
+            yield entry._replace(event=events.get(entry.date)) if entry.rule in _REBALANCES else entry
 
 
 def _numbered(rows: Iterable[results.JournalEntry | results.Problem]) -> Iterator[tuple[Any, ...]]:

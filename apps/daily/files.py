@@ -58,8 +58,8 @@ def day_tables(index: Index) -> tuple[date, dict[str, Table]]:
         ]
         levels = [row.record() for row in queries.levels(index.code).filter(date__gt=day - _HISTORY)]
         names = queries.identifiers(index.code, head.position)
-        found = {"levels": tables.levels(levels, view.standing.live_date, names)}
-        found |= {} if index.underlying else _composition_tables(index, view, close, names)
+        found = {"levels": tables.levels(levels, view.standing.live_date, names, index.methodology.takeover)}
+        found |= _composition_tables(index, view, close, names) if index.holds_securities else {}
         found = {name: Table(table.columns, list(table.rows)) for name, table in found.items()}
     about += [*_signature(head), *index.methodology.identifiers().items()]
     return day, {"about": Table(("key", "value"), about), **found}

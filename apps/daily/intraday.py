@@ -21,8 +21,10 @@ from apps.daily.models import Tick
 from apps.daily.old_ticks import TickList
 from apps.engine.arithmetic import INPUT_PLACES, ONE, ZERO, exact, round_estimate, round_half_up
 from apps.engine.errors import Refusal
+from apps.engine.formulas.currency import converted_pair
+from apps.engine.intraday import lines
 from apps.engine.market import History, Identifiers, Market, Rates
-from apps.engine.methodology import Equity, Hedged, Methodology, Overlay
+from apps.engine.methodology import Equity, Hedged, InCurrency, Leveraged, Methodology, Overlay
 from apps.engine.replay import replay
 from apps.engine.results import Constituent
 from apps.engine.state import State
@@ -113,6 +115,25 @@ class _OnAnIndex:
     market: Market
     is_series: bool
 
+    @cached_property
+    def _rates(self) -> dict[str, History[Decimal]]:
+        name = self.methodology.rate_series()
+        return {name: self.market.series[name]} if name and name in self.market.series else {}
+
+    @cached_property
+    def _earlier_levels(self) -> list[tuple[date, Decimal]]:
+        """Those of the underlying that set the day's leverage."""
+        control = self.methodology.risk_control if isinstance(self.methodology, Leveraged) else None
+        if control is None:
+            return []
+        series, today = self.market.series[self.methodology.underlying], self._day
+        earlier = [each for each in zip(series.dates, series.values, strict=True) if each[0] < today]
+        return earlier[-max(control.days) - control.lag - 1 :]
+
+    @property
+    def _day(self) -> date:
+        return self.market.calendar(self.methodology.calendar).after(self.checkpoint.date)
+
     def level(self, quotes: _Quotes, tick_of: Callable[[str], Decimal | None]) -> Decimal | None:
         name, day = self.methodology.underlying, quotes.day
         last = self.market.series[name].latest(day)
@@ -124,13 +145,20 @@ class _OnAnIndex:
             )
         if underlying is None:
             return None
-        market = Market(series={name: History([(day, underlying)])}, calendars=self.market.calendars)
+        market = Market(
+            series={**self._rates, name: History([*self._earlier_levels, (day, underlying)])},
+            calendars=self.market.calendars,
+            series_currencies=self.market.series_currencies,
+        )
         if isinstance(self.methodology, Hedged):
             pair = self.methodology.currency, self.methodology.hedged_currency
             last_spot = self.market.spot.rate(*pair, day)
             spot = quotes.spot.on(*pair, day) or last_spot
             forward = quotes.forward.on(*pair, day) or spot + self.market.forward.rate(*pair, day) - last_spot
             market = replace(market, spot=Rates([(day, *pair, spot)]), forward=Rates([(day, *pair, forward)]))
+        if isinstance(self.methodology, InCurrency):
+            is_quoted = quotes.spot.on(*converted_pair(self.methodology, market), day)
+            market = replace(market, spot=quotes.spot if is_quoted else self.market.spot)
         return replay(self.methodology, market, None, self.checkpoint, through=day).levels[0].level
 
 
@@ -267,11 +295,17 @@ def _morning(view: View, day: date) -> _Basket | _OnAnIndex | None:
     if isinstance(methodology, Overlay):
         market = view.market(checkpoint.date - timedelta(1))
         return _OnAnIndex(methodology, checkpoint, market, view.underlying_is_series)
-    if not isinstance(methodology, Equity):
-        raise Refusal("an index that can hold bonds has no intraday levels")
+    if not view.holds_securities:
+        raise Refusal("an index on a rate does not move during the day, so it has no intraday levels")
     if (opened := queries.next_open(view)) is None:
         return None
-    return _Basket(methodology, opened.constituents, opened.levels[0].divisor or ONE, view.recorded.identifiers)
+    market = replace(view, blind_from=day).market() if _pays_during_the_day(methodology) else view.recorded
+    return _Basket(methodology, *lines(methodology, market, checkpoint, opened), view.recorded.identifiers)
+
+
+def _pays_during_the_day(methodology: Methodology) -> bool:
+    """Then more than the morning's holdings is worked out, from the market as it was before the day."""
+    return not isinstance(methodology, Equity) or methodology.reinvest == "close"
 
 
 def ticks_of(index: Index, day: date | None = None, known_at: datetime | None = None) -> QuerySet[Tick] | TickList:

@@ -33,7 +33,7 @@ def draft_action_notices(today: date) -> None:
 
     An index that comes to hold it later gets a notice of its own.
     """
-    running = {each.code: each for each in indices.running() if not each.underlying}
+    running = {each.code: each for each in indices.running() if each.holds_securities}
     if not running:
         return
     position, now = ledger.head().position, timezone.now()

@@ -19,7 +19,7 @@ class ProForma(NamedTuple):
     selection_date: date
     rebalance_date: date
     security: str
-    weight: Decimal  # the target, at the selection day's closes
+    weight: Decimal  # the target, at the closes that fix the shares
     shares: Decimal | None  # as they stand at the last close; in proportion only, until the rebalance scales them
     is_announced: bool
 
@@ -27,7 +27,7 @@ class ProForma(NamedTuple):
 def pro_forma(index: Index, position: int | None = None, *, only_announced: bool) -> list[ProForma]:
     """The selections that have been made and have not yet taken effect."""
     run = inputs.last_run(index.code, position)
-    if run is None or index.underlying:
+    if run is None or not index.holds_securities:
         return []
     rows = Selection.objects.filter(code=index.selecting_code, rebalance_date__gt=run.through_date, components__gt=0)
     found: list[ProForma] = []

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from apps.desk.pages import calendars, drafts, entering, index, proposing, securities
+from apps.desk.pages import calendars, drafts, entering, index, proposing, reconciling, securities
 
 app_name = "desk"
 urlpatterns = [
@@ -13,6 +13,7 @@ urlpatterns = [
     path("draft/", drafts.draft, name="draft"),
     path("propose/<slug:kind>/", proposing.propose, name="propose"),
     path("index/<str:code>/calculate/", index.calculate, name="calculate"),
+    path("index/<str:code>/reconcile/", reconciling.reconcile, name="reconcile"),
     path("index/<str:code>/audit-pack/", index.audit_pack, name="audit_pack"),
     path("index/<str:code>/daily-files/", index.daily_files, name="daily_files"),
 ]

@@ -1,6 +1,6 @@
 """Why a level is what it is: the formula with its numbers, where each came from, and who decided what."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from decimal import Decimal
@@ -13,10 +13,15 @@ from apps.calculation import inputs, queries, shown, workings
 from apps.calculation.events import LevelReleased
 from apps.calculation.inputs import View
 from apps.calculation.models import Level, Run
-from apps.engine import results
+from apps.engine import contributions, results
 from apps.engine.arithmetic import exact
-from apps.engine.explanation import Step, accrued, steps
+from apps.engine.contributions import Contribution
+from apps.engine.explanation import Step, accrued, conversions, steps
+from apps.engine.formulas.chained import rate_on
+from apps.engine.formulas.currency import converted_pair
 from apps.engine.market import Identifiers
+from apps.engine.methodology import Hedged, InCurrency
+from apps.engine.state import ChainedState, State
 from apps.governance.events import VoteCast, proposal_stream
 from apps.governance.models import Proposal
 from apps.indices import queries as indices
@@ -85,11 +90,19 @@ class Explanation:
     decisions: list[Applied]
     versions: list[Published]
     identifiers: Identifiers = shown.UNRENAMED
+    is_taken_over: bool = False
+    previous: results.Level | None = None  # the level before it, as that stood when this one was recorded
+    contributions: Sequence[Contribution] = ()  # to the change from that level
+    conversions: Sequence[Step] = ()  # from the rates as they were imported to those in the formula
 
     def shown_inputs(self) -> list[Input]:
         """Each price has its constituent's identifier, even if it is carried from a day when that was another."""
         called = shown.on(self.identifiers, self.date)
         return [*(each._replace(name=called(key)) for key, each in self.prices.items()), *self.other_inputs]
+
+    def shown_contributions(self) -> list[Contribution]:
+        called = shown.on(self.identifiers, self.date)
+        return [each._replace(name=called(each.name)) if each.is_a_security else each for each in self.contributions]
 
     def without_underlying(self, underlying: str) -> "Explanation":
         """An overlay's, for someone with no licence for what it is built on.
@@ -102,6 +115,7 @@ class Explanation:
             other_inputs=[
                 each._replace(value=_NOT_LICENSED) if each.name == underlying else each for each in self.other_inputs
             ],
+            contributions=(),
             journal=[_without_unrounded_levels(entry) for entry in self.journal],
         )
 
@@ -125,30 +139,42 @@ def explain(index: Index, day: date | None = None, position: int | None = None) 
         run, day = queries.run_behind(index, level, position), level.date
         view = View.of(code, run.known_position)
         before = inputs.checkpoint_before(code, day, run)
-        if day > index.start_date and (previous := view.calendar.before(day)) > inputs.after(before):
+        if day > view.standing.methodology.own_start_date and (previous := view.calendar.before(day)) > inputs.after(
+            before
+        ):
             before = inputs.replay_again(run, previous, before).states[-1]
         result, version = queries.replay_of(level, run, before), view.standing.version_on(day)
         journal = list(
             workings.with_events(code, [each for each in result.journal if each.date == day], run.last_position)
         )
-        prices, others = _prices(view, day, result.constituents), list(_other_inputs(view, day, result.constituents))
+        prices, others = (
+            _prices(view, day, result.constituents),
+            list(_other_inputs(view, day, before, result.constituents)),
+        )
         causes = {each.event for each in journal} | {each.event for each in (*prices.values(), *others)}
+        methodology, market = version.methodology, view.market()
+        is_taken_over = methodology.is_taken_over(day)
+        earlier = queries.levels(code, run.last_position).filter(date__lt=day).last()
         return Explanation(
             code,
             day,
             level.level,
-            indices.standing(code, position).is_back_tested(day),
+            indices.standing(code, position).is_back_tested(day) and not is_taken_over,
             version.number,
             level.correction_pending,
-            list(steps(version.methodology, view.market(), before, result)),
+            list(steps(methodology, market, before, result)),
             result.constituents,
-            accrued(version.methodology, view.market(), result),
+            accrued(methodology, market, result),
             prices,
             others,
             journal,
             list(_decisions(index, run, day, causes)),
             list(_versions(code, day, position)),
             queries.identifiers(code, position),
+            is_taken_over,
+            earlier.record() if earlier else None,
+            contributions.of(methodology, market, before, result, earlier.level) if before and earlier else (),
+            [] if is_taken_over else list(conversions(methodology, market, day)),
         )
 
 
@@ -202,17 +228,27 @@ def _prices(view: View, day: date, constituents: list[results.Constituent]) -> d
     }
 
 
-def _other_inputs(view: View, day: date, constituents: list[results.Constituent]) -> Iterator[Input]:
-    methodology, spot = view.standing.methodology, view.recorded.spot
-    currencies = {each.currency for each in constituents} | {
-        getattr(methodology, "hedged_currency", methodology.currency)
-    }
+def _other_inputs(
+    view: View, day: date, before: State | None, constituents: list[results.Constituent]
+) -> Iterator[Input]:
+    methodology, spot = view.standing.version_on(day).methodology, view.recorded.spot
+    if methodology.takeover and methodology.is_taken_over(day):
+        yield from _sources(view, SERIES, {(day, methodology.takeover.history)}, "series", "value").values()
+        return
+    currencies = {each.currency for each in constituents}
+    if isinstance(methodology, Hedged):
+        currencies.add(methodology.hedged_currency)
+    if isinstance(methodology, InCurrency):
+        currencies.add(converted_pair(methodology, view.market(day))[0])
     legs = {
         leg
         for currency in currencies - {methodology.currency}
         for leg in spot.legs(currency, methodology.currency, day)
     }
     yield from _sources(view, FX, legs, "pair", "spot", "forward_1m").values()
+    if (rate := methodology.rate_series()) and isinstance(before, ChainedState):
+        rate_date, _ = rate_on(view.recorded, rate, before.level_date)
+        yield from _sources(view, SERIES, {(rate_date, rate)}, "series", "value").values()
     if view.underlying and view.underlying_is_series:
         yield from _sources(view, SERIES, {(day, view.underlying)}, "series", "value").values()
     elif view.underlying:

@@ -10,6 +10,7 @@ from apps.console.output import counted
 from apps.engine.currencies import whole
 from apps.engine.market.actions import TERMS
 from apps.engine.market.fx import CROSS_CURRENCIES
+from apps.indices import queries as indices
 from apps.indices.models import Index
 from apps.ledger import queries as ledger
 from apps.ledger.operations import Writer
@@ -21,6 +22,7 @@ from apps.marketdata.files.reader import DataFile
 from apps.marketdata.kinds import ACTIONS, ALIASES, COMPOSITIONS, FX, REFERENCE, SECURITIES, SERIES, WITHHOLDING, Kind
 
 _MOST_NEW = 5_000  # rows of one file that are not yet on record
+_CURRENCY_KEYS = ("currency", "hedged_currency", "underlying_currency")
 
 
 class Delivery:
@@ -118,7 +120,7 @@ class Delivery:
     def _currencies(self) -> set[str]:
         quoted = self._values(SECURITIES, "currency") | self._values(ACTIONS, "currency")
         changed_to = self._values(REFERENCE, "value", pc.field("field") == "currency")
-        of_indices = {each.document.get(key, "") for each in self._indices for key in ("currency", "hedged_currency")}
+        of_indices = {each.document.get(key, "") for each in self._indices for key in _CURRENCY_KEYS}
         return set(map(whole, {*quoted, *changed_to, *of_indices, *CROSS_CURRENCIES}))
 
     def _values(self, kind: Kind, column: str, where: pc.Expression | None = None) -> set[str]:
@@ -130,7 +132,13 @@ class Delivery:
 
 def _reads_series(index: Index, name: str) -> bool:
     """A ranking by factors may read any."""
-    return index.underlying == name or (index.document.get("ranking") or {}).get("rule") == "scores"
+    versions = (
+        [version.methodology for version in indices.standing(index.code).versions] if not index.holds_securities else []
+    )
+    takeover = index.document.get("takeover") or {}
+    named = {index.underlying, takeover.get("history"), index.settings.second_agent}
+    named |= {methodology.rate_series() for methodology in versions}
+    return name in named or (index.document.get("ranking") or {}).get("rule") == "scores"
 
 
 def _first_few(file: DataFile, messages: Sequence[str]) -> list[str]:

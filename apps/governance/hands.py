@@ -1,8 +1,9 @@
 """Who has had a hand in a level's inputs, and so may not pass its findings. When they did so makes no difference."""
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
-from datetime import date
+from datetime import date, timedelta
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -12,7 +13,8 @@ from apps.calculation.impact import Found
 from apps.calculation.inputs import View
 from apps.engine.checks.signs import shares_held
 from apps.engine.currencies import whole
-from apps.engine.methodology import Hedged
+from apps.engine.market import Market
+from apps.engine.methodology import Hedged, InCurrency, Leveraged
 from apps.engine.state import BasketState, BucketsState
 from apps.ledger import queries as ledger
 from apps.ledger.models import Event
@@ -66,16 +68,17 @@ def _imports(view: View, previous: date, through: date) -> Iterator[int]:
     methodology, market = view.standing.version_on(through).methodology, view.recorded
     years = range(previous.year, through.year + 1)
     on_those_days = (pc.field("date") >= previous) & (pc.field("date") <= through)
-    securities = set() if view.underlying else _securities(view, previous, through)
+    securities = _securities(view, previous, through) if view.holds_securities else set()
     currencies = {whole(market.text(each, "currency", through) or methodology.currency) for each in securities}
 
     # Which days there are, and on which of them it selects or rolls a hedge, rests on the whole of those years' rows.
     its_calendars = pc.field("calendar").isin(sorted(view.calendar_names))
     yield from _positions(CALENDARS, its_calendars, range(previous.year, (through + CALENDARS.reach).year + 1))
-    if isinstance(methodology, Hedged) or currencies - {whole(methodology.currency)}:
+    if isinstance(methodology, Hedged | InCurrency) or currencies - {whole(methodology.currency)}:
         yield from _positions(FX, on_those_days, years)
-    if view.underlying_is_series:
-        yield from _positions(SERIES, on_those_days & (pc.field("series") == view.underlying), years)
+    for series, first_date in _series_read(view, previous):
+        its_rows = (pc.field("series") == series) & (pc.field("date") >= first_date) & (pc.field("date") <= through)
+        yield from _positions(SERIES, its_rows, range(first_date.year, through.year + 1))
     if not securities:
         return
     about_them = pc.field("security").isin(pa.array(market.identifiers.related(securities), pa.string()))
@@ -98,6 +101,29 @@ def _imports(view: View, previous: date, through: date) -> Iterator[int]:
             versions.matching(versions.key_columns(ACTIONS, theirs), versions.key_columns(ACTIONS, actions)) >= 0
         )
         yield from actions["position"].filter(is_the_same).to_pylist()
+
+
+def _series_read(view: View, previous: date) -> Iterator[tuple[str, date]]:
+    """Each series that the days after one read, with the first of its days that they or their checks do."""
+    market, methodology = view.recorded, view.standing.version_on(previous + timedelta(1)).methodology
+    if view.underlying and view.underlying_is_series:
+        control = methodology.risk_control if isinstance(methodology, Leveraged) else None
+        yield (
+            view.underlying,
+            _earlier_date(market, view.underlying, previous, max(control.days) + control.lag if control else 0),
+        )
+    for rate in sorted(view.rates):
+        yield rate, _earlier_date(market, rate, previous, 1)
+    if agent := view.standing.policy.second_agent:
+        yield agent, previous + timedelta(1)
+    if methodology.takeover and methodology.is_taken_over(previous):
+        yield methodology.takeover.history, methodology.takeover.date
+
+
+def _earlier_date(market: Market, series: str, day: date, count: int) -> date:
+    """That of the value so many before the one in force on a day."""
+    dates = market.series[series].dates if series in market.series else []
+    return min(dates[: bisect_right(dates, day)][-count - 1 :], default=day)
 
 
 def _held(view: View) -> set[str]:

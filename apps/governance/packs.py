@@ -117,20 +117,17 @@ def readable_files(pack_format: int, code: str, first: date, last: date, decisio
 def levels(code: str, first: date, last: date) -> Table:
     standing = indices.standing(code)
     found = Level.objects.filter(code=code, date__range=(first, last)).order_by("date", "position")
-    return Table(
-        ("date", "level", "event", "superseded_by", "back_tested", "methodology_version"),
-        [
-            (
-                r.date,
-                r.level,
-                r.position,
-                r.superseded_position,
-                standing.is_back_tested(r.date),
-                standing.version_on(r.date).number,
-            )
-            for r in found
-        ],
-    )
+    columns = ["date", "level", "event", "superseded_by", "back_tested", "methodology_version"]
+    columns += ["taken_over"] * bool(standing.methodology.takeover)
+
+    def line(row: Level) -> tuple[Any, ...]:
+        is_taken_over = standing.methodology.is_taken_over(row.date)
+        is_back_tested = standing.is_back_tested(row.date) and not is_taken_over
+        version = standing.version_on(row.date).number
+        cells = (row.date, row.level, row.position, row.superseded_position, is_back_tested, version, is_taken_over)
+        return cells[: len(columns)]
+
+    return Table(columns, [line(row) for row in found])
 
 
 def methodologies(codes: list[str]) -> dict[str, dict[str, Any]]:

@@ -205,6 +205,7 @@ def announce_or_refer(writer: Writer, event: Event, made: SelectionMade) -> None
         proposals.open_for(writer, f"selection/{event.position}", change, reasoning, caused_by=event.position)
         return
     _lapse(writer, made.code, CompleteSelection.kind, f"the selection of {made.selection_date} has overtaken it")
+    fixing = ", whose prices turn them into shares" * made.is_fixed_at_rebalance
     family = Index.objects.filter(selections_from=made.code, status__in=Index.RUNNING).order_by("code")
     announcements.draft(
         writer,
@@ -212,7 +213,7 @@ def announce_or_refer(writer: Writer, event: Event, made: SelectionMade) -> None
         [made.code, *(each.code for each in family)],
         f"{index.name}: rebalance after {made.rebalance_date}",
         f"These weights were fixed at the close of {made.selection_date}, and apply after the close of "
-        f"{made.rebalance_date}:\n\n{worded_weights(made.weights, shown.on(names, day))}",
+        f"{made.rebalance_date}{fixing}:\n\n{worded_weights(made.weights, shown.on(names, day))}",
         caused_by=event.position,
         effective_date=made.rebalance_date,
         due_date=min(View.of(made.code, event.position).calendar.after(made.selection_date), made.rebalance_date),

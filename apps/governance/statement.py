@@ -19,6 +19,9 @@ _FORMULAS = {
     "buckets": "the sum of its buckets, each of which moves with its own components' total return",
     "hedged": "that of its underlying, with the foreign currency sold one month forward",
     "decrement": "that of its underlying, less a fixed amount each year",
+    "accrual": "that of money which earns an interest rate, compounded on every calculation day",
+    "currency": "that of its underlying, converted into its own currency with no hedge",
+    "leveraged": "that of a multiple of its underlying's daily return, with interest on the cash lent or borrowed",
 }
 
 
@@ -33,13 +36,19 @@ def sections(index: Index, standing: Standing) -> Iterator[tuple[str, str]]:
     )
     if identifiers := methodology.labelled_identifiers():
         yield "Identifiers", "\n".join(f"{label}: {value}" for label, value in identifiers)
+    takeover, rate = methodology.takeover, methodology.rate_series()
+    which = "any levels between those days" if takeover else "earlier levels"
     live = (
-        f"It has been live since {standing.live_date}; earlier levels are back-tested."
+        f"It has been live since {standing.live_date}; {which} are back-tested."
         if standing.live_date
         else "It is a draft."
     )
+    if takeover:
+        live = f"Its levels through {takeover.date} are those of its earlier administrator. {live}"
     yield "History", f"It was {methodology.base_level} on {methodology.start_date}. {live}"
-    inputs = f"The published levels of {base}" if base else "Closing prices, corporate actions and reference data"
+    sources = [f"the published levels of {base}"] * bool(base) + [f"the interest rate {rate}"] * bool(rate)
+    inputs = " and ".join(sources) or "closing prices, corporate actions and reference data"
+    inputs = inputs[0].upper() + inputs[1:]
     yield (
         "Input data",
         f"{inputs}, and exchange rates where needed, on the days when {' and '.join(methodology.calendar)} is open. Data "

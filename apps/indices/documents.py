@@ -17,6 +17,7 @@ from apps.marketdata.files.encodings import toml_text
 SHIPPED = Path(__file__).parent / "methodologies"
 EARLIER = SHIPPED / "earlier"  # CODE.N.toml: each edition that was released and has since been replaced
 _TEXT_KEYS = frozenset({"code", "name", "description", "underlying", "selections_from", *IDENTIFIERS})
+_TEXT_KEYS |= {"rate", "takeover.history", "policy.second_agent"}
 _LARGEST_FILE = 2**20  # bytes
 # The parser's time and memory grow with the square of a dotted key's length, so a long one is looked for beforehand.
 _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from apps.console.output import counted
 from apps.engine.results import Check, Rebalance, Selection
+from apps.engine.rules import later_key
 from apps.indices import decisions  # noqa: F401  (registers the rest of this app's events)
 from apps.ledger.events import Payload
 
@@ -36,6 +37,7 @@ class SelectionMade(Payload):
     referrals: tuple[str, ...]
     values: dict[str, Decimal]
     proposed_weights: dict[str, Decimal]
+    is_fixed_at_rebalance: bool = later_key(False)
 
     @classmethod
     def of(cls, code: str, selection: Selection) -> Self:

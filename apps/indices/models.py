@@ -2,7 +2,7 @@ from functools import cached_property
 
 from django.db import models
 
-from apps.engine.methodology import Methodology, parse_methodology
+from apps.engine.methodology import Methodology, holds_securities, parse_methodology
 from apps.indices.policy import Policy
 from apps.ledger.fields import DecimalText, Versioned
 from apps.ledger.models import Projection
@@ -53,6 +53,10 @@ class Index(Projection):
     @cached_property
     def settings(self) -> Policy:
         return Policy.model_validate(self.policy)
+
+    @property
+    def holds_securities(self) -> bool:
+        return holds_securities(self.formula)
 
     @property
     def built_on(self) -> str:

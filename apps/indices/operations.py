@@ -6,6 +6,7 @@ from typing import Any
 
 import pyarrow.compute as pc
 
+from apps.engine.calendars import Calendar
 from apps.engine.errors import InvalidMethodology, Refusal
 from apps.engine.formulas.overlay import check_currency
 from apps.engine.methodology import Methodology, Overlay
@@ -118,8 +119,14 @@ def _record(writer: Writer, event: type[IndexCreated], methodology: Methodology,
     for name in methodology.calendar:
         if not (calendar := market.calendar(name)) or not calendar.is_open(start):
             raise InvalidMethodology(f"{code}: start_date: calendar {name} is closed on {start}")
+        _refuse_a_closed_takeover_day(methodology, calendar)
     payload = event(code=code, methodology=methodology.document(), policy=_whole(policy, methodology))
     writer.append(index_stream(code), payload, effective_date=start)
+
+
+def _refuse_a_closed_takeover_day(methodology: Methodology, calendar: Calendar) -> None:
+    if not calendar.is_open(day := methodology.own_start_date):
+        raise InvalidMethodology(f"{methodology.code}: takeover.date: calendar {calendar.name} is closed on {day}")
 
 
 def _check_currencies(methodology: Methodology) -> None:

@@ -64,6 +64,12 @@ class Policy(Rule):
     )
     source_tolerance: Fraction = _setting(Decimal("0.005"), "Two feeds' closes may differ by this much")
     large_turnover: Fraction = _setting(Decimal("0.5"), "A selection that replaces more of the index holds it")
+    large_rate_move: Annotated[Number, Field(gt=0)] = _setting(
+        Decimal(1), "A larger move in its interest rate, in percentage points, holds it"
+    )
+    stale_rate_days: Days = _setting(
+        0, "Calendar days for which the one rate that it rests on may be carried, and not hold it"
+    )
     second_agent: TextOrNone = _setting("", "A series of the levels that another calculation agent gives, if any")
     second_agent_basis_points: Annotated[Number, Field(ge=0, le=10_000)] = _setting(
         Decimal(1), "A level that is further than this from the second agent's is held"
@@ -93,7 +99,9 @@ class Policy(Rule):
     )
 
     def limits(self) -> Limits:
-        return Limits(self.stale_weight, self.large_move, self.large_turnover)
+        return Limits(
+            self.stale_weight, self.large_move, self.large_turnover, self.large_rate_move, self.stale_rate_days
+        )
 
     def local(self, moment: datetime) -> datetime:
         return moment.astimezone(_zone(self.time_zone))

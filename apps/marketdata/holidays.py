@@ -26,7 +26,7 @@ def source() -> str:
 
 def years_needed(methodology: Methodology, through: date) -> range:
     start = methodology.start_date
-    return range(start.year - _YEARS_BEFORE, max(start, through).year + _YEARS_AFTER + 1)
+    return range(start.year - _YEARS_BEFORE, max(methodology.own_start_date, through).year + _YEARS_AFTER + 1)
 
 
 def exchanges(market: Market) -> set[str]:

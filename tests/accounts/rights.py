@@ -65,6 +65,7 @@ TABLE = {
     **dict.fromkeys(("desk:upload", "desk:action", "desk:draft"), shown(OPERATORS)),
     **dict.fromkeys(("desk:price", "desk:propose"), ((OPERATORS, 200), (OPERATORS, 302))),
     "desk:calendars": ((INSIDERS, 200), (OPERATORS, 302)),
+    "desk:reconcile": shown(INSIDERS),
     "desk:calculate": ((OPERATORS, 405), (OPERATORS, 302)),
     **dict.fromkeys(("desk:audit_pack", "desk:daily_files"), shown(EXPORTERS)),
     **{

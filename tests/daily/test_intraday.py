@@ -138,10 +138,33 @@ def test_nothing_ticks_on_a_held_level(office):
 
 
 def test_an_index_that_cannot_tick_is_logged_once_and_stops_no_other(office, caplog):
-    office.live(policy=TICKING, data={"securities": listing(A=ZERO), "compositions": basket("2024-03-04", "B")})
-    (
-        office.feed(compositions=basket("2024-03-04", "A", code="BONDS")),
-        office.live("", policy=TICKING, code="BONDS", formula="bond"),
-    )
+    office.live(policy=TICKING, data={"series": "date,series,value\n2024-03-04,ON,3.6"})
+    office.live("", policy=TICKING, code="CASH", formula="accrual", rate="ON")
     assert levels(office) == levels(office, "10:01") == {"TINY": "1000.00"}
-    assert [each.index for each in caplog.records if each.message == "no intraday level"] == ["BONDS"]
+    assert [each.index for each in caplog.records if each.message == "no intraday level"] == ["CASH"]
+
+
+def test_bonds_tick_on_their_quotes_with_the_day_s_accrual_and_coupon_and_end_at_the_close(office):
+    """On the 4th A is worth 100 with its interest. B, in US dollars at 1, is too, and pays 3.64 on the 5th."""
+    bonds = listing(A="", B="currency=USD issue_date=2020-03-05 maturity_date=2030-03-05 day_count=ACT/ACT coupon=7.28")
+    data = {"securities": bonds, "fx": usd("2024-03-04", "1")}
+    office.live("date A B\n2024-03-04 99.94 96.38", policy=TICKING, data=data, formula="bond")
+    assert levels(office) == {"TINY": "1000.20"}  # each accrues 0.02
+    assert levels(office, "11:00", A="100.94", spot_USDCAD="1.1") == {"TINY": "1055.21"}  # 5 × (101.02 + 110.022)
+    office.close("date A B\n2024-03-05 100.94 96.38", fx=usd("2024-03-05", "1.1"))
+    assert stored_levels() == ["1000.00", "1055.21"]
+
+
+def test_buckets_tick_and_a_payout_that_waits_for_the_close_is_cash_until_then(office):
+    table = "date A B\n2024-03-04 100 100"
+    office.live(
+        table, policy=TICKING, data={"securities": listing(A=ZERO) + "\nB,preferred,CAD,,,,,,,"}, formula="buckets"
+    )
+    office.feed(compositions=basket("2024-03-04", "B", code="LATE"))
+    office.live("", policy=TICKING, code="LATE", reinvest="close")
+    office.feed(actions="ex_date,security,type,amount\n2024-03-05,B,cash_dividend,20")
+    # A is 100 of 10,100, and gains 1%. B opens at 80, and gains a tenth from there; LATE has 88 + 20.
+    expected = {"TINY": "1099.11", "LATE": "1080.00"}
+    assert levels(office, A="101", B="88") == expected
+    office.close("date A B\n2024-03-05 101 88")
+    assert {code: stored_levels(code)[1] for code in expected} == expected

@@ -63,7 +63,7 @@ class Actions(Rows):
 
 
 class Explanation(OfLevels):
-    serializer_class, query_class = serializers.ExplanationSerializer, serializers.DayQuery
+    serializer_class, query_class = serializers.ExplanationSerializer, serializers.ExplanationQuery
 
     def get(self, request: Request, code: str) -> Response:
         """A level's formula with its numbers, its inputs, the day's changes, and its earlier versions."""
@@ -83,7 +83,11 @@ class Explanation(OfLevels):
             "constituents": shown.constituents(found.constituents, found.identifiers, found.date),
             "inputs": found.shown_inputs(),
             "journal": list(shown.journal(found.journal, found.identifiers)),
+            "contributions": found.shown_contributions(),
+            **({"taken_over": True} if found.is_taken_over else {}),
         }
+        if not self.query.get("contributions"):
+            del answer["contributions"]
         return Response(self.serializer_class(answer).data)
 
 

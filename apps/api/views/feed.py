@@ -1,5 +1,6 @@
 """Announcements, and the event feed."""
 
+from datetime import date
 from typing import Any
 
 from django.db.models import QuerySet
@@ -104,8 +105,13 @@ def _for_an_insider(event: Event) -> dict[str, Any]:
 def _levels_of(run: LevelsCalculated, index: Index) -> dict[str, Any] | None:
     """None for a run that published nothing."""
     assert index.live_date
+    takeover_date = index.methodology.takeover.date if index.methodology.takeover else date.min
     levels = [
-        {"date": each.date, "level": format(each.level, "f"), "back_tested": each.date < index.live_date}
+        {
+            "date": each.date,
+            "level": format(each.level, "f"),
+            **serializers.marks(each.date, index.live_date, takeover_date),
+        }
         for each in run.levels
     ]
     content = {"code": run.code, "levels": levels, "withdrawn": run.withdrawn_levels}

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date
 from decimal import Decimal
+from functools import cached_property
 from typing import Any
 
 from django.db.models import OuterRef, Q, QuerySet, Subquery, TextField
@@ -20,6 +21,7 @@ from apps.calculation import queries, shown
 from apps.calculation.models import Level
 from apps.daily import intraday, latest
 from apps.daily.models import Tick
+from apps.indices import queries as indices
 from apps.ledger.models import Event
 
 # They are stored as they are sent, so there is no need to decode thousands of them only to encode them again.
@@ -31,6 +33,11 @@ class OfLevels(View):
     def live_date(self) -> date:
         """Levels before it are back-tested, as all of a draft's are."""
         return (self.was_known(self.entry.launch_position) and self.entry.live_date) or date.max
+
+    @cached_property
+    def takeover_date(self) -> date:
+        takeover = indices.standing(self.entry.code, self.position).methodology.takeover
+        return takeover.date if takeover else date.min
 
     def versions(self) -> QuerySet[Level]:
         """Of every level. What a draft showed and then replaced was never published, so a consumer does not get it."""
@@ -65,7 +72,7 @@ class _Closing(OfLevels):
             "level": row["level_text"],
             "divisor": row["divisor_text"],
             "stale": [] if stale == "[]" else shown.securities(json.loads(stale), self.identifiers, day),
-            "back_tested": day < live_date,
+            **serializers.marks(day, live_date, self.takeover_date),
             "correction_pending": row["correction_pending"],
             "event": row["position"],
         }
@@ -103,7 +110,7 @@ class LevelVersions(OfLevels, Listed):
     def paginate_queryset(self, queryset: Any) -> list[Any]:
         rows, live_date = list(super().paginate_queryset(queryset) or ()), self.live_date
         for row in rows:
-            row.back_tested = row.date < live_date
+            vars(row).update(serializers.marks(row.date, live_date, self.takeover_date))
             row.superseded_by = row.superseded_position if self.was_known(row.superseded_position) else None
         return rows
 

@@ -89,6 +89,7 @@ def _buttons(request: HttpRequest, index: Index) -> list[Cell]:
     if request.user.has_perm(roles.EXPORT):
         buttons.append(Cell("Audit pack", links.url("desk:audit_pack", index.code)))
         buttons.append(Cell("Daily files", links.url("desk:daily_files", index.code)))
+    buttons.append(Cell("Reconcile", links.url("desk:reconcile", index.code)))
     if index.is_public:
         buttons.append(Cell("Public page", links.url("public:factsheet", index.code)))
     return buttons

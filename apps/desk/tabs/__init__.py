@@ -15,7 +15,7 @@ class Tab(NamedTuple):
 
 
 def _holds_securities(visit: Visit) -> bool:
-    return not visit.index.underlying
+    return visit.index.holds_securities
 
 
 def _overview(visit: Visit) -> Iterator[Block]:

@@ -1,6 +1,7 @@
 """One level, explained."""
 
 from collections.abc import Iterator
+from decimal import Decimal
 
 from apps.calculation import shown
 from apps.desk import links
@@ -8,7 +9,7 @@ from apps.desk.panels import Block, Cell, Panel, badge, event, figure, moment, p
 from apps.desk.tabs.visit import Visit
 from apps.desk.tabs.workings import journal_panel
 from apps.engine.errors import Refusal
-from apps.governance.explanation import Approval, explain
+from apps.governance.explanation import Approval, Explanation, explain
 
 
 def blocks(visit: Visit) -> Iterator[Block]:
@@ -17,13 +18,11 @@ def blocks(visit: Visit) -> Iterator[Block]:
     except Refusal as refusal:
         yield Panel("Explain a level", (), [], empty=f"{refusal}.", fields=[visit.day_field("Level of", None)])
         return
-    note = (
-        f"A {'back-tested' if found.is_back_tested else 'published'} level, by methodology version {found.methodology_version}."
-        + " It was published while a correction was open, without the data in question." * found.correction_pending
-    )
-    steps = [(step.name, step.working, figure(step.value)) for step in found.steps]
-    title = f"{found.code} on {found.date} is {figure(found.level)}"
-    yield Panel(title, ("Step", "Working", ">Value"), steps, note, fields=[visit.day_field("Level of", found.date)])
+    steps = [(step.name, step.working, figure(step.value)) for step in (*found.conversions, *found.steps)]
+    title, day_field = f"{found.code} on {found.date} is {figure(found.level)}", visit.day_field("Level of", found.date)
+    yield Panel(title, ("Step", "Working", ">Value"), steps, _what_it_is(found), fields=[day_field])
+    if found.contributions:
+        yield _why_it_moved(found)
 
     versions = [
         (
@@ -66,7 +65,11 @@ def blocks(visit: Visit) -> Iterator[Block]:
         )
     if found.other_inputs:
         rows = [(each.name, each.value, each.date, each.source, event(each.event)) for each in found.other_inputs]
-        yield Panel("Rates and underlying", ("Input", "Value", "Of", "Import", ">Event"), rows)
+        yield Panel(
+            "Source" if found.is_taken_over else "Rates and underlying",
+            ("Input", "Value", "Of", "Import", ">Event"),
+            rows,
+        )
     yield journal_panel(found.journal, "Actions and changes that day", found.identifiers)
     decisions = [
         (moment(each.recorded_at), each.what, *_approval(each.approval), event(each.event)) for each in found.decisions
@@ -74,6 +77,42 @@ def blocks(visit: Visit) -> Iterator[Block]:
     yield Panel(
         "Decisions in force", ("Recorded", "What", "Proposal", "Proposed by", "Approved by", ">Event"), decisions
     )
+
+
+def _what_it_is(found: Explanation) -> str:
+    if found.is_taken_over:
+        return "A level that was taken over from the index's earlier administrator. It was not calculated here."
+    kind = "back-tested" if found.is_back_tested else "published"
+    notes = [f"A {kind} level, by methodology version {found.methodology_version}."]
+    if found.correction_pending:
+        notes.append("It was published while a correction was open, without the data in question.")
+    if found.conversions:
+        notes.append("Every rate in the hedge is quoted as in the first two lines; their imports are listed below.")
+    return " ".join(notes)
+
+
+def _why_it_moved(found: Explanation) -> Panel:
+    assert found.previous
+    (previous_date, previous), called = found.previous[:2], shown.on(found.identifiers, found.date)
+    change, places = found.level - previous, max(-int(each.points.as_tuple().exponent) for each in found.contributions)
+
+    def share(points: Decimal) -> str:
+        return percent(points / previous) if previous else ""
+
+    rows = [
+        (
+            links.security(each.name, called) if each.is_a_security else each.name,
+            "" if each.move is None else percent(each.move, 2),
+            figure(each.points, places),
+            share(each.points),
+        )
+        for each in found.contributions
+    ]
+    rows.append(("The day's change", "", figure(change, places), share(change)))
+    note = f"From {figure(previous)} on {previous_date}."
+    if found.constituents:
+        note += " A component's move is in the index's currency, from its last price as adjusted for the day's actions."
+    return Panel("Why it moved", ("Cause", ">Its move", ">Points", ">Of the level"), rows, note)
 
 
 def _approval(approval: Approval | None) -> tuple[Cell, str, str]:

@@ -80,7 +80,7 @@ class Treatment(IndexChange):
     def check(self) -> None:
         super().check()
         view, day = self.view(), self.notice().effective_date
-        if view.underlying:
+        if not view.holds_securities:
             raise NotPossible(f"{self.code} holds no securities")
         self.check_ahead(day, "the effective day")
         names = view.recorded.identifiers
@@ -138,6 +138,8 @@ class _Reweighting(IndexChange):
         super().check()
         if base := self.standing().methodology.built_on():
             raise NotPossible(f"{self.code} makes no selection of its own; see {base}")
+        if not self.view().holds_securities:
+            raise NotPossible(f"{self.code} holds no securities")
         with exact():
             total = sum(self.weights.values(), Decimal(0))
         if abs(total - 1) > SUPPLIED_WEIGHTS_TOLERANCE * max(len(self.weights), 1):  # each may be rounded

@@ -11,7 +11,6 @@ from apps.calculation import operations as calculation
 from apps.calculation.impact import Assessment, Effect, Found, IndexImpact
 from apps.calculation.models import Level
 from apps.calculation.publication import EARLY
-from apps.engine.replay import last_data_date
 from apps.engine.rules import Text
 from apps.governance import consultations
 from apps.governance.changes.base import Date, Enactment, IndexChange, Notice, NotPossible
@@ -49,7 +48,7 @@ class Launch(IndexChange):
             raise NotPossible(f"{self.code} reached zero on {run.terminated_date}")
         if (base := view.base) and (status := indices.standing(base).status) != "live":
             raise NotPossible(f"{self.code} is built on {base}, which is {status}, not live")
-        data_date = last_data_date(view.standing.methodology, view.market())
+        data_date = view.last_data_date()
         if len(view.calendar.between(data_date, max(data_date, view.standing.today()))) > _MOST_DAYS_BEHIND:
             raise NotPossible(
                 f"the data of {self.code} ends on {data_date}, so its history from then on would be frozen at those "
@@ -69,7 +68,7 @@ class Launch(IndexChange):
             yield Found(
                 self.code, last.date, EARLY, "the last level was calculated before that day's close was complete"
             )
-        data_date = max(last.date, last_data_date(standing.methodology, view.market()))
+        data_date = max(last.date, view.last_data_date())
         for day in view.calendar.between(data_date, max(data_date, standing.today())):
             if now >= policy.deadline(day):
                 message = f"the data ends on {data_date}; this day's level is not published until more comes, or it is released"
@@ -80,6 +79,11 @@ class Launch(IndexChange):
         enactment.decide(decisions.Launched(code=self.code, live_date=self.live_date), self.live_date)
         index = indices.index(self.code)
         body = f"{index.name} ({self.code}) is live from {self.live_date}. Its levels before that day are back-tested."
+        if takeover := index.methodology.takeover:
+            body = (
+                f"{index.name} ({self.code}) is live from {self.live_date}. Its levels through {takeover.date} are taken "
+                "over from its earlier administrator, and any between those days are back-tested."
+            )
         enactment.announce(f"Launch of {self.code}", body, self.live_date)
 
 

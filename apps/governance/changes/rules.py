@@ -23,7 +23,7 @@ from apps.ledger.events import Actor
 OVERSIGHT = "oversight"
 FIXED_KEYS = (
     *("code", "currency", "start_date", "base_level", "calendar", "formula"),
-    *("underlying", "hedged_currency", "selections_from", "composition"),
+    *("underlying", "hedged_currency", "selections_from", "composition", "underlying_currency", "takeover"),
 )
 
 
@@ -94,7 +94,7 @@ class MethodologyChange(IndexChange):
 
     def impact(self) -> Sequence[IndexImpact]:
         """As if it had been in force for the last year, since the days to come have no data."""
-        since = max(self.last_date() - timedelta(365), self.standing().methodology.start_date + timedelta(1))
+        since = max(self.last_date() - timedelta(365), self.standing().methodology.own_start_date + timedelta(1))
         as_if = decisions.MethodologyChanged(code=self.code, effective_date=since, methodology=self.parsed().document())
         return self.replayed(since, decisions={self.code: [as_if]}, reruns_selections=True, is_checked=False)
 

@@ -48,6 +48,15 @@ def read_paths(paths: Sequence[Path], options: Options) -> tuple[list[DataFile],
     return files, condensed(warnings, [warning.partition(": ")[0] for warning in warnings])
 
 
+def content_of(path: Path) -> tuple[str, bytes]:
+    """One file's name, as messages give it, and its bytes."""
+    name = str(path).encode(errors="replace").decode()
+    try:
+        return name, _content(path, name)
+    except OSError as error:
+        raise BadFile(f"{name}: {error.strerror}") from None
+
+
 def _content(path: Path, name: str) -> bytes:
     """A piece at a time: a pipe has no size, and asking for the limit at once would reserve all of it."""
     limits.check_saved(name, path.stat().st_size)

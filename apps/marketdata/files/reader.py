@@ -39,6 +39,11 @@ from apps.marketdata.files.headings import Headings
 from apps.marketdata.files.options import Options
 from apps.marketdata.kinds import ACTIONS, COMPOSITIONS, FIELDS, NUMERIC, SECURITIES, SERIES, Cell, Kind
 
+_PERCENT_SIGNS = (
+    "values with a % sign were read as fractions, 4.5% as 0.045. An interest rate that an index accrues must be in "
+    "percent a year, so for one of those take the signs out"
+)
+
 
 @dataclass(frozen=True)
 class DataFile:
@@ -93,6 +98,8 @@ def _read(name: str, content: bytes, options: Options, faults: Faults) -> DataFi
     if kind is ACTIONS:
         faults.remedies |= remedies.for_actions(headings, found[0].columns)
     grid.columns.clear()  # frees those that are not read
+    if kind is SERIES and "value" in columns and columns["value"].matching(r".*%\)?").any():
+        grid.warnings.append(f"{name}: {_PERCENT_SIGNS}")
     values, readable = _values(columns, lines, kind, grid, options, faults)
     may_repeat = kind is ACTIONS or _any_repeat([values[each] for each in kind.key])
     as_written = {} if faults.by_row is None else columns
