@@ -51,6 +51,7 @@ _CAPPED = [
 _INDICES = (
     ("SOLCBEW", "2021-03-19", _PRICE_RETURN),
     ("SOLCBEW", "2021-03-19", []),
+    (str(Path(__file__).with_name("BANKSRC.toml")), "2021-07-02", []),
     (_US_BANKS, "2021-03-19", []),
     ("SOLBKSCH", "2021-03-19", []),
     ("SOLADPRF", "2021-03-11", []),

@@ -22,7 +22,7 @@ from tests.tiny import market_of, tiny_files, tiny_index, weekdays
 
 # For each revision, the digest of the markets below, and that of what it makes of them.
 FINGERPRINTS = {
-    2: ("5f05a27771468fc0", "a13501ceb3167a41"),
+    2: ("5f05a27771468fc0", "4f511f0eabe96a72"),
 }
 
 

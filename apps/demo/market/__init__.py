@@ -2,10 +2,17 @@
 
 from datetime import date
 
-from apps.demo.market import bank_income, banks, dividends, preferreds
+from apps.demo.market import bank_income, banks, dividends, preferreds, rates
 from apps.demo.market.sample import Sample
 
-PARTS = (banks.canadian, banks.american, preferreds.rate_resets, dividends.broad_market, bank_income.securities)
+PARTS = (
+    banks.canadian,
+    banks.american,
+    preferreds.rate_resets,
+    dividends.broad_market,
+    bank_income.securities,
+    rates.overnight,
+)
 
 
 def generate(through: date) -> Sample:
