@@ -1,6 +1,6 @@
 """A stored index beside another calculator's levels, for a parallel run."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date, timedelta
 from decimal import Decimal
 from typing import NamedTuple
@@ -47,7 +47,12 @@ def compare(index: Index, theirs: Mapping[date, Decimal], tolerance: Decimal = Z
     if ours.keys().isdisjoint(theirs):
         periods = f"ours run from {min(ours)} to {max(ours)}, and theirs from {min(theirs)} to {max(theirs)}"
         raise Refusal(f"{index.code} has a level on none of their days: {periods}")
-    return reconciliation.compare(ours, theirs, tolerance)
+    places = max(_places(ours.values()), _places(theirs.values()))  # a file's trailing zeros are not kept
+    return reconciliation.compare(ours, {day: round_half_up(level, places) for day, level in theirs.items()}, tolerance)
+
+
+def _places(levels: Iterable[Decimal]) -> int:
+    return max(0, *(-int(level.as_tuple().exponent) for level in levels))
 
 
 def summary(index: Index, found: Comparison) -> Iterator[str]:
@@ -62,7 +67,7 @@ def summary(index: Index, found: Comparison) -> Iterator[str]:
         if each:
             size = "" if each.basis_points is None else f", {each.basis_points:+f} basis points"
             yield f"The {which} is on {each.date}: ours {each.ours:f}, theirs {each.theirs:f}{size}"
-    if rounded := sum(map(_is_only_rounding, differences)):
+    if rounded := _only_rounding(found):
         yield f"On {counted(rounded, 'day')}, one level is the other with fewer places"
     for who, alone in (("we", found.only_ours), ("they", found.only_theirs)):
         if alone:
@@ -72,9 +77,12 @@ def summary(index: Index, found: Comparison) -> Iterator[str]:
         yield "A correction is open, and our levels do not have its data yet"
 
 
-def _is_only_rounding(difference: reconciliation.Difference) -> bool:
-    places = min(-int(level.as_tuple().exponent) for level in (difference.ours, difference.theirs))
-    return places > 0 and round_half_up(difference.ours, places) == round_half_up(difference.theirs, places)
+def _only_rounding(found: Comparison) -> int:
+    """How many of the differences there would not be, if both sides published as few places."""
+    ours, theirs = _places(each.ours for each in found.days), _places(each.theirs.normalize() for each in found.days)
+    places = min(ours, theirs)
+    alike = (round_half_up(each.ours, places) == round_half_up(each.theirs, places) for each in found.differences)
+    return sum(alike) if places else 0
 
 
 def diagnose(

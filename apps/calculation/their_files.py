@@ -44,7 +44,7 @@ def constituents(
     conventions = Options(date_order=options.date_order, decimal_mark=options.decimal_mark, encoding=options.encoding)
     fills = (None, f"index={_THEIRS}", f"date={day}", f"date={day};index={_THEIRS}")
     read = _first_readable(file, [replace(conventions, kind="compositions", fill=fill) for fill in fills])
-    warnings += read.warnings
+    warnings += [each for each in read.warnings if "columns not read" not in each]  # the prices are read below
     listed = list(rows(versions.complete(read.kind, read.rows), ("date", "index", "security", "shares", "weight")))
     if not (indices := {row[1] for row in listed}):
         raise BadFile(f"{file.name}: has no constituents")

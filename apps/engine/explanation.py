@@ -12,7 +12,7 @@ from apps.engine.formulas.buckets import bond_pricer
 from apps.engine.formulas.chained import ChainedFormula, rate_on
 from apps.engine.formulas.currency import CurrencyFormula
 from apps.engine.formulas.leveraged import LeveragedFormula
-from apps.engine.market import Market
+from apps.engine.market import Market, Rates
 from apps.engine.methodology import Decrement, Hedged, Income, Methodology, Overlay
 from apps.engine.replay import FORMULAS
 from apps.engine.results import JournalEntry, Replay
@@ -69,22 +69,36 @@ def accrued(methodology: Methodology, market: Market, result: Replay) -> dict[st
     return {each.security: pricer.bond(each.security, day).accrued(day) for each in bonds}
 
 
-def conversions(methodology: Methodology, market: Market, day: date) -> Iterator[Step]:
+def conversions(methodology: Methodology, market: Market, before: State | None, day: date) -> Iterator[Step]:
     """How a hedge's rates, which are the other way up than most data, come from those that were imported."""
     if not isinstance(methodology, Hedged):
         return
     home, foreign = methodology.currency, methodology.hedged_currency
-    for name, rates in (("Spot", market.spot), ("One-month forward", market.forward)):
-        factors = []
-        for index, (leg_date, pair) in enumerate(legs := rates.legs(home, foreign, day)):
-            base, quote = pair.split("/")
-            is_as_given = whole(base) == whole(home) if index == 0 else whole(quote) == whole(foreign)
-            given = f"{pair} {_n(rates.as_given(base, quote, leg_date))}"
-            factors.append(given if is_as_given else f"1 / ({given})")
-        if legs:
-            yield Step(
-                f"{name}, {foreign} for one {home}", f"{' × '.join(factors)}, rounded", rates.rate(home, foreign, day)
-            )
+    yield from _converted("Spot", market.spot, home, foreign, day)
+    yield from _converted("One-month forward", market.forward, home, foreign, day)
+    if isinstance(before, HedgedState):
+        hedge = before.hedge
+        yield from _converted(f"Forward sold on {hedge.start_date}", market.forward, home, foreign, hedge.start_date)
+        is_the_first = hedge.start_date == methodology.start_date
+        sized = (
+            "The start date's spot"
+            if is_the_first
+            else "The spot × the level of the day before the roll / the roll's level"
+        )
+        yield Step(f"{foreign} sold, for each point", sized, Decimal(plain(hedge.notional, _PLACES)))
+
+
+def _converted(name: str, rates: Rates, home: str, foreign: str, day: date) -> Iterator[Step]:
+    factors = []
+    for place, (leg_date, pair) in enumerate(rates.legs(home, foreign, day)):
+        base, quote = pair.split("/")
+        is_as_given = whole(base) == whole(home) if place == 0 else whole(quote) == whole(foreign)
+        given = f"{pair} {_n(rates.as_given(base, quote, leg_date))}"
+        factors.append(given if is_as_given else f"1 / ({given})")
+    if factors:
+        yield Step(
+            f"{name}, {foreign} for one {home}", f"{' × '.join(factors)}, rounded", rates.rate(home, foreign, day)
+        )
 
 
 def _n(value: Decimal | None) -> str:

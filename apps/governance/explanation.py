@@ -116,6 +116,7 @@ class Explanation:
                 each._replace(value=_NOT_LICENSED) if each.name == underlying else each for each in self.other_inputs
             ],
             contributions=(),
+            conversions=(),
             journal=[_without_unrounded_levels(entry) for entry in self.journal],
         )
 
@@ -174,7 +175,7 @@ def explain(index: Index, day: date | None = None, position: int | None = None) 
             is_taken_over,
             earlier.record() if earlier else None,
             contributions.of(methodology, market, before, result, earlier.level) if before and earlier else (),
-            [] if is_taken_over else list(conversions(methodology, market, day)),
+            [] if is_taken_over else list(conversions(methodology, market, before, day)),
         )
 
 

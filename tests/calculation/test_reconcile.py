@@ -33,13 +33,13 @@ def test_days_that_differ_are_printed_and_days_that_one_side_lacks_are_told(reco
     said = reconcile("03 1; 04 1000; 05 990; 07 1000.004; 08 5")
     assert said.lines == [
         "date,ours,theirs,basis_points",
-        "2024-03-05,1000.00,990,101.01",
+        "2024-03-05,1000.00,990.000,101.01",
         "2024-03-07,1000.00,1000.004,-0.04",
     ]
     assert said.err.splitlines() == [
         "TINY: 3 days compared, from 2024-03-04 to 2024-03-07; 2 differ",
-        "The first is on 2024-03-05: ours 1000.00, theirs 990, +101.01 basis points",
-        "The largest is on 2024-03-05: ours 1000.00, theirs 990, +101.01 basis points",
+        "The first is on 2024-03-05: ours 1000.00, theirs 990.000, +101.01 basis points",
+        "The largest is on 2024-03-05: ours 1000.00, theirs 990.000, +101.01 basis points",
         "On 1 day, one level is the other with fewer places",
         "Only we have a level on 1 day of that period: 2024-03-06",
     ]

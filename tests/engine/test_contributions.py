@@ -90,8 +90,11 @@ def test_a_leveraged_level_is_worked_with_its_numbers():
 
 
 def test_a_hedge_says_which_way_up_its_rates_are():
-    index, market, _, result, _ = last_day(
+    index, market, before, result, _ = last_day(
         tiny_market(series=SERIES, fx=FX), underlying="U", formula="hedged", hedged_currency="USD"
     )
-    first = next(conversions(index, market, result.levels[-1].date))
-    assert (*first[:2], plain(first.value)) == ("Spot, USD for one CAD", "1 / (USD/CAD 1.6), rounded", "0.625")
+    found = list(conversions(index, market, before, result.levels[-1].date))
+    assert [(*step[:2], plain(step.value)) for step in found[::2]] == [
+        ("Spot, USD for one CAD", "1 / (USD/CAD 1.6), rounded", "0.625"),
+        ("Forward sold on 2024-03-04, USD for one CAD", "1 / (USD/CAD 1.25), rounded", "0.8"),
+    ]

@@ -94,7 +94,7 @@ def test_the_page_compares_with_the_predecessor_s_series_and_finds_the_cause_in_
     office.close("date A B\n2024-03-05 110 100", series=theirs("05", 844))
     client.force_login(office.auditor, "django.contrib.auth.backends.ModelBackend")
     url = "/admin/desk/index/TINY/reconcile/"
-    assert "The first is on 2024-03-05: ours 840.00, theirs 844, -47.39 basis points" in client.get(url).text
+    assert "The first is on 2024-03-05: ours 840.00, theirs 844.00, -47.39 basis points" in client.get(url).text
     held_by_them = SimpleUploadedFile("<b>.csv", b"security,shares,price\nA,4,111\nB,4,100")
     page = client.post(url, {"do": "compare", "series": "OLD", "constituents": held_by_them}).text
     assert ("The closes differ" in page, "-4.0000" in page, "<b>" in page) == (True, True, False)

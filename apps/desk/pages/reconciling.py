@@ -106,9 +106,8 @@ def _results(
 
 
 def _blocks(index: Index, source: str, found: Comparison, diagnosis: Diagnosis | None) -> Iterator[Block | Gap]:
-    verdict = Cell("they differ", tone="bad") if found.differences else Cell("they agree", tone="good")
-    lines = "\n".join(f"{line}." for line in reconciling.summary(index, found))
-    yield Facts(f"Against {source}", [("Result", verdict), ("In short", lines)])
+    verdict = "They differ" if found.differences else "They agree"
+    yield Facts(f"Against {source}", [(verdict, "\n".join(f"{line}." for line in reconciling.summary(index, found)))])
     if diagnosis:
         rows = [
             (

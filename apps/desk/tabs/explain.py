@@ -87,7 +87,7 @@ def _what_it_is(found: Explanation) -> str:
     if found.correction_pending:
         notes.append("It was published while a correction was open, without the data in question.")
     if found.conversions:
-        notes.append("Every rate in the hedge is quoted as in the first two lines; their imports are listed below.")
+        notes.append("Every rate in the hedge is quoted as in the first lines; the day's imports are listed below.")
     return " ".join(notes)
 
 

@@ -10,7 +10,7 @@ document.addEventListener("DOMContentLoaded", () => {
       labels: days.map(([day]) => day),
       datasets: [
         { ...line, label: "Ours", data: column(1), borderColor: style.getPropertyValue("--color-primary-500") },
-        { ...line, label: "Theirs", data: column(2), borderColor: "#0891b2", borderDash: [4, 3] },
+        { ...line, label: "Theirs", data: column(2), borderWidth: 4, borderColor: "rgba(8, 145, 178, 0.35)" },
         { type: "bar", label: "Basis points", data: column(3), yAxisID: "gap", backgroundColor: "rgba(220, 38, 38, 0.45)" },
       ],
     },
