@@ -11,7 +11,6 @@ from apps.indices.events import Rebalanced, SelectionMade, index_stream
 from apps.indices.models import Index, Rebalance, Selection
 from apps.indices.standing import Standing
 from apps.ledger import queries as ledger
-from apps.ledger.events import TYPES
 from apps.ledger.models import Event
 
 UNRECORDED = 2**62  # stands for the position of a decision that is only proposed
@@ -33,11 +32,7 @@ def index(code: str, position: int | None = None) -> Index:
 
 def standing(code: str, position: int | None = None, also: Sequence[Decision] = ()) -> Standing:
     """`also` has decisions that are only proposed."""
-    decisions = [name for name, each in TYPES.items() if issubclass(each, Decision)]
-    events = Event.objects.filter(
-        stream=index_stream(code), type__in=decisions, position__lte=UNRECORDED if position is None else position
-    )
-    last = events.order_by("-position").values_list("position", "hash").first()
+    last = ledger.last_in(index_stream(code), ledger.types_of(Decision), UNRECORDED if position is None else position)
     if last is None:
         raise UnknownIndex(f"there is no stored index {code}")
     found = _standing_after(code, *last)

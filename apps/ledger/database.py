@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from django.conf import settings
 from django.core.files import locks
@@ -30,6 +31,14 @@ _MIGRATE_LOCK = 0x1D8AD_0002
 
 def is_embedded() -> bool:
     return connection.vendor == "sqlite"
+
+
+def select(sql: str, *parameters: int | str) -> list[tuple[Any, ...]]:
+    """For the few small reads that every step makes, where building a queryset would cost far more than running it."""
+    with connection.cursor() as cursor:
+        cursor.execute(sql, parameters)
+        rows: list[tuple[Any, ...]] = cursor.fetchall()
+        return rows
 
 
 def exists() -> bool:

@@ -19,6 +19,7 @@ R = TypeVar("R")
 _SAMPLE = 2**16
 _PIECE = 2**17  # rows; few enough to stay in the processor's cache
 _THREADS = 4
+_WORTH_THREADS = 2**15  # bytes of Parquet; fewer are read before a thread has woken
 _VARIED = ("close", "volume", "bid", "ask")  # looking for these columns' repeats costs more than it saves
 
 
@@ -129,4 +130,4 @@ def to_parquet(table: pa.Table) -> bytes:
 
 
 def from_parquet(content: bytes | memoryview) -> pa.Table:
-    return pq.ParquetFile(pa.BufferReader(content)).read()
+    return pq.ParquetFile(pa.BufferReader(content)).read(use_threads=len(content) > _WORTH_THREADS)

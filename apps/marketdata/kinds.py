@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import timedelta
 from enum import Enum, auto
+from functools import cached_property
 
 import pyarrow as pa
 
@@ -48,7 +49,7 @@ class Kind:
     def date_column(self) -> str | None:
         return next((name for name in ("date", "ex_date") if name in self.columns), None)
 
-    @property
+    @cached_property
     def schema(self) -> pa.Schema:
         """Numbers are text, with no exponent and no trailing zeros: nothing is lost, and equal numbers are equal text."""
         return pa.schema(

@@ -13,6 +13,7 @@ from django.db import connection
 
 from apps.engine.calendars import Calendar
 from apps.engine.market import Identifiers, Market
+from apps.ledger import queries as ledger
 from apps.ledger.hashing import sha256
 from apps.ledger.models import Event
 from apps.marketdata import assembly, calendar_rows, footprints, master, queries, versions
@@ -164,10 +165,7 @@ class _Source(NamedTuple):
 
     def key(self) -> Hashable:
         """The same whenever the rows are."""
-        events = Event.objects.filter(
-            stream=data_stream(self.kind.name), type=DataImported.event_type, position__lte=self.position
-        )
-        last = events.order_by("-position").values_list("hash", flat=True).first()
+        last = ledger.last_in(data_stream(self.kind.name), [DataImported.event_type], self.position)
         return last, self.exclusions, tuple(map(_identity, self.files))
 
     def table(self) -> pa.Table:

@@ -12,6 +12,7 @@ from apps.engine.calendars import Calendar
 from apps.engine.calendars import every_day as every_day
 from apps.engine.market import Identifiers
 from apps.ledger import queries as ledger
+from apps.ledger.database import select
 from apps.ledger.errors import LedgerDamaged
 from apps.ledger.models import Event
 from apps.marketdata import calendar_rows, master, rulings, unsaved, versions
@@ -28,8 +29,11 @@ def segments(kind: Kind, years: Collection[int] | None = None) -> dict[int, pa.T
 
 
 def saved_segments(kind: Kind, years: Collection[int] | None = None) -> dict[int, pa.Table]:
-    found = Segment.objects.filter(kind=kind.name).order_by("year")
-    contents = dict((found if years is None else found.filter(year__in=years)).values_list("year", "content"))
+    if years is not None and not years:
+        return {}
+    in_years = "" if years is None else f"AND year IN ({', '.join(['%s'] * len(years))})"
+    sql = f"SELECT year, content FROM marketdata_segment WHERE kind = %s {in_years} ORDER BY year"
+    contents: dict[int, bytes] = dict(select(sql, kind.name, *map(int, years or ())))
     try:
         tables = side_by_side(from_parquet, list(contents.values()))
         return {year: versions.up_to_date(kind, each) for year, each in zip(contents, tables, strict=True)}

@@ -6,6 +6,7 @@ order of position, and holds only the rows that changed something, each complete
 
 from collections.abc import Sequence
 from datetime import date
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -67,7 +68,12 @@ def first_days(kind: Kind, versions: pa.Table, position: int) -> np.ndarray:
 
 
 def no_versions(kind: Kind) -> pa.Table:
-    return kind.schema.append(pa.field("position", pa.int64())).empty_table()
+    return _empty(kind.schema)
+
+
+@cache
+def _empty(schema: pa.Schema) -> pa.Table:
+    return schema.append(pa.field("position", pa.int64())).empty_table()
 
 
 def complete(kind: Kind, table: pa.Table) -> pa.Table:
