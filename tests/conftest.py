@@ -1,3 +1,4 @@
+import gc
 import io
 import os
 import shlex
@@ -18,15 +19,16 @@ from hypothesis import HealthCheck, settings
 
 from apps.calculation import inputs
 from apps.ledger.operations import is_writing
-from tests.office import Office
+from tests.furnished import furnished_office
 from tests.servers import Servers, family, wait_for
 from tests.settings import forget_signed_heads
-from tests.tampering import unguarded
+from tests.tampering import execute, unguarded
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+gc.set_threshold(100_000)  # as the `indexadmin` command does
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -41,6 +43,21 @@ def _flush_past_the_guards():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(BaseDatabaseOperations, "execute_sql_flush", unguarded_flush)
         yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _modules_are_no_garbage():
+    gc.collect()
+    gc.freeze()
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _vacuumed(django_db_blocker):
+    """PostgreSQL keeps the rows of every test that was rolled back, and later tests would have to read past them."""
+    yield
+    if connection.vendor == "postgresql" and connection.connection:
+        with django_db_blocker.unblock():
+            execute("VACUUM")
 
 
 class Output(NamedTuple):
@@ -96,7 +113,7 @@ def staff(db):
 def office(db):
     """Staff in every role, two committees, and a clock that stands at the evening of Monday 4 March 2024."""
     with time_machine.travel(0, tick=True) as clock:
-        yield Office(clock)
+        yield furnished_office(clock)
 
 
 @pytest.fixture(autouse=True)
