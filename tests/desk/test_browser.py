@@ -4,6 +4,7 @@ import os
 import shutil
 
 import pytest
+from django.db import connection
 
 from apps.governance.models import Complaint
 from tests.office import FIRST_DAY, LENIENT
@@ -34,6 +35,7 @@ def page(monkeypatch):
         )
         yield page
         browser.close()
+        connection.close()  # inside an event loop Django opens another, which it cannot reach afterwards
     assert problems == []
 
 
