@@ -13,9 +13,10 @@ test: install
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 # The tests that use a database, on PostgreSQL, and those that need Redis. The engine's use none.
+# Many wait for a server, so there is one more worker than there are cores.
 TEST_DATABASE_URL_DEFAULT := postgres://127.0.0.1/postgres
 test-servers: install
-	TEST_DATABASE_URL="$${TEST_DATABASE_URL:-$(TEST_DATABASE_URL_DEFAULT)}" TEST_REDIS=1 TEST_SERVERS_ONLY=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal --ignore tests/engine
+	TEST_DATABASE_URL="$${TEST_DATABASE_URL:-$(TEST_DATABASE_URL_DEFAULT)}" TEST_REDIS=1 TEST_SERVERS_ONLY=1 $(BIN)/pytest -q -n $$(($$(getconf _NPROCESSORS_ONLN) + 1)) --maxprocesses 4 --dist worksteal --ignore tests/engine
 
 # The long form of the crash tests. CRASH_SEED picks other moments.
 KILLS ?= 50

@@ -167,5 +167,7 @@ def pytest_collection_modifyitems(config, items):
 
 
 def _needs_a_server(item):
-    has_a_database = {"db", "transactional_db", "live_server"}.intersection(item.fixturenames)
+    if item.get_closest_marker("one_database_is_enough"):
+        return False
+    has_a_database = {"db", "transactional_db", "live_server", "old_database"}.intersection(item.fixturenames)
     return bool(has_a_database or item.get_closest_marker("django_db") or item.get_closest_marker("skipif"))

@@ -1,5 +1,6 @@
 from datetime import UTC, date, datetime
 
+import pytest
 import time_machine
 from django.utils import timezone
 
@@ -9,6 +10,7 @@ from apps.daily import closes
 from apps.demo import feed
 
 
+@pytest.mark.one_database_is_enough  # test_demo.py loads it on both
 def test_the_demo_loads_and_goes_on_when_it_is_already_tomorrow_for_bank_income(command, settings, tmp_path):
     settings.INDEXADMIN_INBOX, settings.INDEXADMIN_OUTBOX = tmp_path / "inbox", tmp_path / "outbox"
     with time_machine.travel(datetime(2025, 3, 18, 23, 30, tzinfo=UTC)) as clock:  # 19:30 in Toronto, 00:30 in Berlin

@@ -14,7 +14,7 @@ from apps.governance.pack_verification import BadPack, verify_pack
 from tests import released
 from tests.governance.packed import EVENTS, MANIFEST, Packed, zipped
 
-pytestmark = pytest.mark.django_db
+pytestmark = [pytest.mark.django_db, pytest.mark.one_database_is_enough]  # a pack is read in memory
 RELEASED = released.PACK.read_bytes()
 MIB = 2**20
 ODD_VALUES = (

@@ -24,6 +24,7 @@ def test_no_rule_is_broken_in_a_troubled_week(seed, tmp_path):
     assert result.counts["holds"] + result.counts["cases"] > 0
 
 
+@pytest.mark.one_database_is_enough  # these test the simulator
 @pytest.mark.parametrize("name", FAULTS)
 def test_a_fault_that_is_put_back_is_found(name, tmp_path):
     fault = FAULTS[name]
