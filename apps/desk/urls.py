@@ -1,11 +1,13 @@
 from django.urls import path
 
+from apps.desk import picking
 from apps.desk.pages import calendars, drafts, entering, index, proposing, securities
 
 app_name = "desk"
 urlpatterns = [
     path("search/", securities.search, name="search"),
     path("security/", securities.security, name="security"),
+    path("suggestions/", picking.suggestions, name="suggestions"),
     path("upload/", entering.upload, name="upload"),
     path("action/", entering.action, name="action"),
     path("price/", entering.price, name="price"),
