@@ -100,6 +100,7 @@ MIDDLEWARE = [
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "simple_history.middleware.HistoryRequestMiddleware",
+    "apps.desk.downloads.middleware",
     "axes.middleware.AxesMiddleware",
 ]
 ROOT_URLCONF = "indexadmin.urls"
@@ -115,7 +116,9 @@ TEMPLATES = [
                 "django.template.context_processors.request",
                 "django.contrib.auth.context_processors.auth",
                 "django.contrib.messages.context_processors.messages",
-            ]
+            ],
+            # Not in a `templatetags` folder, which Django would import while Unfold is still loading.
+            "libraries": {"desk": "apps.desk.template_tags"},
         },
     }
 ]

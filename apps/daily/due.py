@@ -56,6 +56,8 @@ class _Calendars:
     def __init__(self, position: int) -> None:
         self._position = position
         self._imports = set(DataImport.objects.filter(kind=CALENDARS.name).values_list("position", flat=True))
+        if self._imports:  # an index's standing costs a query, so it is read only if one has set such rows aside
+            self._imports &= indices.imports_set_aside()
         self._joint: dict[Any, Calendar] = {}
 
     def of(self, index: Index) -> Calendar:

@@ -4,10 +4,10 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin
-from django.db.models import QuerySet
+from django.db.models import BooleanField, ExpressionWrapper, Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.utils.html import format_html
+from django.utils.html import format_html, format_html_join
 from unfold.contrib.filters.admin import TextFilter
 from unfold.paginator import InfinitePaginator
 from unfold.widgets import UnfoldAdminSelectWidget, UnfoldAdminTextInputWidget
@@ -16,7 +16,7 @@ from apps.accounts import roles
 from apps.accounts.base_admin import HistoryAdmin
 from apps.calculation import queries
 from apps.calculation.models import Job
-from apps.desk import links
+from apps.desk import last_levels, links
 from apps.desk.pages import deciding, drafts, entering, index, proposing, records
 from apps.desk.pages.base import PagedAdmin, done
 from apps.desk.panels import badge, figure
@@ -52,7 +52,7 @@ class AboutIndices(PagedAdmin):
 
 @admin.register(Index)
 class IndexAdmin(PagedAdmin):
-    list_display = ("code", "name", "state", "formula", "return_type", "currency", "level", "level_date")
+    list_display = ("code", "name", "state", "formula", "returns", "currency", "level", "change", "level_date", "note")
     list_display_links = ("code", "name")
     list_filter = ("status", "formula", "currency")
     search_fields = ("code", "name")
@@ -60,18 +60,30 @@ class IndexAdmin(PagedAdmin):
     show, add_page = staticmethod(index.show), staticmethod(drafts.choose)  # type: ignore[assignment]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Index]:
-        return queries.indices_with_last_level()
+        corrected = Q(code__in=queries.with_open_correction())
+        return last_levels.indices().annotate(is_corrected=ExpressionWrapper(corrected, BooleanField()))
 
     @admin.display(description="status", ordering="status")
     def state(self, row: Index) -> str:
         return _badge(row.status)
 
-    @admin.display(description="last level")
+    @admin.display(description="return", ordering="return_type")
+    def returns(self, row: Index) -> str:
+        return row.return_type
+
+    @admin.display(description="last level", ordering=last_levels.BY_LEVEL)
     def level(self, row: Any) -> str:
-        if row.last_level is None:
-            return "not calculated"
-        is_live = row.live_date and row.live_date <= row.last_date
-        return format_html("{} {}", figure(row.last_level), "" if is_live else _badge("back-tested"))
+        return "not calculated" if row.last_level is None else figure(row.last_level)
+
+    @admin.display(description="change", ordering=last_levels.BY_CHANGE)
+    def change(self, row: Any) -> str:
+        return last_levels.change(row.last_level, row.previous_level)
+
+    @admin.display(description="note")
+    def note(self, row: Any) -> str:
+        kind = last_levels.kind_of(row, row.last_date, row.live_date) if row.last_date else "published"
+        words = [kind] * (kind != "published") + ["correction open"] * bool(row.is_corrected)
+        return format_html_join(" ", "{}", ((_badge(word),) for word in words))
 
     @admin.display(description="on", ordering="last_date")
     def level_date(self, row: Any) -> Any:

@@ -1,6 +1,6 @@
 """The listed securities with today's terms, and finding one by any of its names."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 
@@ -26,6 +26,7 @@ class Directory:
 
     market: Market
     today: date
+    _columns: dict[str, dict[str, str | None]] = field(default_factory=dict)
 
     @property
     def names(self) -> Identifiers:
@@ -33,7 +34,7 @@ class Directory:
 
     @cached_property
     def keys(self) -> frozenset[str]:
-        return frozenset(map(self.key, self.market.securities))
+        return frozenset(map(self.key, self.market.securities)).intersection(self.market.securities)
 
     def key(self, name: str) -> str:
         """The security that began under a name, or else the last that has had it. A new identifier may be listed too."""
@@ -51,6 +52,12 @@ class Directory:
     def terms(self, key: str) -> dict[str, str]:
         return {name: value for name in SECURITIES.columns if name != "security" and (value := self.term(key, name))}
 
+    def every(self, name: str) -> dict[str, str | None]:
+        """One term of each security, by key."""
+        if name not in self._columns:
+            self._columns[name] = {key: self.term(key, name) for key in self.keys}
+        return self._columns[name]
+
     def listed_as(self, key: str) -> str:
         """The name of the row in the list of securities that gives its terms today."""
         called = self.called(key)
@@ -66,7 +73,7 @@ class Directory:
         term = text.casefold()
         if not term:
             return []
-        found = {key for name, key in (*self._identifiers, *self._descriptions) if term in name}
+        found = {key for name, key in (*self._identifiers, *self._descriptions) if term in name} & self.keys
         whole = self.named(text)
 
         def rank(key: str) -> tuple[bool, bool, bool, str, str]:

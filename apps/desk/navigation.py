@@ -28,6 +28,7 @@ _SECTIONS = {
         ("Committees", "groups", *_listed("governance.committee")),
     ],
     "Data": [
+        ("Market data", "table_view", "desk:market_data", roles.READ),
         ("Upload", "upload_file", "desk:upload", roles.OPERATE),
         ("Enter an action", "edit_note", "desk:action", roles.OPERATE),
         ("Imports", "inventory_2", *_listed("marketdata.dataimport")),

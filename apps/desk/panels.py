@@ -1,10 +1,11 @@
 """The blocks that pages are made of: tables, facts, forms and charts. Each has its template."""
 
-from collections.abc import Callable, Iterable, Sequence
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from django.core.paginator import Page, Paginator
 from django.db.models import QuerySet
@@ -15,12 +16,37 @@ from apps.engine.arithmetic import plain, round_half_up
 from apps.ledger.admin import event_url
 
 PAGE_SIZE = 100
+CONTROLS = " "  # the heading of a column of links or bars, which a download leaves out
+_DAYS_AND_TIMES = re.compile(r"\d{4}-\d\d-\d\d( \d\d:\d\d(:\d\d)? UTC)?")
+
+
+class Shown(str):
+    """Text for a page that remembers the number or day behind it, which is what a download gives."""
+
+    value: Decimal | date
+
+    @classmethod
+    def of(cls, value: Decimal | date, text: str) -> "Shown":
+        shown = cls(text)
+        shown.value = value
+        return shown
 
 
 class Cell(NamedTuple):
     text: str
     url: str | None = None
     tone: str | None = None  # drawn as a badge: "good", "bad", "warn" or "plain"
+
+    @property
+    def is_one_piece(self) -> bool:
+        """Whether it is kept on one line."""
+        text = str(self.text)
+        return len(text) < 17 or bool(_DAYS_AND_TIMES.fullmatch(text))
+
+
+class Sort(NamedTuple):
+    url: str  # of the table sorted by a column, or the other way round if it is already
+    direction: str = ""  # "ascending" or "descending", for the column that it is sorted by
 
 
 @dataclass
@@ -35,22 +61,40 @@ class Panel:
     more: Cell | None = None
     page: Page[Any] | None = None
     fields: list[dict[str, Any]] = field(default_factory=list)  # of a form that narrows the table
+    sorts: Mapping[str, Sort] = field(default_factory=dict)  # by heading
+    whole: Callable[[], "Panel"] | None = None  # if these are only some of its rows: the table to download
     template = "desk/panel.html"
 
     def table(self) -> dict[str, Any]:
         """The headings and lines, each item with whether it is a number. A column with nothing in it is left out."""
+        self.rows = list(self.rows)  # a download reads them again
         rows = [list(map(_cell, row)) for row in self.rows]
         shown = [(n, column) for n, column in enumerate(self.columns) if any(row[n].text for row in rows)]
+        headings = [(column.lstrip(">"), column.startswith(">")) for _, column in shown]
         return {
-            "headings": [(column.lstrip(">"), column.startswith(">")) for _, column in shown],
+            "headings": headings,
+            "heads": [(heading, is_number, self.sorts.get(heading)) for heading, is_number in headings],
             "lines": [[(row[n], column.startswith(">")) for n, column in shown] for row in rows],
         }
 
 
-def paged(request: HttpRequest, items: QuerySet[Any] | Sequence[Any], panel: Callable[[Sequence[Any]], Panel]) -> Panel:
-    page = Paginator(items, PAGE_SIZE).get_page(request.GET.get("page"))
+Items: TypeAlias = "QuerySet[Any] | Sequence[Any]"
+
+
+def paged(request: HttpRequest, items: Items, panel: Callable[[Sequence[Any]], Panel], size: int = PAGE_SIZE) -> Panel:
+    page = Paginator(items, size).get_page(request.GET.get("page"))
     drawn = panel(list(page))
-    drawn.page = page
+    drawn.page, drawn.whole = page, lambda: panel(list(items))
+    return drawn
+
+
+def first_of(items: Items, count: int, panel: Callable[[Sequence[Any]], Panel]) -> Panel:
+    """The top of a long table. Its note says so, and its download has the rest."""
+    total = Paginator(items, count).count
+    drawn = panel(list(items[:count]))
+    drawn.whole = lambda: panel(list(items))
+    if total > count:
+        drawn.note = f"{drawn.note} The first {count:,} of {total:,}.".strip()
     return drawn
 
 
@@ -64,6 +108,16 @@ class Facts:
 
     def lines(self) -> list[tuple[str, Cell]]:
         return [(label, cell) for label, value in self.items if (cell := _cell(value)).text]
+
+
+class Menu(Facts):
+    """Links to choose from, each with what it means."""
+
+    template = "desk/menu.html"
+
+    def __init__(self, title: str, choices: Sequence[tuple[Cell, str]]) -> None:
+        super().__init__(title, [(link.text, meaning) for link, meaning in choices])
+        self.choices = choices
 
 
 @dataclass
@@ -86,11 +140,32 @@ class Chart:
     marks: Sequence[tuple[str, str]] = ()
     live_date: date | None = None
     is_intraday: bool = False
+    takeover_date: date | None = None  # the levels through this day are a predecessor's
     template = "desk/chart.html"
 
     def data(self) -> dict[str, Any]:
-        return {"lines": self.lines, "marks": self.marks, "live": self.live_date, "intraday": self.is_intraday}
+        periods = {"live": self.live_date, "takeover": self.takeover_date}
+        return {"lines": self.lines, "marks": self.marks, "intraday": self.is_intraday, **periods}
 
+    def legend(self) -> list[tuple[str, str]]:
+        """The style and the words of each shade and mark that it has."""
+        days = [day for day, _ in next(iter(self.lines.values()), [])]
+        taken_over_through, live_from = str(self.takeover_date or ""), str(self.live_date or "")
+        found = {kind for _, kind in self.marks}
+        if not self.is_intraday and any(day <= taken_over_through for day in days):
+            found.add("taken-over")
+        if not self.is_intraday and any(taken_over_through < day < live_from for day in days):
+            found.add("back-tested")
+        return [(kind, words) for kind, words in _LEGEND.items() if kind in found]
+
+
+_LEGEND = {
+    "taken-over": "Taken over from the previous administrator",
+    "back-tested": "Back-tested",
+    "rebalance": "Rebalance",
+    "action": "Corporate action",
+    "restated": "Restated",
+}
 
 Block = Panel | Facts | FormCard | Chart
 
@@ -98,6 +173,7 @@ _TONES = {
     "good": ("live", "approved", "published", "done", "for", "upheld"),
     "bad": ("rejected", "held", "late", "failed", "lost", "against", "terminated", "overdue"),
     "warn": ("open", "suspended", "terminating", "waiting", "back-tested", "correction open", "unannounced"),
+    "info": ("taken over",),
 }
 
 
@@ -113,17 +189,22 @@ def figure(value: Decimal | None, places: int | None = None) -> str:
     """With thousands separated, to so many places, or to as many as it has."""
     if value is None:
         return ""
-    return f"{value if places is None else round_half_up(value, places):,f}"
+    return Shown.of(value, f"{value if places is None else round_half_up(value, places):,f}")
 
 
 def price(value: Decimal) -> str:
     """To two places, or to as many as six if it needs them."""
     short = Decimal(plain(value, 6))
-    return figure(value, 2) if round_half_up(value, 2) == short else figure(short)
+    return figure(value, 2) if round_half_up(value, 2) == short else Shown.of(value, figure(short))
 
 
 def percent(fraction: Decimal, places: int = 4) -> str:
-    return f"{figure(fraction * 100, places)}%"
+    return Shown.of(fraction, f"{figure(fraction * 100, places)}%")
+
+
+def dated(day: date, url: str) -> Cell:
+    """A day that is a link."""
+    return Cell(Shown.of(day, str(day)), url)
 
 
 def event(position: int | None) -> Cell:

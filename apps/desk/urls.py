@@ -1,12 +1,14 @@
 from django.urls import path
 
 from apps.desk import picking
-from apps.desk.pages import calendars, drafts, entering, index, proposing, securities
+from apps.desk.pages import calendars, drafts, editing_terms, entering, index, market_lists, proposing, securities
 
 app_name = "desk"
 urlpatterns = [
     path("search/", securities.search, name="search"),
     path("security/", securities.security, name="security"),
+    path("security/edit/", editing_terms.edit, name="edit_security"),
+    path("market-data/", market_lists.market_data, name="market_data"),
     path("suggestions/", picking.suggestions, name="suggestions"),
     path("upload/", entering.upload, name="upload"),
     path("action/", entering.action, name="action"),

@@ -65,6 +65,7 @@ def path_of(name, pattern, rows):
     path = re.sub(r"<(?:\w+:)?(\w+)>", lambda found: str(values.get(found[1], key if row else 1)), path)
     queries = {
         "desk:security": "?id=A",
+        "desk:edit_security": "?id=A",
         "desk:search": "?q=T",
         "desk:draft": "?copy=TINY",
         "desk:propose": "?code=TINY",

@@ -1,11 +1,11 @@
 """An operator's morning in one screen."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from datetime import date, timedelta
+from functools import partial
 from typing import Any
 
 from django.contrib.auth.models import User
-from django.db.models import OuterRef, Subquery
 from django.http import HttpRequest
 from django.utils import timezone
 
@@ -13,9 +13,10 @@ from apps.accounts import roles
 from apps.calculation import queries
 from apps.calculation.models import Constituent, Hold, Job
 from apps.daily import closes, latest
-from apps.desk import links
+from apps.desk import action_words, last_levels, links
+from apps.desk.narrowing import Narrowing
 from apps.desk.pages import calendars
-from apps.desk.panels import Block, Cell, Panel, badge, figure, moment
+from apps.desk.panels import Block, Cell, Panel, badge, figure, first_of, moment, paged
 from apps.engine.market import Action, Market
 from apps.engine.market.actions import RENAMING
 from apps.engine.methodology import Basket
@@ -28,7 +29,7 @@ from apps.marketdata.markets import markets
 
 _AHEAD = timedelta(days=14)
 _REVIEWS_AHEAD = timedelta(days=90)
-_ROWS = 12
+_ROWS, _CLOSES = 12, 25
 
 
 def context(request: HttpRequest, given: dict[str, Any]) -> dict[str, Any]:
@@ -52,7 +53,7 @@ def context(request: HttpRequest, given: dict[str, Any]) -> dict[str, Any]:
         ]
         * bool(is_stopped)
         + calendars.notices(now.date()),
-        "blocks": [_to_do(user, waiting), _closes(states, may_propose=user.has_perm(roles.OPERATE))],
+        "blocks": [_to_do(user, waiting), _closes(request, states)],
         "side_blocks": [_actions(now.date()), _rebalances(now.date(), running), _reviews(now.date(), running)],
     }
 
@@ -64,9 +65,9 @@ def _states() -> list[tuple[Any, str, str]]:
     """Each running index, where its last close stands, and why; the worst first."""
     due = {each.index.code: each for each in closes.due(timezone.now())}
     held = {each.code: each for each in Hold.objects.current().filter(released_position=None)}
-    jobs = Job.objects.in_bulk([each.index.job_id for each in due.values()])
+    jobs = {job.pk: job for job in Job.objects.filter(pk__in=[each.index.job_id for each in due.values()])}
     found, corrected = [], queries.with_open_correction()
-    for index in queries.indices_with_last_level().filter(status__in=Index.RUNNING).order_by("code"):
+    for index in last_levels.indices().filter(status__in=Index.RUNNING).order_by("code"):
         job = jobs.get(due[index.code].index.job_id) if index.code in due else None
         state, why = "suspended" if index.status == "suspended" else "published", ""
         if hold := held.get(index.code):
@@ -80,27 +81,43 @@ def _states() -> list[tuple[Any, str, str]]:
     return sorted(found, key=lambda each: (order.index(each[1]), not each[2]))
 
 
-def _closes(states: list[tuple[Any, str, str]], *, may_propose: bool) -> Panel:
-    rows = [
-        (links.index(index.code), badge(state), figure(index.last_level), index.last_date, why)
-        for index, state, why in states[:40]
-    ]
+def _closes(request: HttpRequest, states: list[tuple[Any, str, str]]) -> Panel:
     more = Cell("All indices", links.url("admin:indices_index_changelist"))
-    if may_propose and any(state == "held" for _, state, _ in states):
+    if request.user.has_perm(roles.OPERATE) and any(state == "held" for _, state, _ in states):
         more = Cell("Release all that is held", links.url("desk:propose", "releases"))
-    return Panel(
-        "Closes", ("Index", "State", ">Last level", "Of", "Note"), rows, empty="No index is live yet.", more=more
-    )
+
+    def panel(some: Sequence[tuple[Any, str, str]]) -> Panel:
+        rows = [
+            (
+                *(links.index(index.code), badge(state), figure(index.last_level)),
+                *(last_levels.change(index.last_level, index.previous_level), index.last_date, why),
+            )
+            for index, state, why in some
+        ]
+        columns = ("Index", "State", ">Last level", ">Change", "Of", "Note")
+        return Panel("Closes", columns, rows, empty="No index is live yet.", more=more)
+
+    if len(states) <= _CLOSES and not request.GET:
+        return panel(states)
+    asked = Narrowing(request)
+    text = asked.search("Code or name").casefold()
+    wanted = asked.choice("state", "State", (state for _, state, _ in states))
+    found = [
+        (index, state, why)
+        for index, state, why in states
+        if wanted in ("", state) and text in f"{index.code} {index.name}".casefold()
+    ]
+    return asked.applied("Closes", lambda: paged(request, found, panel, _CLOSES))
 
 
 def _to_do(user: User, waiting: list[Proposal]) -> Panel:
     rows: list[tuple[Any, ...]] = [
-        (links.proposal(each.number, each.title), "Vote" if each.committee else "Approve") for each in waiting[:_ROWS]
+        (links.proposal(each.number, each.title), "Vote" if each.committee else "Approve") for each in waiting
     ]
     if user.has_perm(roles.OPERATE):
-        drafts = Announcement.objects.filter(published_position=None, is_retracted=False).order_by("due_date")[:5]
+        drafts = Announcement.objects.filter(published_position=None, is_retracted=False).order_by("due_date")
         rows += [(links.announcement(each.position, each.title), f"Goes out on {each.due_date}") for each in drafts]
-    for each in Complaint.objects.filter(outcome="").order_by("position")[:5]:
+    for each in Complaint.objects.filter(outcome="").order_by("position"):
         rows.append(
             (
                 Cell(f"Complaint about {each.code}", links.url("admin:governance_complaint_change", each.position)),
@@ -108,29 +125,25 @@ def _to_do(user: User, waiting: list[Proposal]) -> Panel:
             )
         )
     more = Cell("All open proposals", links.url("admin:governance_proposal_changelist", status__exact="open"))
-    return Panel("Waiting for me", ("What", "Needs"), rows, empty="Nothing.", more=more)
+    return first_of(rows, _ROWS, partial(Panel, "Waiting for me", ("What", "Needs"), empty="Nothing.", more=more))
 
 
 def _actions(today: date) -> Block:
     coming = markets.only(ledger.head().position, "actions").actions.between(today - timedelta(1), today + _AHEAD)
-    live = Index.objects.filter(code=OuterRef("code"), status__in=Index.RUNNING)
-    holdings = Constituent.objects.filter(
-        security__in={each.security for each in coming[:500]}, code__in=Subquery(live.values("code"))
-    )
-    held = set(holdings.values_list("security", flat=True).distinct())
+    live = Index.objects.filter(status__in=Index.RUNNING)
+    holdings = Constituent.objects.filter(code__in=live.values("code"))
+    held = set(holdings.values_list("security", flat=True).distinct()) if coming else set()
     on_held = [each for each in coming if each.security in held]
     rows = [_action(each) for each in sorted(on_held, key=lambda each: (each.ex_date, each.as_known().security))]
-    note = f"The first {_ROWS} of {len(rows)}." * (len(rows) > _ROWS)
-    return Panel(
-        "Coming actions", ("Ex-date", "Security", "Action", ">Terms"), rows[:_ROWS], note, "None in the next two weeks."
-    )
+    columns = ("Ex-date", "Security", "Action", ">Terms")
+    return first_of(rows, _ROWS, partial(Panel, "Coming actions", columns, empty="None in the next two weeks."))
 
 
 def _action(action: Action) -> tuple[Any, ...]:
     known = action.as_known()
     security = links.security(action.security)._replace(text=known.security)
     terms = known.other_security if known.type == RENAMING else known.amount or known.ratio or known.price
-    return known.ex_date, security, known.type.replace("_", " "), terms
+    return known.ex_date, security, action_words.name_of(known.type), terms
 
 
 def _rebalances(today: date, running: list[Index]) -> Block:
@@ -144,20 +157,26 @@ def _rebalances(today: date, running: list[Index]) -> Block:
             horizon = today + _REVIEWS_AHEAD
             for review in methodology.schedule.known_reviews(market, calendar, today - timedelta(1), horizon)[:1]:
                 rows.setdefault((review.rebalance_date, code), review.selection_date)
-    lines = [(links.index(code), selected, day) for (day, code), selected in sorted(rows.items())[:_ROWS]]
-    return Panel(
-        "Coming rebalances", ("Index", "Selection", "After the close of"), lines, empty="None in the next three months."
-    )
+
+    def panel(some: Sequence[tuple[tuple[date, str], date]]) -> Panel:
+        lines = [(links.index(code), selected, day) for (day, code), selected in some]
+        columns = ("Index", "Selection", "After the close of")
+        return Panel("Coming rebalances", columns, lines, empty="None in the next three months.")
+
+    return first_of(sorted(rows.items()), _ROWS, panel)
 
 
 def _reviews(today: date, running: list[Index]) -> Block:
-    def lines() -> Iterator[tuple[Any, ...]]:
-        for each in records.reviews_due(running)[:5]:
-            yield (
+    def panel(some: Sequence[records.ReviewDue]) -> Panel:
+        lines = [
+            (
                 links.index(each.code, tab="governance"),
                 each.subject.capitalize(),
                 each.due_date,
                 badge("overdue") if each.due_date < today else "",
             )
+            for each in some
+        ]
+        return Panel("Coming reviews", ("Index", "Of the", "Due by", ""), lines)
 
-    return Panel("Coming reviews", ("Index", "Of the", "Due by", ""), list(lines()))
+    return first_of(records.reviews_due(running), 5, panel)

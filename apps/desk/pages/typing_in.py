@@ -2,15 +2,17 @@
 
 import csv
 import io
-from typing import Any
+from collections.abc import Callable
+from datetime import date
+from typing import Any, NamedTuple
 
 from django import forms
 from django.http import HttpRequest, HttpResponse
 
 from apps.accounts import roles
-from apps.desk import links
+from apps.desk import action_words, links, picking
 from apps.desk.pages import base, recording
-from apps.desk.panels import Block, Cell, Facts, FormCard, Panel
+from apps.desk.panels import Block, Cell, Facts, FormCard, Menu
 from apps.desk.panels import price as shown_price
 from apps.engine.errors import Refusal
 from apps.engine.market import Market
@@ -22,46 +24,46 @@ from apps.marketdata.files.reader import read_file
 from apps.marketdata.markets import markets
 
 _HELP = {
-    "amount": "For each share.",
-    "action_id": "With an id, the action can later be moved to another ex-date.",
-    "currency": "If it is not the security's own.",
+    "action_id": "Your own reference. With one, the action can later be moved to another ex-date.",
+    "currency": "Of the amount or price, if it is not the security's own.",
 }
-_RATIO_HELP = {
-    "split": "Shares afterwards for each one before: 2 for a two-for-one.",
-    "stock_dividend": "Further shares for each one held: 0.05 for 5%.",
-    "rights_issue": "Shares offered for each one held.",
-    "buyback": "The fraction of the shares that is bought back.",
-    **dict.fromkeys(("other_stock_dividend", "spin_off", "merger"), "Shares of the other security for each one held."),
-    **dict.fromkeys(("tender", "redemption"), "The fraction of a bond's issue; empty for all of it."),
-}
+_EX_DATE = "The first day on which it trades without the entitlement, or on which the change holds."
+
+
+class Entry(NamedTuple):
+    """What has been typed in, as the rows of a file."""
+
+    kind: str
+    rows: list[dict[str, Any]]
 
 
 @base.needs(roles.OPERATE)
 def action(request: HttpRequest) -> HttpResponse:
     kind, security = request.GET.get("type"), request.GET.get("security")
     if kind not in TERMS:
-        types = [
-            [Cell(each.replace("_", " ").capitalize(), links.url("desk:action", type=each, security=security))]
-            for each in TERMS
-        ]
-        return base.page(request, "Enter a corporate action", [Panel("What kind?", ("Type",), types)])
+        return base.page(request, "Enter a corporate action", _types(security), lead="Choose its type.")
+    words = action_words.ACTIONS[kind]
     terms = TERMS[kind]
     names = [*terms.required, *terms.optional]
     names += ["currency"] * (bool({"amount", "price"}.intersection(names)) and kind != "spin_off") + ["action_id"]
-    fields: dict[str, forms.Field] = {"security": forms.CharField(label="Security"), "ex_date": base.day("Ex-date")}
+    fields: dict[str, forms.Field] = {
+        "security": picking.security_field(),
+        "ex_date": base.day("Ex-date", help_text=_EX_DATE),
+    }
     for name in names:
         field = forms.DecimalField if name in ("amount", "ratio", "price") else forms.CharField
         fields[name] = field(
             label=name.replace("_", " ").capitalize(),
             required=name in terms.required,
-            help_text=_RATIO_HELP[kind] if name == "ratio" else _HELP.get(name, ""),
+            help_text=_HELP.get(name) or words.terms[name],
+            widget=picking.SecurityInput if name == "other_security" and kind != RENAMING else None,
         )
     if kind == RENAMING:
         _word_for_renaming(fields)
     if is_known := "ex_date" in request.GET:
         fields["cancelled"] = forms.BooleanField(label="Cancel this action", required=False)
 
-    def lines(data: dict[str, Any]) -> list[dict[str, Any]]:
+    def entry(data: dict[str, Any]) -> Entry:
         row = {name: data[name] for name in ("ex_date", "security", *names)} | {
             "type": kind,
             "status": "cancelled" * data.get("cancelled", False),
@@ -70,28 +72,44 @@ def action(request: HttpRequest) -> HttpResponse:
         is_another = is_known and (
             old["action_id"] != row["action_id"] or (not row["action_id"] and any(str(row[n]) != old[n] for n in old))
         )
-        return [{**row, **old, "status": "cancelled"}] * is_another + [row]  # it has moved, so the first one goes
+        moved = [{**row, **old, "status": "cancelled"}] * is_another  # so the first one goes
+        return Entry("actions", [*moved, row])
 
-    return _typed(request, f"{kind.replace('_', ' ').capitalize()}", "actions", fields, lines)
+    another = Cell("Choose another type", links.url("desk:action", security=security))
+    return typed(request, words.name, fields, entry, lead=words.meaning, buttons=[] if is_known else [another])
+
+
+def _types(security: str | None) -> list[Block]:
+    groups: dict[str, list[tuple[Cell, str]]] = {}
+    for kind, words in action_words.ACTIONS.items():
+        link = Cell(words.name, links.url("desk:action", type=kind, security=security))
+        groups.setdefault(words.group, []).append((link, words.meaning))
+    return [Menu(group, choices) for group, choices in groups.items()]
 
 
 def _word_for_renaming(fields: dict[str, forms.Field]) -> None:
     fields["security"].help_text = "As it is called until the change."
     fields["ex_date"].help_text = "The first day under the new identifier."
     fields["other_security"].label = "New identifier"
-    fields["other_security"].help_text = "It need not be in the list of securities. Prices and holdings carry on."
 
 
 @base.needs(roles.OPERATE)
 def price(request: HttpRequest) -> HttpResponse:
-    fields: dict[str, forms.Field] = {"security": forms.CharField(label="Security"), "date": base.day("Date")}
+    fields: dict[str, forms.Field] = {"security": picking.security_field(), "date": base.day("Date")}
     fields |= {name: forms.DecimalField(label=name.capitalize(), required=False) for name in ("close", "bid", "ask")}
-    return _typed(request, "Enter a price", "prices", fields, lambda data: [{name: data[name] for name in fields}])
+    lead = "What you leave empty stays as it is stored."
+    return typed(
+        request,
+        "Enter a price",
+        fields,
+        lambda data: Entry("prices", [{name: data[name] for name in fields}]),
+        lead=lead,
+    )
 
 
 def _check_securities(market: Market, row: dict[str, Any]) -> None:
     """Each must be listed, or be a name that a listed security has on the row's day. A new identifier need not."""
-    day = row.get("ex_date") or row["date"]
+    day = row.get("ex_date") or row.get("date") or date.max
     columns = ("security",) if row.get("type") == RENAMING else ("security", "other_security")
     for name in filter(None, map(row.get, columns)):
         if name not in market.securities and market.identifiers.security(name, day) not in market.securities:
@@ -99,22 +117,30 @@ def _check_securities(market: Market, row: dict[str, Any]) -> None:
             raise Refusal(f"there is no security {name!r}{when}")
 
 
-def _typed(request: HttpRequest, title: str, kind: str, fields: dict[str, forms.Field], lines: Any) -> HttpResponse:
+def typed(
+    request: HttpRequest,
+    title: str,
+    fields: dict[str, forms.Field],
+    entry: Callable[[dict[str, Any]], Entry],
+    *,
+    initial: dict[str, Any] | None = None,
+    **on_the_page: Any,
+) -> HttpResponse:
     """A form whose values become a small file, which then goes the way of any other."""
     form = base.form_of(
         fields | {"reason": recording.reason_field()},
         base.pressed(request, "preview", "record"),
-        initial=request.GET.dict(),
+        initial=initial or request.GET.dict(),
     )
     form.fields["reason"].required &= request.POST.get("do") != "preview"
     previewed: list[Block] = []
 
     def send(data: dict[str, Any]) -> HttpResponse | None:
-        market, typed = markets.at(ledger.head().position), lines(data)
-        _check_securities(market, typed[-1])
-        writer = csv.DictWriter(text := io.StringIO(), list(typed[0]), lineterminator="\n")
+        market, (kind, lines) = markets.at(ledger.head().position), entry(data)
+        _check_securities(market, lines[-1])
+        writer = csv.DictWriter(text := io.StringIO(), list(lines[0]), lineterminator="\n")
         writer.writeheader()
-        writer.writerows(typed)
+        writer.writerows(lines)
         file = read_file(f"{kind} typed in.csv", text.getvalue().encode(), Options(kind=kind, decimal_mark="point"))
         if not file.rows.num_rows:
             raise Refusal("give a value")
@@ -133,5 +159,6 @@ def _typed(request: HttpRequest, title: str, kind: str, fields: dict[str, forms.
     return base.attempt(form, send) or base.page(
         request,
         title,
-        [FormCard(title, form, {"preview": "Preview its effect", "record": recording.verb()}), *previewed],
+        [FormCard("Details", form, {"preview": "Preview its effect", "record": recording.verb()}), *previewed],
+        **on_the_page,
     )

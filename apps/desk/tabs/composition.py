@@ -3,8 +3,10 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 from django.db.models import QuerySet
@@ -13,7 +15,7 @@ from apps.calculation import queries, shown, tables
 from apps.calculation.inputs import View
 from apps.daily import outlook
 from apps.desk import links
-from apps.desk.panels import Block, Cell, Panel, event, figure, paged, percent, price
+from apps.desk.panels import Block, Cell, Panel, event, figure, first_of, paged, percent, price
 from apps.desk.tabs.visit import Visit
 from apps.engine.errors import Refusal
 from apps.engine.results import Check
@@ -27,10 +29,11 @@ _LARGEST = 10  # constituents on the overview
 def overview(visit: Visit) -> Iterator[Block]:
     for panel in constituents(visit):
         if isinstance(panel, Panel) and len(rows := list(panel.rows)) > _LARGEST:
+            panel.whole = partial(replace, panel, rows=rows)
             panel.rows, panel.fields = rows[:_LARGEST], []
             panel.more = Cell(f"All {len(rows)}", visit.url("constituents"))
         yield panel
-    recent = _rebalances_panel(visit, _rebalances(visit)[:_RECENT])
+    recent = first_of(_rebalances(visit), _RECENT, partial(_rebalances_panel, visit))
     recent.more = Cell("All rebalances", visit.url("rebalances"))
     yield recent
 

@@ -1,19 +1,23 @@
 """Levels: the chart, returns, the table, and the day's ticks."""
 
 from collections.abc import Iterator, Sequence
-from datetime import date
+from datetime import date, datetime
+from decimal import Decimal
 
 from django.db.models import Q
 
 from apps.calculation import models, queries, shown
 from apps.daily import intraday as ticks
-from apps.desk.panels import Block, Cell, Chart, Panel, badge, event, figure, paged, percent
+from apps.desk import last_levels
+from apps.desk.narrowing import Narrowing
+from apps.desk.panels import Block, Chart, Panel, badge, dated, event, figure, first_of, paged, percent
 from apps.desk.tabs.visit import Visit
 from apps.engine import performance
 from apps.engine.errors import Refusal
 from apps.indices.models import Index, Rebalance
 
 _MOST_COMPARED = 4
+_TICKS = 10
 
 
 def overview(visit: Visit) -> Iterator[Block]:
@@ -41,7 +45,10 @@ def chart_and_returns(
         for day in restated.filter(superseded_position__lte=position or 2**62).values_list("date", flat=True)
     ]
     lines = {code: [(str(day), str(level)) for day, level in points] for code, points in series.items() if points}
-    yield Chart("Closing levels", lines, marks, live_date or date.max)
+    takeover = index.methodology.takeover
+    yield Chart(
+        "Closing levels", lines, marks, live_date or date.max, takeover_date=takeover.date if takeover else None
+    )
 
     figures = {code: performance.of(points) for code, points in series.items() if points}
     columns = (
@@ -66,29 +73,36 @@ def chart_and_returns(
 
 
 def levels(visit: Visit) -> Iterator[Block]:
+    code, asked = visit.index.code, Narrowing(visit.request)
+    known = queries.levels(code, visit.position)
+    chosen = known.filter(date__range=asked.period()).reverse()
+
     def panel(rows: Sequence[models.Level]) -> Panel:
-        days = [row.date for row in rows]
+        first_date, last_date = (rows[-1].date, rows[0].date) if rows else (date.min, date.min)
         since_launch = Q(
             superseded_position__gt=visit.standing.launch_position or 2**62,
             superseded_position__lte=visit.position or 2**62,
         )
-        earlier = dict(
-            models.Level.objects.filter(since_launch, code=visit.index.code, date__in=days).values_list("date", "level")
-        )
+        restated = models.Level.objects.filter(since_launch, code=code, date__range=(first_date, last_date))
+        earlier = dict(restated.order_by("position").values_list("date", "level"))
+        before_these = known.filter(date__lt=first_date).values_list("level", flat=True).last()
+        previous = [*(row.level for row in rows[1:]), before_these]
         lines = [
             (
-                *(Cell(str(row.date), visit.url("explain", on=row.date)), figure(row.level)),
-                badge("back-tested" if visit.standing.is_back_tested(row.date) else "published"),
+                dated(row.date, visit.url("explain", on=row.date)),
+                figure(row.level),
+                last_levels.change(row.level, previous_level),
+                badge(last_levels.kind_of(visit.index, row.date, visit.standing.live_date)),
                 *(figure(earlier.get(row.date)), figure(row.divisor)),
                 ", ".join(shown.securities(row.stale, visit.identifiers, row.date)),
                 *("published while a correction was open" * row.correction_pending, event(row.position)),
             )
-            for row in rows
+            for row, previous_level in zip(rows, previous, strict=False)
         ]
-        columns = ("Date", ">Level", "Kind", ">Restated from", ">Divisor", "Stale prices", "Note", ">Event")
+        columns = ("Date", ">Level", ">Change", "Kind", ">Restated from", ">Divisor", "Stale prices", "Note", ">Event")
         return Panel("Levels", columns, lines, "A date leads to the explanation of its level.")
 
-    yield paged(visit.request, queries.levels(visit.index.code, visit.position).reverse(), panel)
+    yield asked.applied("Levels", lambda: paged(visit.request, chosen, panel))
 
 
 def intraday(visit: Visit) -> Iterator[Block]:
@@ -106,12 +120,10 @@ def intraday(visit: Visit) -> Iterator[Block]:
             is_intraday=True,
         )
     note = f"Indicative: every {ticks.INTERVAL} seconds, {policy.intraday_from:%H:%M} to {policy.intraday_to:%H:%M}."
-    rows = [(f"{at:%H:%M:%S}", figure(level)) for at, level in points[:-11:-1]]
-    yield Panel(
-        "Latest ticks",
-        ("Time", ">Level"),
-        rows,
-        note,
-        "There are none for that day.",
-        fields=[visit.day_field("Day", day)],
-    )
+    fields = [visit.day_field("Day", day)]
+
+    def panel(some: Sequence[tuple[datetime, Decimal]]) -> Panel:
+        rows = [(f"{at:%H:%M:%S}", figure(level)) for at, level in some]
+        return Panel("Latest ticks", ("Time", ">Level"), rows, note, "There are none for that day.", fields=fields)
+
+    yield first_of(points[::-1], _TICKS, panel)

@@ -5,7 +5,7 @@ from typing import Any
 
 from apps.calculation import models, queries, shown
 from apps.desk import links
-from apps.desk.panels import Block, Cell, Panel, event, figure, paged
+from apps.desk.panels import Block, Cell, Panel, event, figure, first_of, paged
 from apps.desk.tabs.visit import Visit
 from apps.engine.market import Identifiers
 
@@ -14,8 +14,9 @@ _RECENT = 6
 
 def overview(visit: Visit) -> Iterator[Block]:
     item = "divisor" if visit.index.formula == "divisor" else None
-    entries = queries.journal(visit.index.code, visit.position, item)[:_RECENT]
-    recent = journal_panel(entries, "Divisor journal" if item else "Journal", visit.identifiers)
+    entries = queries.journal(visit.index.code, visit.position, item)
+    title = "Divisor journal" if item else "Journal"
+    recent = first_of(entries, _RECENT, lambda rows: journal_panel(rows, title, visit.identifiers))
     recent.more = Cell("The whole journal", visit.url("journal"))
     yield recent
 

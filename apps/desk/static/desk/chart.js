@@ -1,28 +1,38 @@
 // Draws levels with the Chart.js that Unfold bundles. A tooltip shows the level's own text, never a float.
 document.addEventListener("DOMContentLoaded", () => {
-  const { lines, marks, live, intraday } = JSON.parse(document.getElementById("level-points").textContent);
+  const { lines, marks, live, takeover, intraday } = JSON.parse(document.getElementById("level-points").textContent);
   const canvas = document.getElementById("level-chart");
   const style = getComputedStyle(document.documentElement);
-  const grey = style.getPropertyValue("--color-base-500");
+  const grey = "#7c8493"; // legible on a light page and on a dark one
   const colours = [style.getPropertyValue("--color-primary-500"), "#0891b2", "#d97706", "#16a34a", "#64748b"];
   const series = Object.entries(lines).map(([name, points]) => ({ name, levels: new Map(points) }));
   const all = [...series[0].levels.keys()];
   const marked = (kind) => new Set(marks.filter((mark) => mark[1] === kind).map(([day]) => day));
-  const rebalances = marked("rebalance"), restated = marked("restated");
+  const rebalances = marked("rebalance"), restated = marked("restated"), actions = marked("action");
+  const shades = { "taken over": "rgba(14, 165, 233, 0.16)", "back-tested": "rgba(128, 128, 128, 0.14)" }; // as in desk.css
+  const kindOf = (day) => {
+    if (intraday) return "";
+    if (takeover && day <= takeover) return "taken over";
+    return live && day < live ? "back-tested" : "";
+  };
   let shown = all, drag = null;
 
   const backdrop = {
     id: "backdrop",
     beforeDatasetsDraw({ ctx, chartArea: area, scales: { x } }) {
       ctx.save();
-      const firstLive = shown.findIndex((day) => day >= live);
-      ctx.fillStyle = "rgba(128, 128, 128, 0.1)";
-      if (!intraday && firstLive !== 0) {
-        ctx.fillRect(area.left, area.top, (firstLive < 0 ? area.right : x.getPixelForValue(firstLive)) - area.left, area.height);
+      for (const [kind, shade] of Object.entries(shades)) {
+        const first = shown.findIndex((day) => kindOf(day) === kind), last = shown.findLastIndex((day) => kindOf(day) === kind);
+        if (first < 0) continue;
+        const between = (n) => (x.getPixelForValue(n - 1) + x.getPixelForValue(n)) / 2;
+        const left = first === 0 ? area.left : between(first), right = last === shown.length - 1 ? area.right : between(last + 1);
+        ctx.fillStyle = shade;
+        ctx.fillRect(left, area.top, right - left, area.height);
       }
+      ctx.fillStyle = shades["back-tested"];
       if (drag) ctx.fillRect(drag.from, area.top, drag.to - drag.from, area.height);
       ctx.fillStyle = grey;
-      shown.forEach((day, n) => rebalances.has(day) && ctx.fillRect(x.getPixelForValue(n), area.bottom - 8, 1, 8));
+      shown.forEach((day, n) => (rebalances.has(day) || actions.has(day)) && ctx.fillRect(x.getPixelForValue(n), area.bottom - 8, 1, 8));
       ctx.restore();
     },
   };
@@ -40,7 +50,8 @@ document.addEventListener("DOMContentLoaded", () => {
           callbacks: {
             label: ({ datasetIndex, label }) => `${series[datasetIndex].name} ${series[datasetIndex].levels.get(label)}`,
             footer: ([{ label }]) => [
-              !intraday && label < live && "back-tested", rebalances.has(label) && "rebalance", restated.has(label) && "restated",
+              kindOf(label), rebalances.has(label) && "rebalance", actions.has(label) && "corporate action",
+              restated.has(label) && "restated",
             ].filter(Boolean).join(", "),
           },
         },
