@@ -267,7 +267,7 @@ UNFOLD = {
     "SITE_URL": None,
     "SITE_FAVICONS": [{"rel": "icon", "type": "image/svg+xml", "href": lambda request: static("desk/icon.svg")}],
     "STYLES": [lambda request: static("desk/desk.css")],
-    "SCRIPTS": [lambda request: static("desk/picking.js")],
+    "SCRIPTS": [lambda request: static("desk/picking.js"), lambda request: static("desk/dates.js")],
     "DASHBOARD_CALLBACK": "apps.desk.pages.dashboard.context",
     "ACCOUNT": {
         "navigation": [

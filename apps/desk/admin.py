@@ -26,7 +26,7 @@ from apps.governance.people import asker
 from apps.indices.models import Index
 from apps.marketdata import mappings
 from apps.marketdata.files import advice
-from apps.marketdata.files.options import Options
+from apps.marketdata.files.options import OF_FEEDS_ONLY, Options
 from apps.marketdata.models import Source
 
 
@@ -213,6 +213,11 @@ def _mapping_fields() -> dict[str, forms.Field]:
 class SourceAdmin(HistoryAdmin):
     list_display = ("name", "described")
     form = type("SourceForm", (SourceForm,), {name: _styled(field) for name, field in _mapping_fields().items()})
+    fieldsets = (
+        (None, {"fields": ("name", "reason")}),
+        ("How its files are read", {"fields": [name for name in entering.option_fields() if name not in OF_FEEDS_ONLY]}),
+        ("Only for a feed or a watched folder of this name", {"fields": OF_FEEDS_ONLY}),
+    )
 
     def get_readonly_fields(self, request: HttpRequest, obj: Source | None = None) -> tuple[str, ...]:
         return ("name",) if obj else ()  # another name would give it to another feed

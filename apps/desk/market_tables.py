@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
+from decimal import Decimal
 from typing import Any
 
 from django.http import HttpRequest
@@ -10,10 +11,10 @@ from django.http import HttpRequest
 from apps.accounts import roles
 from apps.desk import action_words, links, panels
 from apps.desk.finding import Directory
-from apps.desk.panels import CONTROLS, Cell, Panel, event
+from apps.desk.panels import CONTROLS, Cell, Panel, event, figure
 from apps.engine.market import Action
 from apps.marketdata.arrays import rows
-from apps.marketdata.kinds import ACTIONS, Kind
+from apps.marketdata.kinds import ACTIONS, NUMERIC, Kind
 from apps.marketdata.listing import Listing
 
 _ROWS_AT_A_TIME = 50_000  # made into Python's objects, for a download
@@ -90,6 +91,8 @@ class MarketTable:
         if column == "security" and not self.is_of_one_security:
             key = self._subject(row)
             return links.security(key)._replace(text=value) if key in self.listed.market.securities else value
+        if self.listing.kind.columns[column] in NUMERIC:
+            return figure(Decimal(value))
         if column == "type":
             return action_words.name_of(value)
         if column == "field":

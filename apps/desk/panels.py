@@ -1,7 +1,7 @@
 """The blocks that pages are made of: tables, facts, forms and charts. Each has its template."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from decimal import Decimal
@@ -128,7 +128,14 @@ class FormCard:
     form: BaseForm
     buttons: dict[str, str]
     note: str = ""
+    folded: Collection[str] = ()  # the fields that few people need
     template = "desk/form.html"
+
+    def is_unfolded(self) -> bool:
+        """Whether a folded field has a value or a fault, or is named by a refusal."""
+        refusals = " ".join(map(str, self.form.non_field_errors()))
+        fields = (self.form[name] for name in self.folded)
+        return any(each.value() or each.errors or f"“{each.label}”" in refusals for each in fields)
 
 
 @dataclass

@@ -1,17 +1,18 @@
 """An uploaded file's first rows, with menus for its header line and for what each column is."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from django import forms
 
+from apps.desk.pages.option_forms import choice_name
 from apps.desk.panels import Panel
 from apps.marketdata.files.columns import STORED_NUMBER
 from apps.marketdata.files.faults import BadFile, Faults
 from apps.marketdata.files.formats import read_grid
 from apps.marketdata.files.header import Header
 from apps.marketdata.files.options import Options, heading_key
-from apps.marketdata.kinds import KINDS
+from apps.marketdata.kinds import KINDS, PRICES
 
 MOST_COLUMNS = 30  # that get a menu; any other can still be named under Columns
 _ROWS_UNDER_THE_HEADER = 6
@@ -59,8 +60,7 @@ class Sample:
 
     def column_menus(self) -> dict[str, forms.Field]:
         """Every kind's columns are offered, as the kind can be changed at the same time."""
-        names = dict.fromkeys(name for kind in (self.kind, *KINDS.values()) if kind for name in kind.columns)
-        choices = [_AS_SHOWN, (_LEFT_OUT, "Leave it out"), *((name, name) for name in names)]
+        choices = [_AS_SHOWN, (_LEFT_OUT, "Leave it out"), *self._columns_by_kind()]
         return {
             f"column_{number}": forms.ChoiceField(
                 label=f"Column {number}" + f": {_short(heading)}" * bool(heading),
@@ -71,6 +71,14 @@ class Sample:
             for number, (heading, example) in enumerate(zip(self.header.cells, self.examples, strict=False), 1)
             if heading or example
         }
+
+    def _columns_by_kind(self) -> Iterator[Any]:
+        """Each column once, under the first kind that has it: the file's own if that is known, and else prices."""
+        offered: set[str] = set()
+        for kind in (self.kind or PRICES, *KINDS.values()):
+            if names := [name for name in kind.columns if name not in offered]:
+                offered.update(names)
+                yield choice_name(kind.name), [(name, name) for name in names]
 
     def columns(self, data: Mapping[str, Any]) -> str:
         """The option `columns`: what was typed, overruled by the menus. A heading is used where it is unmistakable."""

@@ -59,7 +59,8 @@ class _Uploading:
             **_upload_fields(),
         }
         form = base.form_of(fields, base.pressed(self.request, "preview"), self.request.FILES)
-        card = FormCard("Files", form, {"preview": "Preview"}, "Most files need none of the options.")
+        note = "Most files need no options. Nothing is recorded before you have seen a preview."
+        card = FormCard("Files", form, {"preview": "Preview"}, note, folded=_folded_but("kind"))
         return base.attempt(form, self._take) or base.page(self.request, "Upload files", [card])
 
     def _take(self, data: dict[str, Any]) -> HttpResponse:
@@ -124,7 +125,8 @@ class _Uploading:
         for line in advice.on_a_page(faults).splitlines():
             form.add_error(None, line[:1].upper() + line[1:])
         note = "Change only what the file does not show by itself. Nothing is recorded before you have seen a preview."
-        card = FormCard("How to read it", form, {"retry": "Preview again"}, note)
+        folded = _folded_but("header_line", "kind", "date_order", "decimal_mark", "save_as")
+        card = FormCard("How to read it", form, {"retry": "Preview again"}, note, folded)
         title = "Not understood" if is_unread else "Choose the columns"
         return base.page(self.request, title, [*sample.panels(), card], buttons=self._way_back())
 
@@ -171,7 +173,12 @@ class _Uploading:
 
 def _upload_fields() -> dict[str, forms.Field]:
     fields = {name: field for name, field in option_fields().items() if name not in OF_FEEDS_ONLY}
-    return fields | {"save_as": forms.SlugField(label="Save these options as", required=False, max_length=50)}
+    why = "A name, to read this vendor's next files in the same way."
+    return fields | {"save_as": forms.SlugField(label="Save these options as", required=False, max_length=50, help_text=why)}
+
+
+def _folded_but(*shown: str) -> list[str]:
+    return [name for name in _upload_fields() if name not in shown]
 
 
 def _hidden() -> forms.Field:

@@ -12,16 +12,29 @@ from apps.marketdata.kinds import KINDS
 _CHOICES = {"kind": tuple(KINDS), **CHOICES}
 _WORDED_CHOICES = {
     "set_aside": [
-        ("", "By default: those that no index could use"),
-        ("unused", "Those that no index could use"),
-        ("any", "Any"),
-        ("none", "None"),
+        ("", "By default: faulty rows that no index could use"),
+        ("unused", "Faulty rows that no index could use"),
+        ("any", "Every faulty row"),
+        ("none", "Nothing: one faulty row rejects the delivery"),
     ]
 }
+_CHOICE_WORDS = {
+    "fx": "FX rates",
+    "actions": "Corporate actions",
+    "withholding": "Withholding tax rates",
+    "reference": "Reference data",
+    "dmy": "Day first (dmy)",
+    "mdy": "Month first (mdy)",
+    "point": "Point: 1,234.5",
+    "comma": "Comma: 1.234,5",
+}
 _HELP = {
-    "set_aside": "For a feed: which faulty rows are left out, instead of rejecting its delivery. An index that needs "
-    "one then waits, or is held.",
-    "marker": "For a watched folder: the file whose coming says that the others are whole, such as READY or {file}.ok.",
+    "set_aside": "Which faulty rows, such as a close of 0, are left out while the rest is recorded. Any other rejects the "
+    "whole delivery. An index that needs a row that was left out waits, or is held.",
+    "marker": "For a watched folder: the file that the vendor sends last, to say that its delivery is whole. READY means "
+    "one file of that name; {file}.ok means one after each file, such as prices.csv.ok. Empty or none: no such file is awaited.",
+    "encoding": "If its letters come out wrong: cp1252, for example.",
+    "sheet": "For a workbook: the name of the sheet to read.",
     "kind": "If neither the file's name nor its columns say.",
     "security": "For a file with no security column.",
     "series": "For a file with no series column.",
@@ -40,6 +53,10 @@ _HELP = {
 }
 
 
+def choice_name(choice: str) -> str:
+    return _CHOICE_WORDS.get(choice) or choice.capitalize()
+
+
 def option_fields() -> dict[str, forms.Field]:
     found: dict[str, forms.Field] = {}
     for name in (field.name for field in dataclass_fields(Options)):
@@ -48,7 +65,7 @@ def option_fields() -> dict[str, forms.Field]:
             "required": False,
             "help_text": _HELP.get(name, ""),
         }
-        choices = [("", "As the file shows"), *((each, each) for each in _CHOICES.get(name, ()))]
+        choices = [("", "As the file shows"), *((each, choice_name(each)) for each in _CHOICES.get(name, ()))]
         choices = _WORDED_CHOICES.get(name, choices)
         found[name] = (
             forms.ChoiceField(choices=choices, **options)

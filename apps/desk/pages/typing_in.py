@@ -97,14 +97,13 @@ def _word_for_renaming(fields: dict[str, forms.Field]) -> None:
 def price(request: HttpRequest) -> HttpResponse:
     fields: dict[str, forms.Field] = {"security": picking.security_field(), "date": base.day("Date")}
     fields |= {name: forms.DecimalField(label=name.capitalize(), required=False) for name in ("close", "bid", "ask")}
+    return _typed(request, "Enter a price", "prices", fields, lambda data: [{name: data[name] for name in fields}])
+
+
+def _typed(request: HttpRequest, title: str, kind: str, fields: dict[str, forms.Field], lines: Any) -> HttpResponse:
+    """For a form whose rows are always of one kind, and amend only the cells that they fill."""
     lead = "What you leave empty stays as it is stored."
-    return typed(
-        request,
-        "Enter a price",
-        fields,
-        lambda data: Entry("prices", [{name: data[name] for name in fields}]),
-        lead=lead,
-    )
+    return typed(request, title, fields, lambda data: Entry(kind, lines(data)), lead=lead)
 
 
 def _check_securities(market: Market, row: dict[str, Any]) -> None:
