@@ -215,7 +215,10 @@ class SourceAdmin(HistoryAdmin):
     form = type("SourceForm", (SourceForm,), {name: _styled(field) for name, field in _mapping_fields().items()})
     fieldsets = (
         (None, {"fields": ("name", "reason")}),
-        ("How its files are read", {"fields": [name for name in entering.option_fields() if name not in OF_FEEDS_ONLY]}),
+        (
+            "How its files are read",
+            {"fields": [name for name in entering.option_fields() if name not in OF_FEEDS_ONLY]},
+        ),
         ("Only for a feed or a watched folder of this name", {"fields": OF_FEEDS_ONLY}),
     )
 

@@ -90,7 +90,10 @@ def test_pages_of_prices_join_up_across_years_in_any_order():
 
 def test_a_security_s_history_and_its_edit_by_two_people(office, people):
     office.live(), office.close("date A B\n2024-03-05 110 100")
-    office.feed(prices="date,security,close\n2024-03-06,A,111"), office.feed(prices="date,security,close\n2024-03-06,A,112")
+    (
+        office.feed(prices="date,security,close\n2024-03-06,A,111"),
+        office.feed(prices="date,security,close\n2024-03-06,A,112"),
+    )
     create(code="DRAFT"), office.feed(compositions="date,index,security,shares\n2024-03-04,DRAFT,A,100")
     calculate("DRAFT")
     office.at("2024-03-06")
@@ -100,7 +103,9 @@ def test_a_security_s_history_and_its_edit_by_two_people(office, people):
         return dict(people.auditor.open(own).context["blocks"][1].items)
 
     page = people.auditor.open(own)
-    assert page.context["blocks"][0].lines == {"A": [("2024-03-04", "100"), ("2024-03-05", "110"), ("2024-03-06", "112")]}
+    assert page.context["blocks"][0].lines == {
+        "A": [("2024-03-04", "100"), ("2024-03-05", "110"), ("2024-03-06", "112")]
+    }
     assert cells(page, "Held by", "Index", "Status") == ["TINY live", "DRAFT draft"]
     assert cells(page, "Corrected prices and terms", "What", "Of", "Was", "Became") == ["Close 2024-03-06 111 112"]
 
@@ -111,7 +116,9 @@ def test_a_security_s_history_and_its_edit_by_two_people(office, people):
     assert terms() == before
     people.pass_the_last()
     assert terms() == before | {"Name": "=Alder, Inc.", "Sector": "Wood"}
-    assert "have changed since" in errors(people.operator.press("record", edit, opened_earlier, issuer="X", reason="Late"))
+    assert "have changed since" in errors(
+        people.operator.press("record", edit, opened_earlier, issuer="X", reason="Late")
+    )
 
     people.operator.press("record", edit, sector="Paper", since="2024-03-06", reason="Moved"), people.pass_the_last()
     assert cells(people.auditor.open(own), "Reference data", "Field", "From", "Value") == ["Sector 2024-03-06 Paper"]
@@ -138,7 +145,7 @@ def test_a_thousand_indices_cost_no_more_queries_than_one(office, people):
         model.objects.bulk_create(model(**row | {"code": f"X{number:03}"}) for number in range(999) for row in stored)
     Level.objects.filter(code="X500", date="2024-03-05").update(level=900)
 
-    (on_the_desk, desk), (on_the_list, listed) = opened("/admin/"), opened("/admin/indices/index/?o=8")
+    (on_the_desk, desk), (on_the_list, listed) = opened("/admin/"), opened("/admin/indices/index/?o=7")
     assert [on_the_desk, on_the_list] == few
     assert dict(desk.context["tiles"])["Waiting for data"] == 1000
     assert len(cells(desk, "Closes", "Index")) == 25

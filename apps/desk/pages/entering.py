@@ -174,7 +174,9 @@ class _Uploading:
 def _upload_fields() -> dict[str, forms.Field]:
     fields = {name: field for name, field in option_fields().items() if name not in OF_FEEDS_ONLY}
     why = "A name, to read this vendor's next files in the same way."
-    return fields | {"save_as": forms.SlugField(label="Save these options as", required=False, max_length=50, help_text=why)}
+    return fields | {
+        "save_as": forms.SlugField(label="Save these options as", required=False, max_length=50, help_text=why)
+    }
 
 
 def _folded_but(*shown: str) -> list[str]:
