@@ -61,7 +61,10 @@ class IndexAdmin(PagedAdmin):
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Index]:
         corrected = Q(code__in=queries.with_open_correction())
-        return last_levels.indices().annotate(is_corrected=ExpressionWrapper(corrected, BooleanField()))
+        listed: QuerySet[Index] = last_levels.indices().annotate(
+            is_corrected=ExpressionWrapper(corrected, BooleanField())
+        )
+        return listed
 
     @admin.display(description="status", ordering="status")
     def state(self, row: Index) -> str:

@@ -36,7 +36,7 @@ Handler = Callable[[HttpRequest], HttpResponseBase]
 class Offer(NamedTuple):
     title: str
     whole: Callable[[], Panel]
-    count: int = 0  # of its rows, if that is known
+    row_count: int = 0  # if it is known
     notice: str = ""
     subject: str = ""  # what its page is about, for the file's name
 
@@ -94,7 +94,7 @@ def _download(offers: Offers, wanted: str) -> HttpResponseBase:
     file = TemporaryFile()  # noqa: SIM115  # the response closes it
     try:
         if ending == "xlsx":
-            spreadsheets.check_fits_a_sheet(table.count)
+            spreadsheets.check_fits_a_sheet(table.row_count)
         with database.snapshot():
             write(spreadsheets.values_of(table.whole(), table.notice), file)
     except Refusal as refusal:
@@ -121,7 +121,7 @@ def of_list(listed: ChangeList) -> Offer:
             yield [_without_markup(lookup_field(name, row, model_admin)[2]) for name in names]
 
     def whole() -> Panel:
-        return Panel(title, [str(capfirst(label_for_field(name, listed.model, model_admin))) for name in names], rows())
+        return Panel(title, [capfirst(str(label_for_field(name, listed.model, model_admin))) for name in names], rows())
 
     return Offer(title, whole)
 

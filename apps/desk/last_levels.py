@@ -17,7 +17,9 @@ from apps.indices.models import Index
 def indices() -> QuerySet[Any]:
     """Each with `last_date`, `last_level` and `previous_level`."""
     latest = Level.objects.filter(code=OuterRef("code")).current().order_by("-date")
-    return queries.indices_with_last_level().annotate(previous_level=Subquery(latest.values("level")[1:2]))
+    previous = Subquery(latest.values("level")[1:2])
+    found: QuerySet[Any] = queries.indices_with_last_level().annotate(previous_level=previous)
+    return found
 
 
 # Levels are stored as text, so these are what a list sorts by. Nothing that is shown comes from them.

@@ -23,7 +23,7 @@ def panel_downloads(context: template.Context, panel: Panel) -> dict[str, Any]:
     table = downloads.Offer(
         panel.title,
         panel.whole or (lambda: panel),
-        count=panel.page.paginator.count if panel.page else 0,
+        row_count=panel.page.paginator.count if panel.page else 0,
         notice=" ".join(warnings),
         subject=index.code if isinstance(index, Index) else str(context.get("title", "")),
     )

@@ -19,6 +19,7 @@ from apps.marketdata.kinds import REFERENCE, SECURITIES
 from apps.marketdata.listing import Listing, Wanted
 
 _TERMS = [name for name in SECURITIES.columns if name != "security"]
+_OF_BONDS = _TERMS[_TERMS.index("coupon_type") :]
 _HELP = {
     "currency": "That of its prices, such as CAD.",
     "exchange": "Its market identifier code, such as XTSE.",
@@ -38,8 +39,8 @@ def edit(request: HttpRequest) -> HttpResponse:
     key = securities.asked_for(request, listed)
     terms = listed.terms(key)
     stamp = sha256(repr(terms).encode())
-    fields: dict[str, forms.Field] = {name: _field(name) for name in _TERMS}
-    fields["since"] = base.day("Applies from", required=False, help_text=_SINCE)
+    fields: dict[str, forms.Field] = {"since": base.day("Applies from", required=False, help_text=_SINCE)}
+    fields |= {name: _field(name) for name in _TERMS}
     fields["seen"] = forms.CharField(widget=forms.HiddenInput)
 
     def entry(data: dict[str, Any]) -> typing_in.Entry:
@@ -59,7 +60,8 @@ def edit(request: HttpRequest) -> HttpResponse:
     back = Cell(f"Back to {listed.called(key)}", links.security(key).url)
     title = f"Edit the terms of {listed.called(key)}"
     lead = "Only what you change is recorded. For a new ticker, enter an identifier change."
-    return typing_in.typed(request, title, fields, entry, initial=terms | {"seen": stamp}, lead=lead, buttons=[back])
+    initial = terms | {"seen": stamp}
+    return typing_in.typed(request, title, fields, entry, initial=initial, folded=_OF_BONDS, lead=lead, buttons=[back])
 
 
 def _field(name: str) -> forms.Field:

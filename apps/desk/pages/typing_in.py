@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -123,6 +123,7 @@ def typed(
     entry: Callable[[dict[str, Any]], Entry],
     *,
     initial: dict[str, Any] | None = None,
+    folded: Collection[str] = (),
     **on_the_page: Any,
 ) -> HttpResponse:
     """A form whose values become a small file, which then goes the way of any other."""
@@ -155,9 +156,5 @@ def typed(
         previewed.extend(recording.preview(request, [file]))
         return None
 
-    return base.attempt(form, send) or base.page(
-        request,
-        title,
-        [FormCard("Details", form, {"preview": "Preview its effect", "record": recording.verb()}), *previewed],
-        **on_the_page,
-    )
+    card = FormCard("Details", form, {"preview": "Preview its effect", "record": recording.verb()}, folded=folded)
+    return base.attempt(form, send) or base.page(request, title, [card, *previewed], **on_the_page)

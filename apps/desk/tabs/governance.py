@@ -1,9 +1,9 @@
 """An index's rules, and what has been decided and said about it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from apps.desk import links
-from apps.desk.panels import Block, Cell, Facts, Panel, badge, event, moment
+from apps.desk.panels import Block, Cell, Facts, Panel, badge, event, first_of, moment
 from apps.desk.tabs.visit import Visit
 from apps.governance import records
 from apps.governance import statement as statements
@@ -42,49 +42,46 @@ def versions(standing: Standing, *, with_events: bool) -> Iterator[Panel]:
 
 def record(visit: Visit) -> Iterator[Block]:
     code, known = visit.index.code, {"position__lte": visit.position or 2**62}
-    proposals = Proposal.objects.filter(number__in=Concern.numbers(Proposal, code), **known).order_by("-number")[
-        :_LATEST
-    ]
-    rows = [
-        (
-            *(
+
+    def proposals_panel(proposals: Iterable[Proposal]) -> Panel:
+        rows = [
+            (
                 links.proposal(each.number, each.title),
                 badge(each.status if (each.decided_position or 0) <= known["position__lte"] else "open"),
-            ),
-            *(each.proposer_name, moment(each.submitted_at)),
-        )
-        for each in proposals
-    ]
-    yield Panel(
-        "Proposals",
-        ("Proposal", "Status", "Proposed by", "Submitted"),
-        rows,
-        more=Cell("All", links.url("admin:governance_proposal_changelist", index=code)),
-    )
-    notices = Announcement.objects.filter(position__in=Concern.numbers(Announcement, code), **known).order_by(
-        "-position"
-    )[:_LATEST]
-    lines = [
-        (
-            links.announcement(each.position, each.title),
-            badge(each.state),
-            each.effective_date,
-            moment(each.published_at),
-        )
-        for each in notices
-    ]
-    yield Panel(
-        "Announcements",
-        ("Announcement", "State", "Effective", "Published"),
-        lines,
-        more=Cell("All", links.url("admin:governance_announcement_changelist", index=code)),
-    )
-    entries = Record.objects.filter(position__in=Concern.numbers(Record, code), **known).order_by("-position")[:_LATEST]
-    kept = [
-        (each.get_register_display(), each.subject, each.grounds, links.proposal(each.proposal), event(each.position))
-        for each in entries
-    ]
-    yield Panel("Registers", ("Register", "Subject", "Reasons", "Proposal", ">Event"), kept)
+                *(each.proposer_name, moment(each.submitted_at)),
+            )
+            for each in proposals
+        ]
+        more = Cell("All", links.url("admin:governance_proposal_changelist", index=code))
+        return Panel("Proposals", ("Proposal", "Status", "Proposed by", "Submitted"), rows, more=more)
+
+    def announcements_panel(notices: Iterable[Announcement]) -> Panel:
+        rows = [
+            (
+                links.announcement(each.position, each.title),
+                *(badge(each.state), each.effective_date, moment(each.published_at)),
+            )
+            for each in notices
+        ]
+        more = Cell("All", links.url("admin:governance_announcement_changelist", index=code))
+        return Panel("Announcements", ("Announcement", "State", "Effective", "Published"), rows, more=more)
+
+    def registers_panel(entries: Iterable[Record]) -> Panel:
+        rows = [
+            (
+                each.get_register_display(),
+                each.subject,
+                each.grounds,
+                links.proposal(each.proposal),
+                event(each.position),
+            )
+            for each in entries
+        ]
+        return Panel("Registers", ("Register", "Subject", "Reasons", "Proposal", ">Event"), rows)
+
+    for model, panel in ((Proposal, proposals_panel), (Announcement, announcements_panel), (Record, registers_panel)):
+        own = model.objects.filter(pk__in=Concern.numbers(model, code), **known)
+        yield first_of(own.order_by("-pk"), _LATEST, panel)
     reviews = [
         (each.subject.capitalize(), each.last_date or "never", each.due_date)
         for each in records.reviews_due([visit.index])
