@@ -9,11 +9,10 @@ from dataclasses import dataclass, field
 from html import unescape
 from tempfile import TemporaryFile
 from typing import Any, NamedTuple
-from urllib.parse import urlencode
 
 from django.contrib.admin.utils import label_for_field, lookup_field
 from django.contrib.admin.views.main import ChangeList
-from django.http import FileResponse, HttpRequest, HttpResponse, HttpResponseBase
+from django.http import FileResponse, HttpRequest, HttpResponse, HttpResponseBase, QueryDict
 from django.utils.cache import add_never_cache_headers
 from django.utils.html import strip_tags
 from django.utils.safestring import SafeString
@@ -45,10 +44,10 @@ class Offer(NamedTuple):
 class Offers:
     """The tables of one page, by name."""
 
-    address: str  # the page's, ready for one more parameter
+    query: QueryDict  # of the page's address
     by_name: dict[str, Offer] = field(default_factory=dict)
 
-    def add(self, offer: Offer) -> list[Cell]:
+    def add(self, offer: Offer, tab: str) -> list[Cell]:
         """Gives its links."""
         name = stem = slugify(offer.title) or "table"
         number = 1
@@ -56,16 +55,19 @@ class Offers:
             number += 1
             name = f"{stem}-{number}"
         self.by_name[name] = offer
-        return [
-            Cell(label, self.address + urlencode({_PARAMETER: f"{name}.{ending}"}))
-            for ending, (label, _, _) in _FORMATS.items()
-        ]
+        query, links = self.query.copy(), []
+        if tab and "tab" in query:
+            query["tab"] = tab  # the one that is shown, which need not be the one that was asked for
+        for ending, (label, _, _) in _FORMATS.items():
+            query[_PARAMETER] = f"{name}.{ending}"
+            links.append(Cell(label, f"?{query.urlencode()}"))
+        return links
 
 
-def offer(request: HttpRequest | None, table: Offer) -> list[Cell]:
+def offer(request: HttpRequest | None, table: Offer, tab: str = "") -> list[Cell]:
     """A table's links. It has none outside the admin, nor on the answer to a form, which has no address of its own."""
     offers: Offers | None = getattr(request, "offered_tables", None)
-    return offers.add(table) if offers else []
+    return offers.add(table, tab) if offers else []
 
 
 def middleware(get_response: Handler) -> Handler:
@@ -76,7 +78,7 @@ def middleware(get_response: Handler) -> Handler:
         wanted = query.pop(_PARAMETER, [""])[-1]
         if wanted:
             request.GET = query  # type: ignore[assignment]  # the admin's lists refuse what they do not know
-        offers = Offers(f"?{query.urlencode()}&" if query else "?")
+        offers = Offers(query)
         request.offered_tables = offers  # type: ignore[attr-defined]
         page = get_response(request)
         return _download(offers, wanted) if wanted and page.status_code == 200 else page

@@ -27,13 +27,12 @@ def panel_downloads(context: template.Context, panel: Panel) -> dict[str, Any]:
         notice=" ".join(warnings),
         subject=index.code if isinstance(index, Index) else str(context.get("title", "")),
     )
-    return {"title": panel.title, "links": downloads.offer(context.get("request"), table)}
+    return {"links": downloads.offer(context.get("request"), table, context.get("tab") or "")}
 
 
 @register.inclusion_tag("desk/downloads.html", takes_context=True)
 def list_downloads(context: template.Context, listed: ChangeList) -> dict[str, Any]:
-    table = downloads.of_list(listed)
-    return {"title": table.title, "links": downloads.offer(context.get("request"), table)}
+    return {"links": downloads.offer(context.get("request"), downloads.of_list(listed))}
 
 
 @register.filter

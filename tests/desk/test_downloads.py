@@ -78,8 +78,8 @@ def test_a_page_s_tables_come_with_its_filters_notices_and_permissions(office, c
 
     assert 'href="?tab=levels&amp;table=levels.xlsx"' in client.get(TINY, {"tab": "levels"}).text
     headings, *rows = downloaded(client, TINY, tab="levels", table="levels.csv", **{"from": "2024-03-05"})
-    assert (headings[:4], headings[-1]) == (["Date", "Level", "Change", "Kind"], "Notice")
-    assert [(day, level, Decimal(change), kind) for day, level, change, kind, *_ in rows] == [
+    assert (headings[:4], headings[-1]) == (["Date", "Level", "Kind", "Change"], "Notice")
+    assert [(day, level, Decimal(change), kind) for day, level, kind, change, *_ in rows] == [
         ("2024-03-06", "1155.00", Decimal("0.1"), "published"),
         ("2024-03-05", "1050.00", Decimal("0.05"), "published"),
     ]

@@ -91,15 +91,15 @@ def levels(visit: Visit) -> Iterator[Block]:
             (
                 dated(row.date, visit.url("explain", on=row.date)),
                 figure(row.level),
-                last_levels.change(row.level, previous_level),
                 badge(last_levels.kind_of(visit.index, row.date, visit.standing.live_date)),
+                last_levels.change(row.level, previous_level),
                 *(figure(earlier.get(row.date)), figure(row.divisor)),
                 ", ".join(shown.securities(row.stale, visit.identifiers, row.date)),
                 *("published while a correction was open" * row.correction_pending, event(row.position)),
             )
             for row, previous_level in zip(rows, previous, strict=False)
         ]
-        columns = ("Date", ">Level", ">Change", "Kind", ">Restated from", ">Divisor", "Stale prices", "Note", ">Event")
+        columns = ("Date", ">Level", "Kind", ">Change", ">Restated from", ">Divisor", "Stale prices", "Note", ">Event")
         return Panel("Levels", columns, lines, "A date leads to the explanation of its level.")
 
     yield asked.applied("Levels", lambda: paged(visit.request, chosen, panel))
