@@ -130,3 +130,24 @@ def test_a_chart_s_legend_has_only_what_it_shows():
     assert legend() == []
     assert legend(live_date=date(2024, 3, 6), takeover_date=date(2024, 3, 4)) == ["taken-over", "back-tested"]
     assert legend(live_date=date(2024, 3, 6), takeover_date=date(2024, 3, 5)) == ["taken-over"]
+
+
+@pytest.mark.django_db
+def test_a_predecessor_s_levels_are_marked_as_taken_over_and_not_as_back_tested(admin_client):
+    record(
+        "date A B\n2024-03-04 100 100\n2024-03-05 110 100\n2024-03-06 120 100",
+        series="date,series,value\n2024-03-04,BEFORE,1000\n2024-03-05,BEFORE,1050",
+        compositions="date,index,security,shares\n"
+        + "\n".join(f"{day},TINY,{name},100" for day in ("2024-03-04", "2024-03-05") for name in "AB"),
+    )
+    create(takeover={"date": date(2024, 3, 5), "history": "BEFORE", "divisor": 20}), calculate(through="2024-03-05")
+    for url in (INDICES, TINY):
+        text = admin_client.get(url).text
+        assert (">taken over<" in text, ">back-tested<" in text) == (True, False)
+    assert admin_client.get(TINY).context["blocks"][0].data()["takeover"] == date(2024, 3, 5)
+    calculate()
+    assert [row[1:3] for row in downloaded(admin_client, TINY, tab="levels", table="levels.csv")[1:]] == [
+        ["1100.00", "back-tested"],
+        ["1050.00", "taken over"],
+        ["1000.00", "taken over"],
+    ]
