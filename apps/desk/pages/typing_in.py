@@ -41,7 +41,8 @@ class Entry(NamedTuple):
 def action(request: HttpRequest) -> HttpResponse:
     kind, security = request.GET.get("type"), request.GET.get("security")
     if kind not in TERMS:
-        return base.page(request, "Enter a corporate action", _types(security), lead="Choose its type.")
+        lead = "Choose its type. Each says what an index does about it, unless its methodology has another treatment."
+        return base.page(request, "Enter a corporate action", _types(security), lead=lead)
     words = action_words.ACTIONS[kind]
     terms = TERMS[kind]
     names = [*terms.required, *terms.optional]
