@@ -39,6 +39,7 @@ def test_taken_over_levels_are_marked_explained_and_packed_as_the_predecessor_s(
         assert [(each["back_tested"], each.get("taken_over")) for each in levels] == [(False, True)] * 3 + [
             (False, None)
         ]
+    assert reader.get("indices/TINY/levels/", format="csv").text.splitlines()[1].endswith(",yes")
     old = reader.get("indices/TINY/explanation/", on="2024-03-01").json()
     assert (old["taken_over"], old["inputs"][0]["name"], len(old["steps"])) == (True, "OLD", 1)
     new = reader.get("indices/TINY/explanation/", contributions="true").json()

@@ -39,6 +39,10 @@ class OfLevels(View):
         takeover = indices.standing(self.entry.code, self.position).methodology.takeover
         return takeover.date if takeover else date.min
 
+    @property
+    def was_taken_over(self) -> bool:
+        return self.takeover_date != date.min
+
     def versions(self) -> QuerySet[Level]:
         """Of every level. What a draft showed and then replaced was never published, so a consumer does not get it."""
         rows = Level.objects.filter(code=self.entry.code, position__lte=self.last_position)

@@ -1,6 +1,6 @@
 """A parallel run: our levels beside another calculator's, and the cause of a difference."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -16,9 +16,9 @@ from apps.calculation.reconciling import Diagnosis
 from apps.calculation.their_files import TheirFile
 from apps.desk import links
 from apps.desk.pages import base
-from apps.desk.panels import Block, Cell, Facts, FormCard, Panel, figure, price
+from apps.desk.panels import Block, Cell, Facts, FormCard, Panel, figure, first_of, price
 from apps.engine.errors import Refusal
-from apps.engine.reconciliation import Comparison
+from apps.engine.reconciliation import Comparison, Difference
 from apps.indices import queries as indices
 from apps.indices.models import Index
 from apps.ledger import database
@@ -123,10 +123,13 @@ def _blocks(index: Index, source: str, found: Comparison, diagnosis: Diagnosis |
         note = "Their shares are put on our scale. Points are by how much it makes our level the higher."
         yield Panel(f"Why, on {diagnosis.day}", columns, rows, note, "Their constituents agree with ours.")
     yield Gap("The two levels, and their difference", [(str(each.date), *map(figure, each[1:])) for each in found.days])
-    days = [
-        (Cell(str(each.date), links.index_url(index.code, tab="explain", on=each.date)), *map(figure, each[1:]))
-        for each in found.differences[:_MOST_LISTED]
-    ]
-    note = "A date leads to the explanation of our level."
-    note += f" These are the first {_MOST_LISTED}." * (len(found.differences) > _MOST_LISTED)
-    yield Panel("Days that differ", ("Date", ">Ours", ">Theirs", ">Basis points"), days, note)
+
+    def listed(differences: Sequence[Difference]) -> Panel:
+        days = [
+            (Cell(str(each.date), links.index_url(index.code, tab="explain", on=each.date)), *map(figure, each[1:]))
+            for each in differences
+        ]
+        note = "A date leads to the explanation of our level."
+        return Panel("Days that differ", ("Date", ">Ours", ">Theirs", ">Basis points"), days, note)
+
+    yield first_of(found.differences, _MOST_LISTED, listed)
