@@ -18,6 +18,7 @@ usage: indexadmin COMMAND [options]
   create_index     record a draft index
   calculate        bring stored indices up to date
   export           print a stored index, as known now or at any earlier time
+  reconcile        compare a stored index with another calculator's levels
   daily_files      write an index's files for its licensees
 
   verify           check the hash chain, replay, and compare with what is stored

@@ -19,6 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     arguments.add_through(parser)
     arguments.add_show(parser)
+    parser.add_argument("--plot", type=Path, metavar="FILE.png", help="draw the levels too; needs the plot extra")
     Options.add_convention_arguments(parser)
 
 
@@ -34,5 +35,6 @@ def run(options: dict[str, Any], stdout: Writable | None = None) -> None:
         options["show"],
         options["on"],
         warn,
+        options.get("plot"),
     )
     write_csv(table, stdout or sys.stdout)

@@ -72,6 +72,11 @@ def parse(text: str, source: str, overrides: Sequence[str] = ()) -> Definition:
         document = from_toml(text, source)
     except tomllib.TOMLDecodeError as error:
         raise InvalidMethodology(f"{source}: is not valid TOML: {error}") from None
+    return overridden(document, source, overrides)
+
+
+def overridden(document: dict[str, Any], source: str, overrides: Sequence[str]) -> Definition:
+    """It changes the document."""
     for override in overrides:
         _override(document, override)
         check_limits(document, "--set")
