@@ -21,6 +21,7 @@ from apps.ledger import queries as ledger
 from apps.ledger.events import SYSTEM
 from apps.ledger.hashing import sha256
 from apps.ledger.operations import writing
+from apps.marketdata import wording
 from apps.marketdata.markets import markets
 
 _DRAFTED_AHEAD = timedelta(days=10)
@@ -76,7 +77,7 @@ def _draft(action: Action, key: str, concerned: Sequence[Index], position: int, 
     due_date = min(_due_date(View.of(code, position), action) for code in alike.values())
     known = action.as_known()
     is_late = due_date < concerned[0].settings.local(now).date()
-    title = f"{known.security}: {known.type.replace('_', ' ')}, ex {known.ex_date}"
+    title = f"{known.security}: {wording.type_name(known.type)}, ex {known.ex_date}"
     body = f"{_effect(known)} These terms replace any announced before." + " This notice is late." * is_late
     with writing(SYSTEM) as writer:
         announcements.draft(
@@ -106,7 +107,8 @@ def _effect(action: Action) -> str:
             f"From {action.ex_date}, {action.security} is called {action.other_security}. It is the same security, so "
             "an index that holds it needs no adjustment."
         )
-    return f"An index that holds {action.security} on the ex-date will be adjusted, by its rules, for the {action}."
+    what = wording.action(action._asdict())
+    return f"An index that holds {action.security} on the ex-date will be adjusted, by its rules, for the {what}."
 
 
 def _holders(running: dict[str, Index], securities: Collection[str], first: date) -> dict[str, dict[str, date]]:

@@ -37,6 +37,7 @@ from apps.marketdata.markets import markets
 DEMO = Actor("demo", "Demo")
 EVENING = time(17, 30)  # in Toronto; by then every shipped index has closed, whatever the season
 _US_BANKS = str(Path(__file__).with_name("USBANKS.toml"))
+_REGIONAL = str(Path(__file__).with_name("REGIONAL.toml"))  # its last level is left held
 _PRICE_RETURN = [
     "code=BANKSPR",
     "name=Canada Banks, price return",
@@ -52,6 +53,7 @@ _INDICES = (
     ("SOLCBEW", "2021-03-19", _PRICE_RETURN),
     ("SOLCBEW", "2021-03-19", []),
     (_US_BANKS, "2021-03-19", []),
+    (_REGIONAL, "2024-03-15", []),
     ("SOLBKSCH", "2021-03-19", []),
     ("SOLADPRF", "2021-03-11", []),
     ("SOCABNKI", "2022-01-17", []),
@@ -164,7 +166,11 @@ class Story:
             with time_machine.travel(moment := opened + timedelta(minutes=minutes)):
                 intraday.post(feed.quotes(self.sample, moment))
                 intraday.tick(moment)
-        with self.evening(0):
+        with self.evening(0, closes=False) as since:
+            self.send_closes(since)
+            slipped = self.close("YEW", self.today) / 10  # no other index holds it
+            feed.send({"prices": f"date,security,close\n{self.today},YEW,{slipped:.3f}".encode()})
+            self.calculate(but="REGIONAL")
             self.draft("SOLCBEW", "2021-03-19", _CAPPED)
             corrections.review_late_data()
             removal = Treatment(code="SOLCBEW", security="MAP", into="ALD")
@@ -195,11 +201,13 @@ class Story:
         assert last
         return last[1]
 
-    def calculate(self) -> None:
+    def calculate(self, but: str = "") -> None:
+        """Whatever is held is released, but for one index."""
         for index in indices.running():
             job = partial(Job, code=index.code, through_date=self.today)
-            while jobs.perform(job(), partial(_calculated, index.code))[-1].held:
-                self.approve(Proposal.objects.get(kind="release", status="open"), "Checked against a second source.")
+            while jobs.perform(job(), partial(_calculated, index.code))[-1].held and index.code != but:
+                release = Proposal.objects.filter(kind="release", status="open").latest("number")
+                self.approve(release, "Checked against a second source.")
         announcements.publish_due()
 
     def draft(self, name: str, start: str, overrides: list[str]) -> str:

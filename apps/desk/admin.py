@@ -3,7 +3,7 @@
 from typing import Any
 
 from django import forms
-from django.contrib import admin
+from django.contrib import admin, messages
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
@@ -16,15 +16,17 @@ from apps.accounts import roles
 from apps.accounts.base_admin import HistoryAdmin
 from apps.calculation import queries
 from apps.calculation.models import Job
-from apps.desk import links
+from apps.desk import cures, links
 from apps.desk.pages import deciding, drafts, entering, index, proposing, records
 from apps.desk.pages.base import PagedAdmin, done
 from apps.desk.panels import badge, figure
 from apps.engine.errors import Refusal
 from apps.governance import intake, models
+from apps.governance.changes import KINDS
+from apps.governance.deciders import NobodyToDecide
 from apps.governance.people import asker
 from apps.indices.models import Index
-from apps.marketdata import mappings
+from apps.marketdata import mappings, wording
 from apps.marketdata.files import advice
 from apps.marketdata.files.options import Options
 from apps.marketdata.models import Source
@@ -40,6 +42,18 @@ class IndexFilter(TextFilter):
     def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
         code = (self.value() or "").replace("\0", "")
         return queryset.filter(pk__in=models.Concern.numbers(queryset.model, code)) if code else queryset
+
+
+class KindFilter(admin.SimpleListFilter):
+    """Of proposals, by the names that the menu gives them."""
+
+    title, parameter_name = "kind", "kind"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        return sorted(((name, kind.label) for name, kind in KINDS.items()), key=lambda each: each[1])
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        return queryset.filter(kind=kind.replace("\0", "")) if (kind := self.value()) else queryset
 
 
 class AboutIndices(PagedAdmin):
@@ -82,7 +96,7 @@ class IndexAdmin(PagedAdmin):
 class ProposalAdmin(AboutIndices):
     list_display = ("number", "title", "state", "decider", "proposer_name", "submitted_at")
     list_display_links = ("number", "title")
-    list_filter = ("status", "kind", IndexFilter)
+    list_filter = ("status", KindFilter, IndexFilter)
     search_fields = ("title",)
     ordering = ("-number",)
     show, add_page = staticmethod(deciding.show), staticmethod(proposing.choose)  # type: ignore[assignment]
@@ -204,6 +218,16 @@ class SourceAdmin(HistoryAdmin):
 
     def get_readonly_fields(self, request: HttpRequest, obj: Source | None = None) -> tuple[str, ...]:
         return ("name",) if obj else ()  # another name would give it to another feed
+
+    def changeform_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        try:
+            response: HttpResponse = super().changeform_view(request, *args, **kwargs)
+        except NobodyToDecide as refusal:
+            messages.error(request, f"{wording.sentence(str(refusal))}.")
+            for cure in cures.of(refusal):
+                messages.error(request, cures.link(cure))
+            return redirect(request.path)
+        return response
 
     def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
         reason = form.cleaned_data["reason"]

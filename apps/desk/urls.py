@@ -1,7 +1,7 @@
 from django.urls import path
 
 from apps.desk import picking
-from apps.desk.pages import calendars, drafts, entering, index, proposing, securities
+from apps.desk.pages import calendars, drafts, entering, index, proposing, securities, typing_rates
 
 app_name = "desk"
 urlpatterns = [
@@ -11,6 +11,8 @@ urlpatterns = [
     path("upload/", entering.upload, name="upload"),
     path("action/", entering.action, name="action"),
     path("price/", entering.price, name="price"),
+    path("rate/", typing_rates.rate, name="rate"),
+    path("series-value/", typing_rates.series_value, name="series_value"),
     path("calendars/", calendars.calendars, name="calendars"),
     path("draft/", drafts.draft, name="draft"),
     path("propose/<slug:kind>/", proposing.propose, name="propose"),

@@ -3,28 +3,34 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
+from django.db.models import Q, QuerySet
+
 from apps.calculation.impact import Assessment, Found, IndexImpact
 from apps.engine.errors import Refusal
 from apps.governance import events, hands, mail, submissions, voting
-from apps.governance.changes import KINDS, change_of
+from apps.governance.changes import KINDS, change_of, check_notice
 from apps.governance.changes.correction import Correction
 from apps.governance.events import proposal_stream
 from apps.governance.models import Proposal
 from apps.governance.people import accounts_of
+from apps.indices.events import index_stream
+from apps.indices.models import Index
 from apps.ledger import database
 from apps.ledger import queries as ledger
 from apps.ledger.events import SYSTEM
+from apps.ledger.models import Event
 from apps.ledger.operations import Writer, writing
+from apps.marketdata.events import calendar_stream, data_stream
 
 
-def assess(proposal: Proposal) -> Sequence[IndexImpact]:
-    """Replay a proposal's impact, if it has none yet or the ledger has since given it another."""
+def assess(proposal: Proposal, *, even_if_same: bool = False) -> Sequence[IndexImpact]:
+    """Replay a proposal's impact, and record it if it has none yet or the ledger has since given it another."""
     with database.snapshot():
         position, impacts = ledger.head().position, replayed(proposal)
     with writing(SYSTEM) as writer:
         now = Proposal.objects.get(number=proposal.number)
         if (now.status, now.revision) == (Proposal.Status.OPEN, proposal.revision):
-            record_impact(writer, now, position, impacts)
+            record_impact(writer, now, position, impacts, even_if_same=even_if_same)
     return impacts
 
 
@@ -36,11 +42,14 @@ def replayed(proposal: Proposal) -> Sequence[IndexImpact]:
         return [IndexImpact(code, refusal=str(refusal)) for code in proposal.submission.codes]
 
 
-def record_impact(writer: Writer, proposal: Proposal, position: int, impacts: Sequence[IndexImpact]) -> None:
+def record_impact(
+    writer: Writer, proposal: Proposal, position: int, impacts: Sequence[IndexImpact], *, even_if_same: bool = False
+) -> None:
     """Votes stand while its figures move, but not past a finding or a value that the voters have not seen."""
     shown, assessed = proposal.impact, as_event(proposal, position, impacts)
     barred = newly_barred(proposal, assessed.findings)
-    if shown and not barred and (shown.impacts, shown.upshot()) == (assessed.impacts, assessed.upshot()):
+    is_same = shown and (shown.impacts, shown.upshot()) == (assessed.impacts, assessed.upshot())
+    if is_same and not barred and not even_if_same:
         return
     assessed = assessed.model_copy(update={"barred": tuple(sorted(barred))})
     assessed = assessed.model_copy(update={"restarts_vote": bool(shown and proposal.votes and assessed.is_news(shown))})
@@ -51,6 +60,29 @@ def record_impact(writer: Writer, proposal: Proposal, position: int, impacts: Se
         mail.notify(f"event/{event.position}", accounts_of(proposal.votes), subject, body, submissions.page(proposal))
     if barred:
         find_a_decider(writer, proposal.number)
+
+
+def events_since(proposal: Proposal) -> QuerySet[Event]:
+    """Those that could have changed its impact since that was worked out: of the market, and of its indices."""
+    shown = proposal.impact
+    if shown is None or not (shown.impacts or shown.effects):
+        return Event.objects.none()
+    codes = {*proposal.submission.codes, *(each.code for each in shown.impacts)}
+    codes |= {each.built_on for each in Index.objects.filter(code__in=codes) if each.built_on}
+    of_the_market = Q(stream__startswith=data_stream("")) | Q(stream__startswith=calendar_stream(""))
+    later = Event.objects.filter(position__gt=shown.known_position)
+    return later.filter(of_the_market | Q(stream__in=[index_stream(code) for code in codes]))
+
+
+def why_overtaken(proposal: Proposal) -> str | None:
+    """Why the deciding vote would be refused, if it were cast now."""
+    change = change_of(proposal)
+    try:
+        change.check()
+        check_notice(change, proposal.submission.short_notice_reason)
+    except Refusal as refusal:
+        return str(refusal)
+    return None
 
 
 def upshot_at(proposal: Proposal, position: int) -> object:

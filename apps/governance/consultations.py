@@ -7,6 +7,7 @@ from typing import Literal
 from django.contrib.auth.models import User
 
 from apps.accounts import roles
+from apps.console.output import counted
 from apps.engine.errors import Refusal
 from apps.governance import announcements
 from apps.governance.events import CommentAnswered, CommentReceived, ConsultationOpened
@@ -40,10 +41,14 @@ def record_opening(
     closing_date = standing.today() + timedelta(standing.policy.consultation_days)
     opened = ConsultationOpened(code=code, subject=subject, text=text, closing_date=closing_date, keys=tuple(keys))
     event = writer.append(f"consultation/{code}", opened, effective_date=standing.today(), caused_by=approval)
-    title, rules = f"{code}: consultation on its {subject}", [f"The rules concerned: {', '.join(keys)}."] * bool(keys)
+    title, rules = f"{code}: consultation on its {subject}", [f"The rules concerned: {worded_keys(keys)}."] * bool(keys)
     body = "\n\n".join([text, *rules, f"Comments are welcome through {closing_date}."])
     announcements.announce(writer, "consultation", [code], title, body, caused_by=event.position)
     return Consultation.objects.get(position=event.position)
+
+
+def worded_keys(keys: Sequence[str]) -> str:
+    return ", ".join(key.replace("_", " ") for key in keys)
 
 
 def record_comment(
@@ -77,11 +82,11 @@ def why_not_complete(number: int | None, code: str, subject: str, keys: Collecti
         return f"that consultation has served proposal {served.number}, and each serves one decision"
     stated = ledger.body(found.position, ConsultationOpened).keys
     if stated and (others := sorted(set(keys).difference(stated))):
-        return f"the consultation was about {', '.join(stated)}, and not about {', '.join(others)}"
+        return f"the consultation was about {worded_keys(stated)}, and not about {worded_keys(others)}"
     if indices.standing(code).today() <= found.closing_date:
         return f"the consultation is open through {found.closing_date}"
     if unanswered := Comment.objects.filter(consultation=found.position, reply="").count():
-        return f"the consultation has comments with no reply: {unanswered}"
+        return f"the consultation has {counted(unanswered, 'comment')} with no reply"
     return None
 
 

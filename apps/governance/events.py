@@ -8,6 +8,14 @@ from apps.ledger.events import Actor, Payload
 
 Majority = Literal["simple", "two_thirds", "unanimous"]
 Register = Literal["judgement", "disregarded", "departure", "conflict", "message", "review", "statement"]
+_REGISTERS = {
+    "disregarded": "disregarded data",
+    "departure": "departures from procedure",
+    "conflict": "conflicts of interest",
+    "message": "messages with submitters",
+    "review": "methodology reviews",
+    "statement": "statement reviews",
+}
 
 
 def proposal_stream(number: int) -> str:
@@ -226,7 +234,7 @@ class RecordMade(WithDocuments):
     proposal: int | None = None
 
     def summary(self) -> str:
-        return f"Register of {self.register_name}: {self.subject}"
+        return f"Register of {_REGISTERS.get(self.register_name, self.register_name)}: {self.subject}"
 
 
 class ConsultationOpened(Payload):

@@ -133,6 +133,15 @@ def vote(
     return _deciding(number, write, user, reason)
 
 
+def assess_again(number: int, user: User) -> Proposal:
+    """Work out an open proposal's impact on the latest data. It comes back withdrawn if that has overtaken it."""
+    roles.require(user, roles.OPERATE, roles.SIT)
+    proposal = submissions.still_open(number)
+    change_of(proposal).prepare()
+    assess(proposal, even_if_same=assessments.events_since(proposal).exists())
+    return Proposal.objects.get(number=number)
+
+
 def close_vote(number: int, revision: int, user: User) -> Proposal:
     """Count the votes without waiting for the absent, once there is a quorum."""
 

@@ -293,7 +293,7 @@ def _escalate_stale_prices(writer: Writer, event: Event, run: LevelsCalculated) 
             if days % policy.escalation_days and days != policy.removal_days:
                 continue
             identifier = queries.identifiers(run.code).identifier(security, level.date)
-            what = f"{identifier} has had no close for {days} trading days"
+            what = f"{identifier} has had no close for {counted(days, 'trading day')}"
             change = (
                 Treatment.at_zero(run.code, security)
                 if days >= policy.removal_days

@@ -6,8 +6,8 @@ from django.db.models import Max
 
 from apps.accounts import roles
 from apps.engine.errors import Refusal
-from apps.governance import events, mail, voting
-from apps.governance.changes import Change, NotPossible
+from apps.governance import deciders, events, mail, voting
+from apps.governance.changes import Change
 from apps.governance.events import proposal_stream
 from apps.governance.models import Committee, Proposal
 from apps.governance.people import accounts_of, actor_of
@@ -42,12 +42,13 @@ def record(
 ) -> Proposal:
     barred = {writer.actor.id, *barred, *change.barred(), *(earlier.barred if earlier else ())}
     electorate = None
-    if name := change.committee() or in_place_of_an_operator(change, barred.union(earlier.recused if earlier else ())):
+    excluded = barred.union(earlier.recused if earlier else ())
+    if name := change.committee() or in_place_of_an_operator(change, excluded):
         committee = Committee.objects.filter(name=name).first()
         electorate = committee.electorate() if committee else events.Electorate(name, (), 2, "simple")
-        able = accounts_of(member.id for member in electorate.members if member.id not in barred).count()
-        if able < electorate.quorum and writer.actor != SYSTEM:  # the rules' own must be opened all the same
-            raise NotPossible(f"the {name} committee has {able} who could vote on this, and needs {electorate.quorum}")
+    is_opened_by_the_rules = writer.actor == SYSTEM or (key is not None and earlier is None)
+    if not is_opened_by_the_rules:  # a case must be opened whoever there is, and a feed's file must not be lost
+        _refuse_without_deciders(writer.actor, electorate, excluded)
     number = earlier.number if earlier else (Proposal.objects.aggregate(last=Max("number"))["last"] or 0) + 1
     documents, attachments = change.documents()
     submitted = events.ProposalSubmitted(
@@ -77,6 +78,13 @@ def record(
     else:
         ask_for_votes(proposal, event.position)
     return proposal
+
+
+def _refuse_without_deciders(proposer: Actor, electorate: events.Electorate | None, excluded: Collection[str]) -> None:
+    """An operator who is added later can approve, unlike a member, and a program may be about to add one."""
+    is_a_program = not accounts_of([proposer.id]).filter(is_staff=True).exists()  # its account cannot sign in
+    if (electorate or not is_a_program) and (lack := deciders.lack(electorate, excluded)):
+        raise lack
 
 
 def ask_for_votes(proposal: Proposal, position: int) -> None:

@@ -48,12 +48,17 @@ def event_url(position: int) -> str:
     return reverse("admin:ledger_event_change", args=[position])
 
 
+def type_in_words(event_type: str) -> str:
+    """Such as "Market: data imported"."""
+    return event_type.replace(".", ": ").replace("_", " ").capitalize()
+
+
 class TypeFilter(DropdownFilter):
     title = "type"
     parameter_name = "type"
 
     def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
-        return [(name, name) for name in sorted(TYPES)]
+        return [(name, type_in_words(name)) for name in sorted(TYPES)]
 
     def queryset(self, request: HttpRequest, queryset: QuerySet[Event]) -> QuerySet[Event]:
         return queryset.filter(type=self.value().replace("\0", "")) if self.value() else queryset
@@ -61,7 +66,7 @@ class TypeFilter(DropdownFilter):
 
 @admin.register(Event)
 class EventAdmin(ReadOnlyAdmin):
-    list_display = ("position", "recorded_at", "type", "stream", "effective_date", "summary", "actor_name")
+    list_display = ("position", "recorded_at", "kind", "stream", "effective_date", "summary", "actor_name")
     list_filter = (TypeFilter, ("effective_date", RangeDateFilter), ("recorded_at", RangeDateTimeFilter))
     list_filter_submit = True
     list_per_page = 50
@@ -115,6 +120,10 @@ class EventAdmin(ReadOnlyAdmin):
     @admin.display(description="what happened")
     def summary(self, event: Event) -> str:
         return event.body.summary()
+
+    @admin.display(description="type")
+    def kind(self, event: Event) -> str:
+        return type_in_words(event.type)
 
     @admin.display(description="actor")
     def actor(self, event: Event) -> str:

@@ -23,7 +23,7 @@ class DataImportAdmin(ReadOnlyAdmin):
 
     @admin.display()
     def source(self, imported: DataImport) -> str:
-        return f"feed {imported.feed}" if imported.feed else "by hand"
+        return f"sent by {imported.feed}" if imported.feed else "by hand"
 
     @admin.display(description="affects days")
     def affects(self, imported: DataImport) -> str:

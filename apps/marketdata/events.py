@@ -3,6 +3,7 @@ from pathlib import PurePath
 
 from apps.console.output import counted
 from apps.ledger.events import Payload
+from apps.marketdata.wording import kind_name
 
 
 def data_stream(kind: str) -> str:
@@ -34,9 +35,8 @@ class DataImported(Payload):
     hands: tuple[str, ...] = ()  # besides its sender: the ids of who issued their credential, or set their mapping
 
     def summary(self) -> str:
-        return f"{counted(self.rows, 'row')} of {self.kind} from {PurePath(self.name).name}" + (
-            f", by feed {self.feed}" if self.feed else ""
-        )
+        sender = f", sent by {self.feed}" if self.feed else ""
+        return f"{counted(self.rows, 'row')} of {kind_name(self.kind)} from {PurePath(self.name).name}{sender}"
 
     def file_name(self, attachment: str) -> str:
         return self.name if attachment == "original" else f"{self.kind}.parquet"
@@ -53,7 +53,9 @@ class MappingSet(Payload):
     is_carried_over: bool = False  # it was stored while no index was live, or by a release that recorded no mappings
 
     def summary(self) -> str:
-        options = ", ".join(f"{name}: {value}" for name, value in self.options.items()) or "no options"
+        options = (
+            ", ".join(f"{name.replace('_', ' ')}: {value}" for name, value in self.options.items()) or "no options"
+        )
         return f"Mapping {self.name}{' carried over' * self.is_carried_over}: {options}"
 
 

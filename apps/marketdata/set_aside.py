@@ -18,6 +18,7 @@ from apps.marketdata.files.faulty_rows import FaultyRow
 from apps.marketdata.files.reader import DataFile
 from apps.marketdata.kinds import ACTIONS, KINDS, REFERENCE, SECURITIES, WITHHOLDING, Kind
 from apps.marketdata.markets import markets
+from apps.marketdata.wording import kind_name
 
 # An index notices by itself that a price, a rate or a level is missing, and waits. It cannot notice one of these.
 UNNOTICED = (ACTIONS, REFERENCE, SECURITIES, WITHHOLDING)
@@ -33,7 +34,7 @@ class RowsSetAside(Payload):
     rows: tuple[FaultyRow, ...]
 
     def summary(self) -> str:
-        return f"{counted(len(self.rows), 'faulty row')} of {self.kind} from feed {self.feed} set aside"
+        return f"{counted(len(self.rows), 'faulty row')} of {kind_name(self.kind)} from {self.feed} set aside"
 
 
 class RowsReplaced(Payload):

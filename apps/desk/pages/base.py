@@ -15,9 +15,11 @@ from pydantic import ValidationError
 
 from apps.accounts import roles
 from apps.accounts.base_admin import ReadOnlyAdmin
+from apps.desk import cures
 from apps.desk.panels import Block, Cell
 from apps.engine.errors import Refusal
 from apps.indices.queries import UnknownIndex
+from apps.marketdata import wording
 
 View = Callable[..., HttpResponse]
 
@@ -74,7 +76,9 @@ def attempt(form: forms.BaseForm, operation: Callable[[dict[str, Any]], HttpResp
         return operation(form.cleaned_data)
     except Refusal as refusal:
         for line in str(refusal).splitlines():
-            form.add_error(None, line[:1].upper() + line[1:])
+            form.add_error(None, wording.sentence(wording.for_people(line)))
+        for cure in cures.of(refusal):
+            form.add_error(None, cures.link(cure))
     except ValidationError as error:
         for detail in error.errors():
             field = str(detail["loc"][0]) if detail["loc"] else ""

@@ -1,7 +1,6 @@
 """A proposal's page: what it is, what it would do, and the vote."""
 
 from collections.abc import Iterator
-from datetime import date
 from typing import Any
 
 from django import forms
@@ -12,17 +11,18 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
 from apps.accounts import roles
-from apps.calculation.impact import Assessment
-from apps.desk import links
-from apps.desk.pages import base
-from apps.desk.pages.impact import findings_panels, impact_panels
+from apps.desk import briefs, links
+from apps.desk.pages import base, grounds
 from apps.desk.panels import Block, Cell, Facts, FormCard, Panel, badge, event, moment
 from apps.governance import proposals, voting
-from apps.governance.changes import KINDS
+from apps.governance.changes import change_of
 from apps.governance.events import proposal_stream
 from apps.governance.models import Proposal
 from apps.governance.people import actor_of
 from apps.ledger.models import Event
+from apps.marketdata import wording
+
+_NEVER_AMENDED = ("data", "release", "releases", "mapping", "consultation")
 
 
 def show(request: HttpRequest, proposal: Proposal) -> HttpResponse:
@@ -51,8 +51,15 @@ def show(request: HttpRequest, proposal: Proposal) -> HttpResponse:
         try:
             return act(data)
         except proposals.OutOfDate as refusal:
-            messages.error(request, f"{str(refusal).capitalize()}.")
+            messages.error(request, f"{wording.sentence(str(refusal))}.")
             return redirect(request.path)
+
+    def assess(data: dict[str, Any]) -> HttpResponse:
+        after = proposals.assess_again(number, user)
+        is_open = after.status == Proposal.Status.OPEN
+        return base.done(
+            request, "Its impact is up to date." if is_open else f"{after} is {after.status}.", request.path
+        )
 
     fields = {
         "reason": base.prose("Your reason", required=False),
@@ -60,50 +67,28 @@ def show(request: HttpRequest, proposal: Proposal) -> HttpResponse:
         "revision": forms.IntegerField(initial=proposal.revision, widget=forms.HiddenInput),
     }
     form = base.form_of(fields, base.pressed(request, "for", "against", "recuse", "confirm", "close", "withdraw"))
-    if response := base.attempt(form, act_or_look_again):
+    refreshing = base.form_of({}, base.pressed(request, "assess"))
+    if response := base.attempt(form, act_or_look_again) or base.attempt(refreshing, assess):
         return response
 
-    committee = submission.committee
-    decider = (
-        f"The {committee.name} committee: quorum {committee.quorum}, {committee.majority.replace('_', ' ')} majority"
-        if committee
-        else "A second operator"
-    )
-    facts = [
-        ("Decided by", decider),
-        (
-            "Proposed by",
-            f"{proposal.proposer_name}, {moment(proposal.submitted_at)}"
-            + f" (revision {proposal.revision})" * (proposal.revision > 1),
-        ),
-        *submission.details,
-        ("Reasoning", submission.reasoning),
-        ("Notice shortened because", submission.short_notice_reason),
-        *(
-            (name, Cell("Download", links.url("admin:ledger_event_file", proposal.position, f"document-{n}")))
-            for n, name in enumerate(submission.documents, 1)
-        ),
+    change = change_of(proposal)
+    brief = briefs.of(change, briefs.Reading(request, submission.details, proposal))
+    blocks: list[Block] = [
+        *grounds.findings(request, proposal, change),
+        *grounds.out_of_date(user, proposal, refreshing),
+        Facts(change.label, [*brief.facts, *grounds.procedure(proposal)]),
+        *brief.blocks,
+        *grounds.impact(request, proposal),
+        *_ballot(user, proposal, form),
+        *_votes(proposal),
+        *grounds.recorded(proposal, brief),
+        _history(proposal),
     ]
-    blocks: list[Block] = [Facts(KINDS[proposal.kind].label, facts)]
-    if impact := proposal.impact:
-        position, given_date = impact.known_position, submission.content.get("effective_date")
-        effective_date = date.fromisoformat(given_date) if given_date else None
-        note, assessment = f"As of event {position}.", Assessment(impact.impacts, impact.findings, impact.effects)
-        blocks[:0] = findings_panels(assessment)
-        blocks += impact_panels(request, proposal.kind, assessment, note, position, effective_date)
-    else:
-        blocks.append(Panel("Impact", (), [], empty="It is being worked out. Nobody can vote until it is shown here."))
-    blocks += [*_ballot(user, proposal, form), *_votes(proposal), _history(proposal)]
-    may_amend = proposals.may_amend(user, proposal) and proposal.kind not in (
-        "data",
-        "release",
-        "releases",
-        "mapping",
-        "consultation",
-    )
+    may_amend = proposals.may_amend(user, proposal) and proposal.kind not in _NEVER_AMENDED
     label = "Propose another outcome" if proposal.kind == "correction" else "Amend"
     buttons = [Cell(label, links.url("desk:propose", proposal.kind, amends=number))] * may_amend
-    return base.page(request, proposal.title, blocks, state=badge(proposal.status), buttons=buttons)
+    notices = list(grounds.obstacles(proposal))
+    return base.page(request, proposal.title, blocks, state=badge(proposal.status), buttons=buttons, notices=notices)
 
 
 def _ballot(user: User, proposal: Proposal, form: forms.Form) -> Iterator[Block]:

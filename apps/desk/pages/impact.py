@@ -3,19 +3,23 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import date
-from typing import Any
+from functools import cache
 
 from django.http import HttpRequest
 
 from apps.calculation import inputs, queries, shown
-from apps.calculation.impact import Assessment, IndexImpact
+from apps.calculation.impact import Assessment, DayImpact, Effect, Found, IndexImpact, WeightImpact
 from apps.console.output import counted
 from apps.desk import links
-from apps.desk.panels import Cell, Panel, figure, paged, percent
+from apps.desk.long_tables import ROWS, leafed
+from apps.desk.panels import Cell, Panel, figure, percent
+from apps.marketdata import wording
 
 _NOT_REPLAYED = {
     "mapping": "No level changes now. It decides what this feed's next files say, for every index that uses them.",
     "feed": "No level changes now. Whatever it sends from then on is used by every index, with no second operator.",
+    "committee": "No level changes. It decides who votes on later proposals.",
+    "erasure": "No level changes. What is erased cannot be brought back.",
     "consultation": "No level changes. Its text is published, and a later proposal decides the change itself.",
 }
 _NOTES = {
@@ -34,24 +38,29 @@ _HEADINGS = {
     "early": (">Last published", ">To be published"),
 }
 _REPLAYED_AHEAD = ("treatment", "extraordinary", "selection")  # as far as the day on which they take effect
-_MOST_WEIGHTS = 200
-_MOST_FINDINGS = 200
 
 
-def findings_panels(impacts: Sequence[IndexImpact]) -> Iterator[Panel]:
+def findings_panels(impacts: Sequence[IndexImpact], request: HttpRequest | None = None) -> Iterator[Panel]:
     """What the checks have against a change, those that cast doubt on its data first and the latest among them."""
     findings = sorted(Assessment.of(impacts).findings, key=lambda each: (each.casts_doubt, each.day), reverse=True)
     if not findings:
         return
-    rows = [
-        (Cell(each.check, tone="bad" if each.casts_doubt else "warn"), links.index(each.code), each.day, each.message)
-        for each in findings[:_MOST_FINDINGS]
-    ]
     note = "Whoever approves must give a reason."
-    if len(findings) > _MOST_FINDINGS:
+    if len(findings) > ROWS:
         counts = Counter(each.check for each in findings).most_common()
-        note += f" These are {_MOST_FINDINGS} of them. In all: {', '.join(f'{n:,} of {check}' for check, n in counts)}."
-    yield Panel(counted(len(findings), "finding"), ("Check", "Index", "Date", "What was found"), rows, note)
+        note += f" In all: {', '.join(f'{n:,} of {check}' for check, n in counts)}."
+
+    def panel(some: Sequence[Found]) -> Panel:
+        rows = [
+            (
+                Cell(each.check, tone="bad" if each.casts_doubt else "warn"),
+                *(links.index(each.code), each.day, wording.for_people(each.message)),
+            )
+            for each in some
+        ]
+        return Panel(counted(len(findings), "finding"), ("Check", "Index", "Date", "What was found"), rows, note)
+
+    yield leafed(request, "findings", findings, panel)
 
 
 def impact_panels(
@@ -71,7 +80,7 @@ def impact_panels(
             figure(i.largest) if i.days else "",
             len(i.weights),
             figure(i.last_level),
-            i.refusal,
+            wording.for_people(i.refusal or ""),
         )
         for i in impacts
     ]
@@ -89,44 +98,52 @@ def impact_panels(
     else:
         method = _NOTES.get(kind, "From a replay with the change and without it. Days to come are at the last prices.")
         yield Panel("Impact", columns, summary, f"{method} {note}", "No live index is affected.")
-    days = [(i.code, d.day, figure(d.before), figure(d.after), figure(d.basis_points)) for i in impacts for d in i.days]
+    days = [(each.code, day) for each in impacts for day in each.days]
     if days:
-        headings = ("Index", "Date", *_HEADINGS.get(kind, (">Without it", ">With it")), ">Basis points")
-        if request.method == "GET":
-            yield paged(request, days, lambda rows: Panel("Levels", headings, rows))
-        else:
-            yield Panel("Levels", headings, days[:40], f"The first 40 of {len(days):,}." * (len(days) > 40))
+        yield _levels(request, kind, days)
     if effects := Assessment.of(impacts).effects:
-        rows = [
-            (each.code, each.what, "only if selections are rerun" * each.needs_rerun)
-            for each in effects[:_MOST_WEIGHTS]
-        ]
-        note = f"The first {_MOST_WEIGHTS} of {len(effects):,}." * (len(effects) > _MOST_WEIGHTS)
-        yield Panel("What else changes" if days else "What it does", ("Index", "Change", "When"), rows, note)
+        yield _effects(request, "What else changes" if days else "What it does", effects)
     if kind != "correction" and (reweighted := [each for each in impacts if each.weights]):
-        yield _weights(reweighted, position, effective_date if kind in _REPLAYED_AHEAD else None)
+        yield _weights(request, reweighted, position, effective_date if kind in _REPLAYED_AHEAD else None)
 
 
-def _weights(impacts: Sequence[IndexImpact], position: int | None, effective_date: date | None) -> Panel:
+def _levels(request: HttpRequest, kind: str, days: Sequence[tuple[str, DayImpact]]) -> Panel:
+    headings = ("Index", "Date", *_HEADINGS.get(kind, (">Without it", ">With it")), ">Basis points")
+
+    def panel(some: Sequence[tuple[str, DayImpact]]) -> Panel:
+        rows = [(code, d.day, figure(d.before), figure(d.after), figure(d.basis_points)) for code, d in some]
+        return Panel("Levels", headings, rows)
+
+    return leafed(request, "page", days, panel)
+
+
+def _effects(request: HttpRequest, title: str, effects: Sequence[Effect]) -> Panel:
+    def panel(some: Sequence[Effect]) -> Panel:
+        rows = [(e.code, wording.for_people(e.what), "only if selections are rerun" * e.needs_rerun) for e in some]
+        return Panel(title, ("Index", "Change", "When"), rows)
+
+    return leafed(request, "effects", effects, panel)
+
+
+def _weights(
+    request: HttpRequest, impacts: Sequence[IndexImpact], position: int | None, effective_date: date | None
+) -> Panel:
     """An impact does not record its last day, so this takes the latest that it is known to have reached."""
     run = inputs.last_run(impacts[0].code, position)
     changed_days = (each.day for impact in impacts for each in impact.days)
     day = max(run.through_date if run else date.min, effective_date or date.min, *changed_days)
+    called = cache(lambda code: shown.on(queries.identifiers(code, position), day))
 
-    lines: list[tuple[Any, ...]] = []
-    is_any_renamed = False
-    for impact in impacts:
-        if len(lines) >= _MOST_WEIGHTS:
-            break
-        called = shown.on(queries.identifiers(impact.code, position), day)
-        is_any_renamed |= any(called(each.security) != each.security for each in impact.weights)
-        own = sorted((links.security(w.security, called), percent(w.before), percent(w.after)) for w in impact.weights)
-        lines += [(impact.code, *line) for line in own]
+    def panel(some: Sequence[tuple[str, WeightImpact]]) -> Panel:
+        rows = [
+            (code, links.security(each.security, called(code)), percent(each.before), percent(each.after))
+            for code, each in some
+        ]
+        is_any_renamed = any(called(code)(each.security) != each.security for code, each in some)
+        note = "At the last close, with the largest changes first."
+        note += f" The identifiers are those of {day}." * is_any_renamed
+        return Panel("Weights", ("Index", "Security", ">Without it", ">With it"), rows, note)
 
-    count = sum(len(each.weights) for each in impacts)
-    note = (
-        "At the last close. "
-        + f"The identifiers are those of {day}. " * is_any_renamed
-        + f"The first {_MOST_WEIGHTS} of {count:,}." * (count > _MOST_WEIGHTS)
-    )
-    return Panel("Weights", ("Index", "Security", ">Without it", ">With it"), lines[:_MOST_WEIGHTS], note)
+    weights = [(impact.code, each) for impact in impacts for each in impact.weights]
+    weights.sort(key=lambda pair: abs(pair[1].after - pair[1].before), reverse=True)
+    return leafed(request, "weights", weights, panel)

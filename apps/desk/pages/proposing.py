@@ -9,12 +9,14 @@ from typing import Any, Literal, NamedTuple, get_args, get_origin
 
 from django import forms
 from django.http import Http404, HttpRequest, HttpResponse
+from django.utils.text import Truncator
 
 from apps.accounts import roles
 from apps.calculation import queries, shown
 from apps.calculation.models import Hold
-from apps.desk import links
-from apps.desk.pages import base
+from apps.desk import briefs, links
+from apps.desk.briefs.data import OUTCOMES
+from apps.desk.pages import base, proposal_menus
 from apps.desk.pages import documents as editing
 from apps.desk.pages.impact import findings_panels, impact_panels
 from apps.desk.panels import Block, Cell, Facts, FormCard, Panel
@@ -109,7 +111,9 @@ def propose(request: HttpRequest, kind: str) -> HttpResponse:
             rows=2,
             help_text="Only if the date gives too little. It is recorded as a departure from procedure.",
         )
-    initial = {name: known[name] for name in own if name in known}
+    linked = {name: request.GET[name].replace("\0", "") for name in own if name in request.GET}  # by a button
+    initial = linked | {name: known[name] for name in own if name in known}
+    proposal_menus.offer({name: fields[name] for name in own}, initial)
     if earlier:
         initial |= {
             "revision": earlier.revision,
@@ -127,7 +131,8 @@ def propose(request: HttpRequest, kind: str) -> HttpResponse:
             change.check()
             check_notice(change, short_notice_reason)
             impacts = change.impact()
-            preview.extend([*findings_panels(impacts), Facts(change.title(), change.details())])
+            brief = briefs.of(change, briefs.Reading(request, list(change.details())))
+            preview.extend([*findings_panels(impacts), Facts(change.title(), brief.facts), *brief.blocks])
             preview.extend(impact_panels(request, kind, impacts, effective_date=given.get("effective_date")))
             return None
         amends = (earlier.number, data["revision"] or 0) if earlier else None
@@ -174,7 +179,7 @@ def _field(name: str, info: Any, known: dict[str, Any]) -> forms.Field:
         ever = Consultation.objects.filter(code=known["code"]).order_by("-position")
         held = [each for each in ever if not consultations.decision_served(each)]
         field = forms.ChoiceField(
-            choices=[("", "None"), *((each.position, f"{each}, closing {each.closing_date}") for each in held)],
+            choices=[("", "None"), *((each.position, _consultation(each)) for each in held)],
             **options,
         )
     elif get_origin(kind) is Literal:
@@ -189,6 +194,10 @@ def _field(name: str, info: Any, known: dict[str, Any]) -> forms.Field:
         )(**options)
     field.initial = None if info.is_required() else info.default
     return field
+
+
+def _consultation(row: Consultation) -> str:
+    return f"On its {row.subject}, {row.opened_date} through {row.closing_date}: {Truncator(row.text).chars(60)}"
 
 
 def _nothing(request: HttpRequest, known: dict[str, Any]) -> Part:
@@ -304,11 +313,7 @@ def _committee(request: HttpRequest, known: dict[str, Any]) -> Part:
 
 
 def _correction(request: HttpRequest, known: dict[str, Any]) -> Part:
-    choices = [
-        ("restate", "Restate: publish the corrected levels as new versions"),
-        ("apply_from_now", "Apply from now: history stays, and the next level is on the corrected path"),
-        ("disregard", "Disregard: the index stays on its published path, without it"),
-    ]
+    choices = list(OUTCOMES.items())
     fields: dict[str, forms.Field] = {
         f"outcome:{code}": forms.ChoiceField(label=code, choices=choices, initial=outcome)
         for code, outcome in known["outcomes"].items()

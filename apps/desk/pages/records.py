@@ -26,6 +26,7 @@ from apps.ledger.admin import as_download, censors
 from apps.ledger.dispatch import send
 from apps.ledger.errors import LedgerDamaged
 from apps.ledger.models import Event
+from apps.marketdata import wording
 
 
 def _user(request: HttpRequest, *to_post: str) -> User:
@@ -59,7 +60,7 @@ def announcement(request: HttpRequest, row: Announcement) -> HttpResponse:
     form = base.form_of({}, base.pressed(request, "publish"))
     facts = [
         ("Indices", ", ".join(row.codes)),
-        ("Text", row.body),
+        ("Text", wording.for_people(row.body)),
         ("Effective", row.effective_date),
         ("Published", moment(row.published_at)),
     ]
@@ -78,7 +79,7 @@ def committee(request: HttpRequest, row: Committee) -> HttpResponse:
             moment(e.recorded_at),
             ", ".join(m.name for m in body.committee.members),
             body.committee.quorum,
-            body.committee.majority,
+            body.committee.majority.replace("_", " "),
             event(e.position),
         )
         for e, body in ledger.read(events.CommitteeSet, f"committee/{row.name}")

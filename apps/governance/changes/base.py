@@ -10,6 +10,7 @@ from apps.calculation import impact, inputs
 from apps.calculation import operations as calculation
 from apps.calculation.impact import IndexImpact, Supposition
 from apps.calculation.inputs import View
+from apps.console.output import counted
 from apps.engine.errors import Refusal
 from apps.engine.rules import Text
 from apps.governance import announcements
@@ -180,12 +181,11 @@ class IndexChange(Change):
         view = self.view()
         days, today = view.standing.policy.extraordinary_notice_days, view.standing.today()
         earliest = view.calendar.after(today, days) if days else view.calendar.on_or_after(today)
-        return Notice(
-            effective_date or max(earliest, view.calendar.after(self.last_date())), earliest, f"{days} trading days"
-        )
+        effective_date = effective_date or max(earliest, view.calendar.after(self.last_date()))
+        return Notice(effective_date, earliest, counted(days, "trading day"))
 
     def days_notice(self, effective_date: date, days: int) -> Notice:
-        return Notice(effective_date, self.standing().today() + timedelta(days), f"{days} days")
+        return Notice(effective_date, self.standing().today() + timedelta(days), counted(days, "day"))
 
     def decisions(self) -> Sequence[Decision]:
         return ()
@@ -220,9 +220,8 @@ def check_notice(change: Change, short_notice_reason: str) -> str | None:
     notice = change.notice()
     if notice is None or notice.effective_date >= notice.earliest_date:
         return None
-    shortfall = (
-        f"{notice.effective_date} gives less than {notice.period}' notice; the earliest is {notice.earliest_date}"
-    )
+    period = notice.period + ("'" if notice.period.endswith("s") else "'s")
+    shortfall = f"{notice.effective_date} gives less than {period} notice; the earliest is {notice.earliest_date}"
     if not short_notice_reason.strip():
         raise NotPossible(f"{shortfall}. Choose a later day, or give a reason for shortening the notice")
     return f"Notice shortened: {shortfall}"

@@ -72,7 +72,10 @@ class Treatment(IndexChange):
         return change
 
     def title(self) -> str:
-        return f"Remove {self.security} from {self.code}" + (f" at {self.price}" if self.price is not None else "")
+        price = f" at {self.price}" if self.price is not None else ""
+        into = f", into {self.into}" if self.into else ""
+        day = f", on {self.effective_date}" if self.effective_date else ""
+        return f"Remove {self.security} from {self.code}{price}{into}{day}"
 
     def notice(self) -> Notice:
         return self.trading_days_notice(self.effective_date)

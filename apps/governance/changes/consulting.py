@@ -27,7 +27,7 @@ class ConsultationOpening(IndexChange):
     def details(self) -> Iterator[tuple[str, str]]:
         yield from super().details()
         if self.keys:
-            yield "The rules that would change", ", ".join(self.keys)
+            yield "The rules that would change", consultations.worded_keys(self.keys)
 
     def check(self) -> None:
         super().check()

@@ -23,16 +23,18 @@ from apps.indices.decisions import DataDisregarded, Decision
 from apps.indices.models import Selection
 from apps.ledger import queries as ledger
 from apps.ledger.models import Event
-from apps.marketdata import master, previews
+from apps.marketdata import footprints, master, previews, wording
 from apps.marketdata import operations as marketdata
 from apps.marketdata.arrays import from_parquet, rows, to_parquet
 from apps.marketdata.files.options import Options
 from apps.marketdata.files.reader import DataFile
-from apps.marketdata.kinds import CALENDARS, KINDS
+from apps.marketdata.kinds import ACTIONS, CALENDARS, KINDS
 from apps.marketdata.models import DataImport
 from apps.marketdata.versions import Exclusion
 
 _ROWS_SHOWN = 20
+_ACTIONS_IN_A_TITLE = 2  # as when one is moved, which cancels the first
+_FILES_IN_A_TITLE = 3
 _FURTHEST_AHEAD = timedelta(days=92)  # that a preview replays, at the last prices
 
 
@@ -77,9 +79,14 @@ class DataEntry(Change):
         return tuple(file.name for file in self._files), attachments
 
     def title(self) -> str:
-        return "Enter " + " and ".join(
-            f"{counted(file.rows.num_rows, 'row')} of {file.kind.name}" for file in self._files
-        )
+        first, *others = self._files
+        if not others and first.kind is ACTIONS and first.rows.num_rows <= _ACTIONS_IN_A_TITLE:
+            return wording.sentence("; ".join(map(wording.action, first.rows.to_pylist())))
+        sizes = [f"{counted(file.rows.num_rows, 'row')} of {wording.kind_name(file.kind.name)}" for file in self._files]
+        if len(sizes) > _FILES_IN_A_TITLE:
+            kinds = dict.fromkeys(wording.kind_name(file.kind.name) for file in self._files)
+            return f"Enter {len(sizes)} files of {', '.join(kinds)}"
+        return f"Enter {' and '.join(sizes)}" + ("" if others else f": {wording.contents(first.kind, first.rows)}")
 
     def details(self) -> Iterator[tuple[str, str]]:
         for file in self._files:
@@ -156,13 +163,23 @@ class Disregard(IndexChange):
     kind, label = "disregard", "Disregard data for coming levels"
     is_replayed_on_approval = True
 
-    imported: int = Field(title="Import", description="The number of its event, from the list of imports.")
-    security: Text | None = Field(None, title="Security", description="Leave it empty for every row of the import.")
+    imported: int = Field(title="Import", description="The file that brought the data.")
+    security: Text | None = Field(
+        None,
+        title="Security",
+        description="Or the pair, series or country that the rows are about. Leave it empty for every row.",
+    )
     first_date: Date = Field(title="From")
     through_date: Date = Field(title="Through")
 
     def title(self) -> str:
-        return f"{self.code}: disregard {self.security or 'all rows'} in import {self.imported}"
+        found = DataImport.objects.filter(position=self.imported).first()
+        what = wording.kind_name(found.kind) if found else "rows"
+        what = f"the {what} of {self.security}" if self.security else f"all the {what}"
+        is_one_day = self.first_date == self.through_date
+        days = f"on {self.first_date}" if is_one_day else f"from {self.first_date} through {self.through_date}"
+        source = f"{found.described} (import {self.imported})" if found else f"import {self.imported}"
+        return f"{self.code}: disregard {what} {days} in {source}"
 
     def committee(self) -> None:
         return None
@@ -181,7 +198,10 @@ class Disregard(IndexChange):
         if found.kind == CALENDARS.name:
             raise NotPossible("a calendar is the same for every index; amend it instead")
         if self.security and "security" not in KINDS[found.kind].columns:
-            raise NotPossible(f"{found.kind} are not about securities")
+            about = {each.subject for each in footprints.spans(footprints.changed(found, Exclusion(self.imported)))}
+            if self.security not in about:
+                what = wording.kind_name(found.kind)
+                raise NotPossible(f"{what} are not about securities, and that import has none of {self.security}")
         if self.through_date < self.first_date:
             raise NotPossible("the last day is before the first")
 
@@ -203,4 +223,4 @@ class Disregard(IndexChange):
 
     def enact(self, enactment: Enactment) -> None:
         enactment.decide(self.decisions()[0], self.first_date)
-        enactment.register("disregarded", f"{self.title()}, from {self.first_date} through {self.through_date}")
+        enactment.register("disregarded", self.title())

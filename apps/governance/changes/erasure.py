@@ -40,7 +40,7 @@ _SHORTEST_NAME = 3  # characters; anything shorter turns up in ordinary text
 class Erasure(Change):
     kind, label = "erasure", "Erase a complaint's personal data"
 
-    complaint: Annotated[int, Field(ge=1, lt=2**63)] = Field(title="Complaint", description="Its number.")
+    complaint: Annotated[int, Field(ge=1, lt=2**63)] = Field(title="Complaint")
 
     def title(self) -> str:
         return f"Erase the personal data of complaint {self.complaint}"

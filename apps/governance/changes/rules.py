@@ -8,6 +8,7 @@ from pydantic import Field
 
 from apps.accounts import roles
 from apps.calculation.impact import IndexImpact
+from apps.console.output import counted
 from apps.engine.methodology import Methodology, parse_methodology, parse_rule
 from apps.governance import consultations
 from apps.governance.changes.base import Change, Date, Enactment, IndexChange, Notice, NotPossible, Prose
@@ -193,7 +194,7 @@ class CommitteeChange(Change):
         if len(able) != len(self.members):
             raise NotPossible(f"each member must be an active account in the group {roles.MEMBER}, and be listed once")
         if len(able) < self.quorum:
-            raise NotPossible(f"{len(able)} members cannot make a quorum of {self.quorum}")
+            raise NotPossible(f"{counted(len(able), 'member')} cannot make a quorum of {self.quorum}")
 
     def impact(self) -> Sequence[IndexImpact]:
         return ()  # it is no input to any replay

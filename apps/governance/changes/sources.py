@@ -14,6 +14,7 @@ from apps.governance.events import FeedAdmitted, FeedSuspended
 from apps.indices import queries as indices
 from apps.ledger.models import Event
 from apps.marketdata import mappings, previews
+from apps.marketdata.files import advice
 from apps.marketdata.files.options import Options
 from apps.marketdata.files.reader import read_file
 from apps.marketdata.models import DataImport
@@ -44,7 +45,7 @@ class MappingChange(_OfEveryIndex):
         yield "Used by", f"The feed or watched folder {self.name}, and any upload that names it"
         for name in {**before, **self.options}:
             was, becomes = before.get(name, "(none)"), self.options.get(name, "(none)")
-            yield name.replace("_", " ").capitalize(), f"{was} → {becomes}" if was != becomes else becomes
+            yield advice.label(name), f"{was} → {becomes}" if was != becomes else becomes
 
     def check(self) -> None:
         Options.from_given(self.options)
@@ -85,7 +86,7 @@ class FeedAdmission(_OfEveryIndex):
     kind, label = "feed", "Admit a feed"
 
     account: Text = Field(title="Account", description="What it sends is used with no second operator.")
-    token: int | None = Field(None, title="Token", description="Its number, if it is only a new token that waits.")
+    token: int | None = Field(None, title="Token", description="If it is only a new token that waits.")
 
     def title(self) -> str:
         return f"Admit a new token of the feed {self.account}" if self.token else f"Admit {self.account} as a feed"

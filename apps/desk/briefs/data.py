@@ -1,0 +1,111 @@
+"""Proposals about data: what each value was, and what it becomes."""
+
+from collections.abc import Iterator, Sequence
+
+from django.http import HttpRequest
+
+from apps.calculation import inputs
+from apps.console.output import counted
+from apps.desk import links
+from apps.desk.briefs.base import Brief, Fact, Reading
+from apps.desk.long_tables import ROWS, leafed
+from apps.desk.panels import Cell, Panel, event, figure, moment
+from apps.governance.changes.correction import Correction
+from apps.governance.changes.data import DataEntry, Disregard
+from apps.marketdata import comparison, wording
+from apps.marketdata.comparison import Comparison, Line
+from apps.marketdata.kinds import ACTIONS
+from apps.marketdata.models import DataImport
+from apps.marketdata.versions import Exclusion
+
+OUTCOMES = {
+    "restate": "Restate: publish the corrected levels as new versions",
+    "apply_from_now": "Apply from now: history stays, and the next level is on the corrected path",
+    "disregard": "Disregard: the index stays on its published path, without it",
+}
+_SUBJECTS = {"fx": "Pair", "series": "Series", "withholding": "Country", "calendars": "Calendar", "aliases": "Alias"}
+
+
+def entry(change: DataEntry, reading: Reading) -> Brief:
+    tables = [
+        table(reading.request, f"rows-{number}", file.name, comparison.of_file(file, reading.position))
+        for number, file in enumerate(change.files, 1)
+    ]
+    return Brief([], tables, replaces_details=True)
+
+
+def correction(change: Correction, reading: Reading) -> Brief:
+    runs = (inputs.last_run(code, reading.position) for code in change.outcomes)
+    through = max((run.through_date for run in runs if run), default=change.first_date)
+    causes, tables = [], []
+    for imported in DataImport.objects.filter(position__in=change.imports).order_by("position"):
+        parts = [part for part in change.parts if part.position == imported.position]
+        lines = comparison.of_import(imported, parts or [Exclusion(imported.position, last_date=through)])
+        causes += [("Late data", _source(imported)), ("Its largest change", _in_words(lines[0]) if lines else "")]
+        tables.append(table(reading.request, f"rows-{imported.position}", imported.described, lines))
+    others = [fact for fact in reading.details_but(*change.outcomes) if not fact[0].startswith("Import ")]
+    outcomes = [(f"Outcome for {code}", OUTCOMES[outcome]) for code, outcome in change.outcomes.items()]
+    return Brief([*outcomes, *causes, *others], tables, replaces_details=True)
+
+
+def disregard(change: Disregard, reading: Reading) -> Brief:
+    imported = DataImport.objects.get(position=change.imported)
+    part = Exclusion(change.imported, change.first_date, change.through_date, change.security)
+    facts: list[Fact] = [
+        ("Index", links.index(change.code)),
+        ("Data", _source(imported)),
+        *reading.details_but("Import"),
+        ("Effect", "This index alone goes on with what it had before these values came."),
+    ]
+    lines = comparison.of_import(imported, [part])
+    return Brief(facts, [table(reading.request, "rows", "What is set aside", lines, new="Set aside")])
+
+
+def table(request: HttpRequest, key: str, title: str, lines: Comparison, new: str = "Becomes") -> Panel:
+    kind, wanted = lines.kind, request.GET.get("find", "").replace("\0", "").strip()
+    changed, added, same = lines.counts()
+    is_of_actions = kind is ACTIONS
+    note = (
+        f"{counted(len(lines), 'action' if is_of_actions else 'value')}: {changed:,} changed, {added:,} new"
+        + f", {same:,} as before" * bool(same)
+        + ". The largest moves come first." * (len(lines) > 1)
+    ).removesuffix(".") + "."
+    numeric = "" if is_of_actions else ">"
+    columns = (
+        *("Ex-date" if is_of_actions else "Date", _SUBJECTS.get(kind.name, "Security"), "What"),
+        *(">Last price" if is_of_actions else ">Last before that day", f"{numeric}Was", f"{numeric}{new}"),
+        ">Effect on the price" if is_of_actions else ">Move",
+    )
+    is_long = len(lines) > ROWS and request.method != "POST"
+    search = [{"name": "find", "label": "Find", "type": "search", "value": wanted}] * is_long
+
+    def panel(some: Sequence[Line]) -> Panel:
+        return Panel(title, columns, list(_rows(some, is_of_actions)), note, fields=search)
+
+    return leafed(request, key, lines.about(wanted) if wanted and is_long else lines, panel)
+
+
+def _rows(lines: Sequence[Line], is_of_actions: bool) -> Iterator[Sequence[object]]:
+    for line in lines:
+        last = line.base if is_of_actions or line.was is None else None
+        move = "" if line.was == line.becomes else _move(line)
+        yield line.day, line.subject, line.what, last, line.was or "none", line.becomes or "none", move
+
+
+def _move(line: Line) -> str:
+    move = line.move
+    return "" if move is None or not move.is_finite() else f"{'+' * (move > 0)}{figure(move * 100, 2)}%"
+
+
+def _in_words(line: Line) -> str:
+    day, move = f" on {line.day}" if line.day else "", _move(line)
+    return f"{line.subject}{day}: {line.what} {line.was or 'none'} → {line.becomes or 'none'}" + f" ({move})" * bool(
+        move
+    )
+
+
+def _source(imported: DataImport) -> Cell:
+    what = (
+        f"{wording.sentence(wording.kind_name(imported.kind))} in {imported.described}, {moment(imported.recorded_at)}"
+    )
+    return Cell(what, event(imported.position).url)
