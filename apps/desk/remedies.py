@@ -70,7 +70,7 @@ class _Close:
         subjects = mentions.subjects(message, self.view.recorded, self.day)
         for subject in subjects:
             yield from self._of_values(subject)
-            yield from self._of_actions(subject.name) if subject.kind is PRICES else ()
+            yield from self._of_actions(subject.name, is_alone=len(subjects) == 1) if subject.kind is PRICES else ()
         if len(subjects) > 1:
             yield from self._of_whole_files(subjects)
         if base := next(iter(mentions.named(message, filter(None, [self.view.base]))), None):
@@ -88,18 +88,20 @@ class _Close:
         kind, rows = subject.kind, self.stored.values(subject)
         route, noun = _FORMS[kind.name]
         latest = {row["date"]: row for row in rows}
-        for row in sorted(rows, key=lambda each: each["date"], reverse=True):
+        for row in sorted(rows, key=lambda each: (each["date"], each["position"]), reverse=True):
+            in_use, buttons = latest[row["date"]], []
             values = {name: row[name] for name in kind.any_of if row[name] is not None and name != "volume"}
-            given = ", ".join(f"{wording.column_name(name)} {value}" for name, value in values.items()) or "no price"
-            is_in_use, buttons = row is latest[row["date"]], []
-            if is_in_use:
+            if row is in_use:
                 key = {name: row[name] for name in kind.key}
                 buttons.append(Cell(f"Correct the {noun}", links.url(route, **key, **values)))
-            if self._is_unpublished(row["date"]):
+            # An earlier version matters only as another source's word against the one in use.
+            still_counts = row is in_use or _imported(row["position"]).feed != _imported(in_use["position"]).feed
+            if still_counts and self._is_unpublished(row["date"]):
                 disregarding = self._disregarding(row["position"], wording.subject(kind, row), row["date"])
                 buttons.append(Cell(f"Disregard the {noun}", disregarding))
-            fact = f"{subject.name} on {row['date']}: {given}{' (since replaced)' * (not is_in_use)}"
-            yield Remedy(f"{fact}. {_source(row['position'])}", buttons)
+            given = ", ".join(f"{wording.column_name(name)} {value}" for name, value in values.items()) or "no price"
+            which = f"{subject.name} on {row['date']}" if row is in_use else "It replaced"
+            yield Remedy(f"{which}: {given}. {_source(row['position'])}", buttons)
         if self.day not in latest:
             buttons = [
                 Cell(f"Enter the {noun}", links.url(route, **_key(subject), date=self.day)),
@@ -107,7 +109,7 @@ class _Close:
             ]
             yield Remedy(f"{subject.name} has no {noun} of {self.day}.", buttons)
 
-    def _of_actions(self, security: str) -> Iterator[Remedy]:
+    def _of_actions(self, security: str, *, is_alone: bool) -> Iterator[Remedy]:
         rows = self.stored.actions(security)
         for row in rows:
             noun = wording.type_name(row["type"])
@@ -117,7 +119,7 @@ class _Close:
                 disregarding = self._disregarding(row["position"], row["security"], row["ex_date"])
                 buttons.append(Cell(f"Disregard the {noun}", disregarding))
             yield Remedy(f"{wording.sentence(wording.action(row))}. {_source(row['position'])}", buttons)
-        if not rows:
+        if is_alone and not rows:
             entering = Cell("Enter an action", links.url("desk:action", security=security))
             yield Remedy(f"{security} has no corporate action that morning.", [entering])
 
@@ -145,6 +147,10 @@ def _key(subject: Subject) -> dict[str, Any]:
     return {subject.kind.key[-1]: subject.name}
 
 
+def _imported(position: int) -> DataImport:
+    return DataImport.objects.get(position=position)
+
+
 def _source(position: int) -> str:
-    imported = DataImport.objects.get(position=position)
+    imported = _imported(position)
     return f"From {imported.described}, {moment(imported.recorded_at)}."

@@ -50,7 +50,7 @@ def event_url(position: int) -> str:
 
 def type_in_words(event_type: str) -> str:
     """Such as "Market: data imported"."""
-    return event_type.replace(".", ": ").replace("_", " ").capitalize()
+    return event_type.removeprefix("governance.").replace(".", ": ").replace("_", " ").capitalize()
 
 
 class TypeFilter(DropdownFilter):

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from apps.engine.arithmetic import exact
+from apps.engine.arithmetic import exact, plain
 from apps.engine.errors import Refusal
 from apps.marketdata import footprints, previews, queries, versions, wording
 from apps.marketdata.files.options import Options
@@ -189,5 +189,5 @@ def _prices_around(action: pa.Table, position: int) -> tuple[str | None, str | N
     """The last price before its ex-date, and what the action makes of it."""
     with suppress(Refusal):
         for each in previews.per_share(markets.at(position), DataFile("", b"", Options(), ACTIONS, action)):
-            return str(each.before), str(each.after)
+            return plain(each.before, 6), plain(each.after, 6)
     return None, None

@@ -58,6 +58,15 @@ def for_people(message: str) -> str:
     return _TERM_IN_A_MESSAGE.sub(lambda match: column_name(match[1]), _TYPE_IN_A_MESSAGE.sub(named, message))
 
 
+def without_keys(description: str) -> str:
+    """Only for what describes data. Advice on a file must keep the names that are to be typed in it."""
+    names = {
+        **{name: column_name(name) for name in (*FX.columns, *ACTIONS.columns)},
+        **{name: type_name(name) for name in TERMS},
+    }
+    return re.sub(r"\b[a-z]+(?:_[a-z0-9]+)+\b", lambda match: names.get(match[0], match[0]), description)
+
+
 def action(row: Row) -> str:
     """Such as "split of FIR, 2 for 1, ex 2024-03-05"."""
     what = f"{type_name(row['type'])} of {row['security']}"

@@ -63,6 +63,7 @@ TABLE = {
     **model("governance_complaint", INSIDERS, DECIDERS, DECIDERS, added=302, posted=(200, 302)),
     **dict.fromkeys(("desk:search", "desk:security", "desk:suggestions"), shown(INSIDERS)),
     **dict.fromkeys(("desk:upload", "desk:action", "desk:draft"), shown(OPERATORS)),
+    **dict.fromkeys(("desk:rate", "desk:series_value"), shown(OPERATORS)),
     **dict.fromkeys(("desk:price", "desk:propose"), ((OPERATORS, 200), (OPERATORS, 302))),
     "desk:calendars": ((INSIDERS, 200), (OPERATORS, 302)),
     "desk:calculate": ((OPERATORS, 405), (OPERATORS, 302)),

@@ -91,7 +91,7 @@ def test_weights_are_filled_in_and_their_impact_shown_under_the_names_of_their_d
     form = people.operator.open(f"{DESK}propose/extraordinary/?code=TINY").context["blocks"][-1].form
     assert [line[:5] for line in form["weights"].value().splitlines()] == ["B 50", "C 33.", "ZED 1"]
     page = people.propose("treatment", security="C", effective_date="2024-03-08")
-    assert cells(page, "Weights", "Security", "With it") == ["B 75.6098%", "C 0.0000%", "ZED 24.3902%"]
+    assert cells(page, "Weights", "Security", "With it") == ["C 0.0000%", "B 75.6098%", "ZED 24.3902%"]
     assert "The identifiers are those of 2024-03-08." in page.text
 
 

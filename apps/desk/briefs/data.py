@@ -9,11 +9,14 @@ from apps.console.output import counted
 from apps.desk import links
 from apps.desk.briefs.base import Brief, Fact, Reading
 from apps.desk.long_tables import ROWS, leafed
-from apps.desk.panels import Cell, Panel, event, figure, moment
+from apps.desk.panels import Cell, Panel, badge, event, figure, moment
+from apps.engine.errors import Refusal
 from apps.governance.changes.correction import Correction
 from apps.governance.changes.data import DataEntry, Disregard
+from apps.governance.changes.sources import MappingChange
 from apps.marketdata import comparison, wording
 from apps.marketdata.comparison import Comparison, Line
+from apps.marketdata.files import advice
 from apps.marketdata.kinds import ACTIONS
 from apps.marketdata.models import DataImport
 from apps.marketdata.versions import Exclusion
@@ -61,15 +64,33 @@ def disregard(change: Disregard, reading: Reading) -> Brief:
     return Brief(facts, [table(reading.request, "rows", "What is set aside", lines, new="Set aside")])
 
 
+def mapping(change: MappingChange, reading: Reading) -> Brief:
+    """The feed's last file of each kind, read the new way, shows what would become of its next."""
+    imports, faults, tables = change.last_imports(reading.position), [], []
+    for imported in imports:
+        try:
+            file = change.read(imported)
+        except Refusal as refusal:
+            faults.append((imported.name, badge("rejected"), advice.on_a_page(str(refusal).splitlines()[0])))
+            continue
+        faults += [(imported.name, Cell("faulty row", tone="warn"), advice.on_a_page(row.fault)) for row in file.faulty]
+        lines, title = comparison.of_file(file, reading.position), f"Its last {imported.name}, read the new way"
+        tables.append(table(reading.request, f"rows-{imported.position}", title, lines, new="Would be"))
+
+    def panel(some: Sequence[Sequence[object]]) -> Panel:
+        return Panel("What it could not read", ("File", "Outcome", "Why"), some, "Of the last file of each kind.")
+
+    facts = [*reading.details, ("To try it on", "No feed of that name has sent a file yet" * (not imports))]
+    return Brief(facts, [leafed(reading.request, "faults", faults, panel), *tables] if faults else tables)
+
+
 def table(request: HttpRequest, key: str, title: str, lines: Comparison, new: str = "Becomes") -> Panel:
     kind, wanted = lines.kind, request.GET.get("find", "").replace("\0", "").strip()
     changed, added, same = lines.counts()
     is_of_actions = kind is ACTIONS
-    note = (
-        f"{counted(len(lines), 'action' if is_of_actions else 'value')}: {changed:,} changed, {added:,} new"
-        + f", {same:,} as before" * bool(same)
-        + ". The largest moves come first." * (len(lines) > 1)
-    ).removesuffix(".") + "."
+    note = f"{counted(len(lines), 'action' if is_of_actions else 'value')}: {changed:,} changed, {added:,} new"
+    note += f", {same:,} as before." if same else "."
+    note += " The largest moves come first." * (len(lines) > 1)
     numeric = "" if is_of_actions else ">"
     columns = (
         *("Ex-date" if is_of_actions else "Date", _SUBJECTS.get(kind.name, "Security"), "What"),

@@ -5,7 +5,8 @@ from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 
-from apps.calculation import queries
+from apps.accounts import roles
+from apps.calculation import queries, shown
 from apps.calculation.inputs import View
 from apps.desk import links
 from apps.desk.briefs.base import Brief, Fact, Reading
@@ -13,7 +14,8 @@ from apps.desk.long_tables import leafed
 from apps.desk.panels import Cell, Panel, figure, percent, price
 from apps.engine.errors import Refusal
 from apps.engine.market import Market
-from apps.governance.changes.composition import CompleteSelection, ExtraordinaryRebalance, Treatment
+from apps.engine.results import Constituent
+from apps.governance.changes.composition import CompleteSelection, Disruption, ExtraordinaryRebalance, Treatment
 from apps.governance.changes.gate import Release
 from apps.governance.models import Concern, Proposal
 from apps.indices import queries as indices
@@ -55,7 +57,7 @@ def removal(change: Treatment, reading: Reading) -> Brief:
     facts: list[Fact] = [
         ("Index", links.index(change.code)),
         ("Security", _security(market, change.security, day)),
-        ("Its weight", "" if weight is None else percent(weight, 2)),
+        ("Its last weight", "" if weight is None else percent(weight, 2)),
         ("Leaves at the open of", when),
         ("At the price of", at),
         ("Its value buys", _security(market, change.into, day) if change.into else "The rest of the index"),
@@ -83,7 +85,12 @@ def reweighting(change: ExtraordinaryRebalance | CompleteSelection, reading: Rea
         for key in keys:
             was = percent(held[key]) if key in held else "joins"
             becomes = percent(proposed[key]) if key in proposed else "leaves"
-            yield _security(market, names.identifier(key, naming_day), naming_day), was, becomes, _signed(moves[key])
+            yield (
+                _security(market, shown.to_type(key, names, naming_day), naming_day),
+                was,
+                becomes,
+                _signed(moves[key]),
+            )
 
     def panel(keys: Sequence[str]) -> Panel:
         columns = ("Security", ">Was", ">Becomes", ">Change")
@@ -91,6 +98,32 @@ def reweighting(change: ExtraordinaryRebalance | CompleteSelection, reading: Rea
 
     order = sorted(moves, key=lambda key: (-abs(moves[key]), key))
     return Brief(facts, [leafed(reading.request, "proposed", order, panel)])
+
+
+def disruption(change: Disruption, reading: Reading) -> Brief:
+    """What is being carried, and the other courses that are open."""
+    facts = [("Index", links.index(change.code)), *reading.details]
+    if not reading.is_decided and reading.request.user.has_perm(roles.OPERATE):
+        facts.append(
+            ("Instead", Cell("Propose another change", links.url("admin:governance_proposal_add", code=change.code)))
+        )
+    if (close := _last_close(change.code, reading)) is None:
+        return Brief(facts)
+    market, day = View.of(change.code, reading.position).recorded, close.level.date
+    carried = sorted((each for each in close.constituents if each.stale), key=lambda each: -each.weight)
+
+    def panel(some: Sequence[Constituent]) -> Panel:
+        rows = [
+            (
+                _security(market, shown.to_type(each.security, market.identifiers, day), day),
+                *(percent(each.weight), price(each.price), market.prices.last_date(each.security, day)),
+            )
+            for each in some
+        ]
+        columns = ("Security", ">Weight", ">Carried at", "Last priced on")
+        return Panel("Prices that are carried", columns, rows, f"At the close of {day}.")
+
+    return Brief(facts, [leafed(reading.request, "carried", carried, panel)] if carried else [])
 
 
 def _day(change: Dated, reading: Reading) -> tuple[date, str]:
@@ -110,13 +143,15 @@ def _day(change: Dated, reading: Reading) -> tuple[date, str]:
     return day, "The first day that the notice allows"
 
 
+def _last_close(code: str, reading: Reading) -> queries.Close | None:
+    with suppress(Refusal):
+        return queries.close(indices.index(code), None, reading.position if reading.is_decided else None)
+    return None
+
+
 def _weights(code: str, reading: Reading) -> dict[str, Decimal]:
-    """At the last close."""
-    try:
-        close = queries.close(indices.index(code), None, reading.position if reading.is_decided else None)
-    except Refusal:
-        return {}
-    return {each.security: each.weight for each in close.constituents}
+    close = _last_close(code, reading)
+    return {each.security: each.weight for each in close.constituents} if close else {}
 
 
 def _security(market: Market, name: str, day: date) -> Cell:

@@ -11,10 +11,10 @@ from apps.desk.panels import Block, Cell, Panel
 from apps.desk.tabs import composition, performance
 from apps.desk.tabs.visit import Visit
 from apps.engine.checks.table import NAMES
+from apps.governance import consultations
 from apps.governance.changes.lifecycle import Launch, Termination
 from apps.governance.changes.rules import MethodologyChange, PolicyChange
 from apps.governance.models import Consultation
-from apps.indices import documents
 from apps.indices import queries as indices
 from apps.indices.policy import Policy
 from apps.marketdata import wording
@@ -23,18 +23,18 @@ from apps.marketdata import wording
 def launch(change: Launch, reading: Reading) -> Brief:
     index, position = indices.index(change.code), reading.position if reading.is_decided else None
     draft = indices.standing(change.code, min(change.draft_position, reading.position))
-    methodology = draft.methodology
+    rules = draft.methodology
     facts: list[Fact] = [
-        ("Index", Cell(f"{methodology.name} ({change.code})", links.index_url(change.code))),
+        ("Index", Cell(f"{rules.name} ({change.code})", links.index_url(change.code))),
         *reading.details,
-        ("Back-tested from", f"{methodology.start_date}, at {methodology.base_level}"),
+        ("Back-tested from", f"{rules.start_date}, at {rules.base_level}"),
         ("Public pages", "Yes" if draft.policy.public else "No"),
     ]
     blocks: list[Block] = [
         _warnings(change.code, position, reading),
         *performance.chart_and_returns(index, position, performance.relatives(index), change.live_date),
         *_constituents(Visit(reading.request, index, position)),
-        *rulebook.blocks(methodology, draft.policy),
+        *rulebook.blocks(rules, draft.policy),
     ]
     return Brief(facts, blocks)
 
@@ -63,28 +63,36 @@ def _in_leaves(visit: Visit, whole: Panel) -> Panel:
     return leafed(visit.request, whole.title.lower().replace(" ", "-"), list(whole.rows), panel)
 
 
-def after_consultation(change: MethodologyChange | Termination, reading: Reading) -> Brief:
-    """Its details have what users were asked and what they said, but give the consultation itself by its number."""
-    found = Consultation.objects.filter(position=change.consultation or 0).first()
-    consultation: Any = "None was held"
-    if found:
-        text = f"On the {found.subject} of {found.code}, from {found.opened_date} through {found.closing_date}"
-        consultation = Cell(text, links.url("admin:governance_consultation_change", found.position))
-    return Brief(
-        [("Index", links.index(change.code)), *reading.details_but("Consultation"), ("Consultation", consultation)]
-    )
+def methodology(change: MethodologyChange, reading: Reading) -> Brief:
+    old = indices.standing(change.code).versions[change.replaces - 1].methodology
+    facts: list[Fact] = [
+        ("Index", links.index(change.code)),
+        ("In force from", change.effective_date),
+        ("Material", "Yes" if change.is_material else "No, so it needs no consultation"),
+        *_consultation(change.consultation),
+    ]
+    return Brief(facts, [rulebook.changes("What changes", old, change.parsed())], replaces_details=True)
+
+
+def termination(change: Termination, reading: Reading) -> Brief:
+    facts: list[Fact] = [
+        ("Index", links.index(change.code)),
+        ("Final day", change.final_date),
+        ("Successor", change.successor or "None"),
+        *_consultation(change.consultation),
+    ]
+    return Brief(facts, replaces_details=True)
+
+
+def _consultation(number: int | None) -> Iterator[Fact]:
+    """As it stands, with any comment that has come since the proposal was made."""
+    if found := Consultation.objects.filter(position=number or 0).first():
+        text = f"On the {found.subject} of {found.code}"
+        yield "Consultation", Cell(text, links.url("admin:governance_consultation_change", found.position))
+        yield from consultations.for_voters(number)
 
 
 def policy(change: PolicyChange, reading: Reading) -> Brief:
-    before = Policy().model_dump(mode="json") | change.replaces
-    rows = [
-        (
-            wording.sentence(key.replace("_", " ")),
-            was or "none",
-            becomes or "none",
-            Policy.model_fields[key].description,
-        )
-        for key, was, becomes in documents.differences(before, change.parsed())
-    ]
-    changes = Panel("What changes", ("Setting", "Was", "Becomes", "Meaning"), rows)
-    return Brief([("Index", links.index(change.code))], [changes], replaces_details=True)
+    old, new = (Policy.model_validate(each) for each in (change.replaces, change.policy))
+    facts = [("Index", links.index(change.code))]
+    return Brief(facts, [rulebook.policy_changes("What changes", old, new)], replaces_details=True)

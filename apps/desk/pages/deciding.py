@@ -87,6 +87,8 @@ def show(request: HttpRequest, proposal: Proposal) -> HttpResponse:
     may_amend = proposals.may_amend(user, proposal) and proposal.kind not in _NEVER_AMENDED
     label = "Propose another outcome" if proposal.kind == "correction" else "Amend"
     buttons = [Cell(label, links.url("desk:propose", proposal.kind, amends=number))] * may_amend
+    if brief.blocks and voting.why_not(user, proposal) is None:  # they can be long
+        buttons.append(Cell("Go to your decision", f"#{form['reason'].id_for_label}"))
     notices = list(grounds.obstacles(proposal))
     return base.page(request, proposal.title, blocks, state=badge(proposal.status), buttons=buttons, notices=notices)
 

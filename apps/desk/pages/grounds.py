@@ -92,7 +92,7 @@ def _repeats_the_rows(proposal: Proposal, effect: Effect) -> bool:
     if proposal.kind == "data":
         has_calendars = any(kind == CALENDARS.name for _, kind, _ in proposal.submission.content["described"])
         return not effect.code and not has_calendars
-    return proposal.kind == "disregard" and effect.what.startswith("Set aside: ")
+    return proposal.kind == "mapping" or (proposal.kind == "disregard" and effect.what.startswith("Set aside: "))
 
 
 def recorded(proposal: Proposal, brief: briefs.Brief) -> Iterator[Block]:

@@ -111,7 +111,10 @@ def _levels(request: HttpRequest, kind: str, days: Sequence[tuple[str, DayImpact
     headings = ("Index", "Date", *_HEADINGS.get(kind, (">Without it", ">With it")), ">Basis points")
 
     def panel(some: Sequence[tuple[str, DayImpact]]) -> Panel:
-        rows = [(code, d.day, figure(d.before), figure(d.after), figure(d.basis_points)) for code, d in some]
+        rows = [
+            (code, d.day, figure(d.before) or "no level", figure(d.after) or "no level", figure(d.basis_points))
+            for code, d in some
+        ]
         return Panel("Levels", headings, rows)
 
     return leafed(request, "page", days, panel)
@@ -119,7 +122,7 @@ def _levels(request: HttpRequest, kind: str, days: Sequence[tuple[str, DayImpact
 
 def _effects(request: HttpRequest, title: str, effects: Sequence[Effect]) -> Panel:
     def panel(some: Sequence[Effect]) -> Panel:
-        rows = [(e.code, wording.for_people(e.what), "only if selections are rerun" * e.needs_rerun) for e in some]
+        rows = [(e.code, wording.without_keys(e.what), "only if selections are rerun" * e.needs_rerun) for e in some]
         return Panel(title, ("Index", "Change", "When"), rows)
 
     return leafed(request, "effects", effects, panel)

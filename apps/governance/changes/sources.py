@@ -12,11 +12,12 @@ from apps.engine.rules import Text
 from apps.governance.changes.base import Change, Enactment, NotPossible
 from apps.governance.events import FeedAdmitted, FeedSuspended
 from apps.indices import queries as indices
+from apps.ledger import queries as ledger
 from apps.ledger.models import Event
 from apps.marketdata import mappings, previews
 from apps.marketdata.files import advice
 from apps.marketdata.files.options import Options
-from apps.marketdata.files.reader import read_file
+from apps.marketdata.files.reader import DataFile, read_file
 from apps.marketdata.models import DataImport
 
 _ROWS_SHOWN = 10
@@ -55,15 +56,20 @@ class MappingChange(_OfEveryIndex):
 
     def impact(self) -> Sequence[IndexImpact]:
         """It changes no stored row. The feed's last file of each kind shows what it would do to the next."""
-        sent = DataImport.objects.filter(feed=self.name)
-        last = [sent.filter(kind=kind).latest("position") for kind in sorted(set(sent.values_list("kind", flat=True)))]
-        lines = [line for each in last for line in self._read_again(each)]
+        lines = [line for each in self.last_imports(ledger.head().position) for line in self._read_again(each)]
         return Assessment(effects=[Effect("", line) for line in lines or ["No feed of that name has sent a file yet"]])
 
-    def _read_again(self, imported: DataImport) -> list[str]:
+    def last_imports(self, position: int) -> list[DataImport]:
+        sent = DataImport.objects.filter(feed=self.name, position__lte=position)
+        return [sent.filter(kind=kind).latest("position") for kind in sorted(set(sent.values_list("kind", flat=True)))]
+
+    def read(self, imported: DataImport) -> DataFile:
         content = Event.objects.get(position=imported.position).attachment("original")
+        return read_file(imported.name, content, Options.from_given(self.options), past_faulty_rows=True)
+
+    def _read_again(self, imported: DataImport) -> list[str]:
         try:
-            file = read_file(imported.name, content, Options.from_given(self.options), past_faulty_rows=True)
+            file = self.read(imported)
             lines = [*previews.changes_by(file, _ROWS_SHOWN), *(row.fault for row in file.faulty[:_ROWS_SHOWN])]
         except Refusal as refusal:
             lines = [f"It is refused: {str(refusal).splitlines()[0]}"]
