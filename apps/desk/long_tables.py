@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from django.core.paginator import Paginator
 from django.http import HttpRequest
 
-from apps.desk.panels import Cell, Facts, Panel
+from apps.desk.panels import PAGE_SIZE, Cell, Facts, Panel, first_of
 
 T = TypeVar("T")
 ROWS = 25  # so that the ballot is never far below
@@ -33,10 +33,7 @@ class Folded(Facts):
 def leafed(request: HttpRequest | None, key: str, items: Sequence[T], panel: Callable[[Sequence[T]], Panel]) -> Panel:
     """A preview answers a form, so it has no address to turn to. It shows more at once instead."""
     if request is None or request.method == "POST":
-        most = 4 * ROWS
-        drawn = panel(items[:most])
-        drawn.note += f" The first {most} of {len(items):,}." * (len(items) > most)
-        return drawn
+        return first_of(items, PAGE_SIZE, panel)
     page = Paginator(items, ROWS).get_page(request.GET.get(key))
     last = page.paginator.num_pages
     turns = {"First": 1, "Previous": page.number - 1, "Next": page.number + 1, "Last": last}
@@ -49,7 +46,7 @@ def leafed(request: HttpRequest | None, key: str, items: Sequence[T], panel: Cal
             if 1 <= number <= last and number != page.number
         ],
     }
-    return Leaf(**vars(panel(list(page))), **own)
+    return Leaf(**vars(panel(list(page))) | own | {"whole": lambda: panel(items[:])})
 
 
 def _address(request: HttpRequest, key: str, number: int) -> str:

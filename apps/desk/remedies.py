@@ -73,7 +73,7 @@ class _Close:
             yield from self._of_actions(subject.name, is_alone=len(subjects) == 1) if subject.kind is PRICES else ()
         if len(subjects) > 1:
             yield from self._of_whole_files(subjects)
-        if base := next(iter(mentions.named(message, filter(None, [self.view.base]))), None):
+        if base := next(iter(mentions.named(message, [self.view.base] if self.view.base else [])), None):
             look = Cell(f"Explain {base}", links.index_url(base, tab="explain", on=self.day))
             yield Remedy(f"{base} is calculated here, so it is its own data that would need correcting.", [look])
         elif not subjects:

@@ -1,13 +1,14 @@
 """Rows beside what they replace, value by value, with the largest moves first."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date
 from decimal import Decimal
-from typing import Any, NamedTuple, overload
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -20,6 +21,9 @@ from apps.marketdata.kinds import ACTIONS, COMPOSITIONS, KINDS, NUMERIC, REFEREN
 from apps.marketdata.markets import markets
 from apps.marketdata.models import DataImport
 from apps.marketdata.versions import Exclusion
+
+if TYPE_CHECKING:  # it is slow to load, and most processes never need it
+    import pandas as pd
 
 _MOST_ACTIONS_PRICED = 500  # each takes a few milliseconds
 
@@ -58,7 +62,7 @@ class Comparison(Sequence[Line]):
     def __getitem__(self, which: slice) -> list[Line]: ...
     def __getitem__(self, which: int | slice) -> Line | list[Line]:
         chosen = self._lines.iloc[which if isinstance(which, slice) else [which]][list(Line._fields)]
-        lines = [Line(*(None if pd.isna(each) else each for each in row)) for row in chosen.itertuples(index=False)]  # type: ignore[arg-type]
+        lines = [Line(*row) for row in chosen.astype(object).where(chosen.notna(), None).itertuples(index=False)]
         return lines if isinstance(which, slice) else lines[0]
 
     def about(self, text: str) -> "Comparison":
@@ -107,10 +111,12 @@ def _matches(kind: Kind, old: pa.Table, new: pa.Table) -> np.ndarray:
 
 
 def _compare(kind: Kind, stored: pa.Table, rows: pa.Table, position: int) -> Comparison:
+    import pandas as pd
+
     match = _matches(kind, stored, rows)
     replaced = stored.take(pa.array(match, mask=match < 0))
     if kind is ACTIONS:
-        lines = _of_actions(replaced, rows, position)
+        lines = pd.DataFrame(_of_actions(replaced, rows, position), columns=list(Line._fields), dtype=object)
     else:
         columns = [name for name in kind.columns if name not in kind.key]
         lines = pd.concat([_of_column(kind, name, stored, replaced, rows) for name in columns], ignore_index=True)
@@ -122,6 +128,8 @@ def _compare(kind: Kind, stored: pa.Table, rows: pa.Table, position: int) -> Com
 
 def _sizes(lines: pd.DataFrame) -> "pd.Series[float]":
     """A fall to a hundredth ranks with a rise to a hundredfold. Reaching or crossing zero ranks above both."""
+    import pandas as pd
+
     base, moved = (pd.to_numeric(lines[name], errors="coerce").astype(float) for name in ("base", "moved"))
     ratio = moved / base
     return ratio.where(ratio >= 1, 1 / ratio).mask(ratio <= 0, np.inf)
@@ -166,14 +174,14 @@ def _last_before(kind: Kind, name: str, stored: pa.Table, rows: pa.Table) -> np.
     return np.asarray(values.groupby(subject)[name].shift().sort_index()[: rows.num_rows], object)
 
 
-def _of_actions(replaced: pa.Table, rows: pa.Table, position: int) -> pd.DataFrame:
+def _of_actions(replaced: pa.Table, rows: pa.Table, position: int) -> list[Line]:
     lines = []
     for number, (was, row) in enumerate(zip(replaced.to_pylist(), rows.to_pylist(), strict=True)):
         is_priced = rows.num_rows <= _MOST_ACTIONS_PRICED
         prices = _prices_around(rows.slice(number, 1), position) if is_priced else (None, None)
         terms = (_terms(was, row) if was["type"] else None, _terms(row, was))
         lines.append(Line(row["ex_date"], row["security"], wording.type_name(row["type"]), *terms, *prices))
-    return pd.DataFrame(lines, columns=list(Line._fields), dtype=object)
+    return lines
 
 
 def _terms(row: wording.Row, other: wording.Row) -> str:

@@ -28,7 +28,7 @@ def committee(change: CommitteeChange, reading: Reading) -> Brief:
     rows = list(zip(("Members", "Quorum", "Majority"), was, becomes, strict=True))
     note = "Proposals that are open keep the members that they had." if earlier else "It is a new committee."
     return Brief(
-        [], [Panel(f"The {change.name} committee", (" ", "Was", "Becomes"), rows, note)], replaces_details=True
+        [], [Panel(f"The {change.name} committee", ("What", "Was", "Becomes"), rows, note)], replaces_details=True
     )
 
 
