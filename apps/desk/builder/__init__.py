@@ -1,0 +1,1 @@
+"""The index builder: a form that is made from the rules' own definitions."""
