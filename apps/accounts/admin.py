@@ -8,6 +8,7 @@ from django.db.models import QuerySet
 from django.http import HttpRequest
 from django_otp.plugins.otp_totp.models import TOTPDevice
 from unfold.forms import AdminPasswordChangeForm, UserChangeForm, UserCreationForm
+from unfold.widgets import UnfoldAdminCheckboxSelectMultiple
 
 from apps.accounts.base_admin import HistoryAdmin
 
@@ -19,6 +20,17 @@ class UserAdmin(auth_admin.UserAdmin, HistoryAdmin):  # type: ignore[type-arg]
     form = UserChangeForm
     add_form = UserCreationForm
     change_password_form = AdminPasswordChangeForm
+
+    add_fieldsets = (
+        (None, {"fields": ("username", "email", "usable_password", "password1", "password2")}),
+        ("Role", {"fields": ("is_staff", "groups")}),
+    )
+    filter_horizontal = ("user_permissions",)
+
+    def formfield_for_manytomany(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
+        """There are few groups, so each is a box to tick."""
+        widget = {"widget": UnfoldAdminCheckboxSelectMultiple} if db_field.name == "groups" else {}
+        return super().formfield_for_manytomany(db_field, request, **kwargs | widget)
 
     actions = ("unlock", "reset_second_factor")
 

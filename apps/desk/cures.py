@@ -2,7 +2,7 @@
 
 from django.utils.html import format_html
 
-from apps.desk import links
+from apps.desk import links, usual_cures
 from apps.desk.panels import Cell
 from apps.engine.errors import Refusal
 from apps.governance.deciders import NobodyToDecide
@@ -10,7 +10,7 @@ from apps.governance.deciders import NobodyToDecide
 
 def of(refusal: Refusal) -> list[Cell]:
     if not isinstance(refusal, NobodyToDecide):
-        return []
+        return usual_cures.of(str(refusal))
     cures = [Cell("Add an account", links.url("admin:auth_user_add"))] * refusal.lacks_accounts
     if name := refusal.committee:
         cures.append(Cell(f"Propose the {name} committee", links.url("desk:propose", "committee", name=name)))

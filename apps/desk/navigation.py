@@ -30,6 +30,7 @@ _SECTIONS = {
     "Data": [
         ("Market data", "table_view", "desk:market_data", roles.READ),
         ("Upload", "upload_file", "desk:upload", roles.OPERATE),
+        ("Templates", "download", "desk:templates", roles.OPERATE),
         ("Enter an action", "edit_note", "desk:action", roles.OPERATE),
         ("Imports", "inventory_2", *_listed("marketdata.dataimport")),
         ("Calendars", "calendar_month", "desk:calendars", roles.READ),

@@ -3,6 +3,7 @@ from django.urls import path
 from apps.desk import picking
 from apps.desk.pages import (
     calendars,
+    data_templates,
     drafts,
     editing_terms,
     entering,
@@ -26,6 +27,7 @@ urlpatterns = [
     path("rate/", typing_rates.rate, name="rate"),
     path("series-value/", typing_rates.series_value, name="series_value"),
     path("calendars/", calendars.calendars, name="calendars"),
+    path("templates/", data_templates.templates, name="templates"),
     path("draft/", drafts.draft, name="draft"),
     path("propose/<slug:kind>/", proposing.propose, name="propose"),
     path("index/<str:code>/calculate/", index.calculate, name="calculate"),

@@ -42,6 +42,13 @@ def is_known(name: str) -> bool:
     return name in _DERIVED or name in exchange_calendars.get_calendar_names()
 
 
+def names() -> list[str]:
+    """Of every calendar that needs no file, without the library's other names for them."""
+    import exchange_calendars
+
+    return [*_DERIVED, *exchange_calendars.get_calendar_names(include_aliases=False)]
+
+
 def usual_name(name: str) -> str | None:
     """The library's own name for what is probably meant: XNYS for NYSE or xnys."""
     import exchange_calendars

@@ -66,6 +66,7 @@ TABLE = {
     **dict.fromkeys(("desk:upload", "desk:action", "desk:draft"), shown(OPERATORS)),
     **dict.fromkeys(("desk:rate", "desk:series_value"), shown(OPERATORS)),
     **dict.fromkeys(("desk:price", "desk:propose"), ((OPERATORS, 200), (OPERATORS, 302))),
+    "desk:templates": shown(INSIDERS),
     "desk:calendars": ((INSIDERS, 200), (OPERATORS, 302)),
     "desk:calculate": ((OPERATORS, 405), (OPERATORS, 302)),
     **dict.fromkeys(("desk:audit_pack", "desk:daily_files"), shown(EXPORTERS)),

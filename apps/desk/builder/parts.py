@@ -27,6 +27,7 @@ class Part:
     errors: list[str] = field(default_factory=list)
     buttons: dict[str, str] = field(default_factory=dict)  # each one's label, by what it does
     parts: list["Part"] = field(default_factory=list)
+    is_fixed: bool = False
 
     @property
     def label(self) -> str:
@@ -63,7 +64,6 @@ class Box(Part):
     """One key's value."""
 
     is_tag: bool = False  # the other boxes of its table depend on it
-    is_fixed: bool = False
 
     @property
     def shape(self) -> Value:

@@ -15,7 +15,7 @@ from apps.calculation.models import Constituent, Hold, Job
 from apps.daily import closes, latest
 from apps.desk import action_words, last_levels, links
 from apps.desk.narrowing import Narrowing
-from apps.desk.pages import calendars
+from apps.desk.pages import calendars, first_hour
 from apps.desk.panels import Block, Cell, Panel, badge, figure, first_of, moment, paged
 from apps.engine.market import Action, Market
 from apps.engine.market.actions import RENAMING
@@ -44,6 +44,7 @@ def context(request: HttpRequest, given: dict[str, Any]) -> dict[str, Any]:
     is_stopped = running and (ticked is None or now - ticked.at > timedelta(minutes=5))
     return given | {
         "title": "Desk",
+        "first_blocks": first_hour.blocks(user),
         "tiles": [*counts, ("For me to decide", len(waiting))],
         "notices": [
             Cell(

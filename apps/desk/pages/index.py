@@ -15,7 +15,7 @@ from apps.accounts import roles
 from apps.calculation import inputs, jobs, queries, tasks
 from apps.calculation.models import Hold
 from apps.daily import files
-from apps.desk import links
+from apps.desk import cures, links, usual_cures
 from apps.desk.pages import base
 from apps.desk.panels import Cell, FormCard, badge, figure
 from apps.desk.tabs import TABS
@@ -129,6 +129,8 @@ def calculate(request: HttpRequest, code: str) -> HttpResponse:
 def report_on(request: HttpRequest, report: tasks.Report) -> None:
     if report["refusal"]:
         messages.error(request, report["refusal"])
+        for cure in usual_cures.of(report["refusal"]):
+            messages.error(request, cures.link(cure))
     for line in report["done"]:
         is_stopped = jobs.HELD in line or jobs.WAITS in line
         messages.add_message(request, messages.WARNING if is_stopped else messages.SUCCESS, line)

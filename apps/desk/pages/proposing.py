@@ -16,6 +16,7 @@ from apps.calculation import queries, shown
 from apps.calculation.models import Hold
 from apps.desk import briefs, links
 from apps.desk.briefs.data import OUTCOMES
+from apps.desk.builder.editor import Editor
 from apps.desk.pages import base, proposal_menus
 from apps.desk.pages import documents as editing
 from apps.desk.pages.impact import findings_panels, impact_panels
@@ -42,6 +43,7 @@ class Part(NamedTuple):
 
     fields: dict[str, forms.Field]
     content: Callable[[dict[str, Any]], dict[str, Any]]
+    page: Callable[[str, list[Any]], HttpResponse] | None = None  # from a title and blocks, if it has its own
 
 
 def choose(request: HttpRequest) -> HttpResponse:
@@ -143,15 +145,6 @@ def propose(request: HttpRequest, kind: str) -> HttpResponse:
 
     if response := base.attempt(form, send):
         return response
-    buttons = []
-    if kind == "methodology":
-        as_text, query = "text" in request.GET, {"code": known["code"], "amends": number or None}
-        buttons = [
-            Cell(
-                "Edit as fields" if as_text else "Add or remove rules, as text",
-                links.url("desk:propose", kind, **query, text=None if as_text else 1),
-            )
-        ]
     title = (
         f"Amend proposal {number}"
         if earlier
@@ -163,7 +156,7 @@ def propose(request: HttpRequest, kind: str) -> HttpResponse:
         {"submit": "Submit", "preview": "Preview the impact"},
         "The voting starts again." * bool(earlier),
     )
-    return base.page(request, title, [*preview, card], buttons=buttons)
+    return part.page(title, [*preview, card]) if part.page else base.page(request, title, [*preview, card])
 
 
 def _field(name: str, info: Any, known: dict[str, Any]) -> forms.Field:
@@ -240,10 +233,11 @@ def _early(request: HttpRequest, known: dict[str, Any]) -> Part:
 def _methodology(request: HttpRequest, known: dict[str, Any]) -> Part:
     last = indices.standing(known["code"]).versions[-1]
     document = known.get("methodology") or last.methodology.document()
-    fields = editing.text_field(document) if "text" in request.GET else editing.fields_for(document, fixed=FIXED_KEYS)
+    editor = Editor(request, document, fixed=FIXED_KEYS, policy=indices.standing(known["code"]).policy)
     return Part(
-        fields | _seen(last.number),
-        lambda data: {"methodology": editing.edited(document, data), "replaces": data["seen"]},
+        _seen(last.number),
+        lambda data: {"methodology": editor.definition().methodology.document(), "replaces": data["seen"]},
+        lambda title, blocks: editor.page(title, blocks, against=last.methodology),
     )
 
 
