@@ -1,5 +1,6 @@
 """Sending the builder's form as a browser with no script would: from the page's own HTML."""
 
+import re
 from html.parser import HTMLParser
 
 
@@ -30,7 +31,7 @@ class Form(HTMLParser):
 
     def handle_data(self, data):
         if self._open and self._open[0] == "textarea":
-            self._open[1][-1] += data.removeprefix("\n").replace("\n", "\r\n")
+            self._open[1][-1] += re.sub(r"\r\n?|\n", "\r\n", data.removeprefix("\n"))
 
     def handle_endtag(self, tag):
         self._is_inside &= tag != "form"

@@ -8,7 +8,7 @@ from django.db.models import QuerySet
 from django.http import HttpRequest
 from django_otp.plugins.otp_totp.models import TOTPDevice
 from unfold.forms import AdminPasswordChangeForm, UserChangeForm, UserCreationForm
-from unfold.widgets import UnfoldAdminCheckboxSelectMultiple
+from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget
 
 from apps.accounts.base_admin import HistoryAdmin
 
@@ -29,7 +29,7 @@ class UserAdmin(auth_admin.UserAdmin, HistoryAdmin):  # type: ignore[type-arg]
 
     def formfield_for_manytomany(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
         """There are few groups, so each is a box to tick."""
-        widget = {"widget": UnfoldAdminCheckboxSelectMultiple} if db_field.name == "groups" else {}
+        widget = {"widget": UnfoldAdminCheckboxSelectMultipleWidget} if db_field.name == "groups" else {}
         return super().formfield_for_manytomany(db_field, request, **kwargs | widget)
 
     actions = ("unlock", "reset_second_factor")

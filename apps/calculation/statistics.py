@@ -52,6 +52,7 @@ def turnovers(code: str, after: date, through: date) -> list[Decimal] | None:
     methodology = view.standing.methodology
     if not isinstance(methodology, Basket):
         return None
+    after = max(after, methodology.own_start_date)  # the first holdings replace nothing
     before: dict[date, dict[str, Decimal]] = defaultdict(dict)
     changes = models.JournalEntry.objects.filter(
         code=code, rule="rebalance", item="shares", date__range=(after, through)

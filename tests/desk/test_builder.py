@@ -113,6 +113,17 @@ def test_any_methodology_comes_through_untouched(admin_user, rf):
         assert (through_text.text, through_text.definition().document()) == (None, definition.document())
 
 
+def test_whatever_is_typed_is_kept_and_stays_text(admin_client):
+    page = Builder(admin_client, f"{DRAFT}?shipped=SOLCBEW")
+    names = [name for name, sent in page.form.sent.items() if name.startswith("key:") and len(sent) == 1]
+    names = [name for name in names if not name.endswith(("rule", "formula", "intraday", "rebalances"))]
+    page.press("save", **dict.fromkeys(names, "<i>\0"))
+    assert ({page[name] for name in names}, "<i>" in page.page.text) == ({"<i>\0"}, False)
+    assert len({path for path, _ in page.faults()} - {""}) == len(page.faults()) > 40
+    assert "another secret key" in page.press("save", working="altered").faults()[0][1]
+    assert not Index.objects.exists()
+
+
 def test_each_formula_has_a_template_that_needs_only_names_and_dates(rf):
     templates = {name: each.document for name, each in starters.by_name().items() if name != starters.NOTHING}
     assert {each["formula"] for each in templates.values()} == DOCUMENTS.keys()
@@ -152,7 +163,7 @@ def test_an_index_is_built_from_nothing_and_nothing_typed_is_lost(admin_client):
     page.press("update", formula="decrement").press("text", percent_per_year="5")
     assert "ranking" not in page["as_text"]
     text = page["as_text"].replace('"5"', '"4"')
-    for mistake, fault in (("[", "not valid TOML"), ("nmae = 1\n", "no place for nmae")):
+    for mistake, fault in (("[", "not valid TOML"), ("nmae = 1\r\n", "no place for nmae")):
         assert fault in page.press("boxes", as_text=mistake + text).faults()[0][1]
         assert page["as_text"] == mistake + text
     page.press("boxes", as_text=text).press("update", formula="divisor").press("update", composition="rules")
@@ -208,7 +219,7 @@ def test_a_back_test_says_what_data_is_missing_and_is_then_compared(admin_client
     ]
     assert "The data has: Banking." in page.page.text.partition('id="about:screens.0.values"')[2][:300]
 
-    # It selects on 1 and 5 March. At the second, A is 120/220 of the index, and goes back to a half: 1/22 turns over.
+    # On 5 March A is 120/220 of the index, and goes back to a half: 1/22 turns over.
     record(
         prices="date,security,close\n2024-03-06,A,96\n2024-03-06,B,100", reference=shares.replace("DAY", "2024-01-02")
     )
@@ -221,14 +232,14 @@ def test_a_back_test_says_what_data_is_missing_and_is_then_compared(admin_client
     record(
         prices="date,security,close\n2023-12-05,A,100\n2023-12-05,B,100", reference=shares.replace("DAY", "2023-01-02")
     )
-    page.press("backtest"), calculate("LESS")
+    page.press("backtest").press("backtest"), calculate("LESS")  # saved again, its levels are the same
     page.press("compare", against="LESS", name="Not yet saved")
     # Returns of +10% and −10% deviate by √0.02, which is 224.50% a year; those of +9% and −10.917…% by 223.57%.
     assert [(row[0].text, *row[1:]) for row in table("From 2024-03-04 to 2024-03-06")] == [
         ("MINE", "990.00", "-1.00%", "", "224.50%", "-10.00%", 1, "4.55%", "", "2"),
         ("LESS", "971.00", "-2.90%", "", "223.57%", "-10.92%", None, "", "", "0"),
     ]
-    assert page["name"] == "Not yet saved"
+    assert (page["name"], "stopped" in page.page.text) == ("Not yet saved", False)
 
 
 def test_a_change_of_methodology_is_built_and_the_first_release_s_posts_still_work(office, client):

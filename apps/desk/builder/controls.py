@@ -15,6 +15,7 @@ from apps.desk.builder.parts import Box, Group, Names, Part, Rules
 from apps.desk.builder.shapes import OneOf, Shape, Value
 
 _LONGEST_LIST_ON_A_LINE = 60  # characters
+_MOST_ROWS = 12
 
 
 class Option(NamedTuple):
@@ -35,6 +36,9 @@ class Control:
     menus: list[list[Option]] = field(default_factory=list)  # a list has one for each item, and one for the next
     reshapes: bool = False  # other parts depend on it
     template = "desk/builder/box.html"
+
+    def rows(self) -> int:
+        return min(max(self.text.count("\n") + 1, 2), _MOST_ROWS)
 
     def sent(self) -> Any:
         """What a browser sends for it, if it is not touched."""
@@ -118,6 +122,7 @@ def _control(box: Box, menus: Menus) -> Control:
         control.kind = "textarea"
     elif shape.is_list and len(control.text) > _LONGEST_LIST_ON_A_LINE:
         control.kind, control.text = "textarea", "\n".join(values.joined(shape, [text]) for text in texts)
+        control.help = control.help.replace("with semicolons", "with semicolons or new lines")
     elif _fits_a_picker(shape.kind, control.text):
         control.kind = shape.kind
     return control
@@ -139,7 +144,8 @@ def _selects(box: Box, menus: Menus, texts: list[str]) -> list[list[Option]]:
     nothing = {"": key.words.empty or ("Choose…" if key.is_required else "None")}
     if shape.is_list:
         one_more = {"": "And also…"} if texts else nothing
-        return [*(_options({"": "Remove it"} | menu, [text]) for text in texts), _options(one_more | menu, [""])]
+        chosen = [_options({"": "Remove it"} | menu, [text]) for text in texts]
+        return chosen if box.is_fixed and chosen else [*chosen, _options(one_more | menu, [""])]
     may_be_empty = not texts or key.words.empty or not (key.is_required or key.default)
     return [_options(nothing | menu if may_be_empty else menu, texts or [""])]
 

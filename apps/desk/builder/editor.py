@@ -148,7 +148,9 @@ class Editor:
         return whole
 
     def _as_text(self) -> str:
-        return tomli_w.dumps(self._laid_out().value())
+        document = self._laid_out().value()
+        heading = {key: document[key] for key in ("code", "name", "description") if key in document}
+        return tomli_w.dumps(heading | document)
 
     def _read(self, document: dict[str, Any]) -> None:
         posted = self._request.POST

@@ -8,6 +8,7 @@ from apps.desk.builder import words
 from apps.desk.builder.parts import Box, Group, Part
 
 _LEADING_NAMES = 3  # a line may begin with its source, "policy" and a key
+_CODE_TAKEN = re.compile(r"exists already, (with another \w+)")
 _SETTING = re.compile(r'(\w+) = "(\w+)"')
 _KEY = re.compile(r"\b[a-z]+(?:_[a-z]+)+\b")
 
@@ -17,6 +18,9 @@ class Fault(NamedTuple):
     path: str = ""  # of its part, if it has one
     where: str = ""  # the labels that lead to that
 
+    def after_its_label(self) -> str:
+        return self.cause[:1].lower() + self.cause[1:] if self.path else self.cause
+
 
 def located(whole: Group, lines: Iterable[str]) -> list[Fault]:
     parts = {part.path: part for part in whole.walk() if part.path}
@@ -24,8 +28,8 @@ def located(whole: Group, lines: Iterable[str]) -> list[Fault]:
 
 
 def _located(parts: dict[str, Part], line: str) -> Fault:
-    if "choose a new code" in line and "code" in parts:
-        return Fault(line, "code", parts["code"].label)
+    if taken := _CODE_TAKEN.search(line):
+        return Fault(f"Is taken by an index {taken[1]}; choose a new code", "code", "Code")
     pieces, found, cause = line.split(": "), None, re.sub(r"^[Tt]he draft: ", "", line)
     for count, piece in enumerate(pieces[:-1][:_LEADING_NAMES], 1):
         within = f"{found.path}." if found else ""

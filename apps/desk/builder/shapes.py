@@ -98,7 +98,8 @@ def every_key(shape: Shape) -> Iterator[Key]:
 
 @cache
 def _table(rule: type[Rule], tag: str = "") -> Table:
-    return Table(tuple(_key(rule, name, info) for name, info in rule.model_fields.items() if name != tag))
+    names = words.in_order(rule, rule.model_fields)
+    return Table(tuple(_key(rule, name, rule.model_fields[name]) for name in names if name != tag))
 
 
 def _key(rule: type[Rule], name: str, info: FieldInfo) -> Key:
@@ -117,7 +118,7 @@ def _shape(annotation: Any, limits: list[Any], name: str, own: Words) -> Shape:
         return _shape(arguments[0], [*limits, *arguments[1:]], name, own)
     if origin in (Union, UnionType):
         members = [each for each in arguments if each is not NoneType]
-        return _shape(members[0], limits, name, own) if len(members) == 1 else _one_of(members, own)
+        return _shape(members[0], limits, name, own) if len(members) == 1 else _one_of(members)
     if origin is Literal:
         return Value(_KINDS[type(arguments[0])], {each: _choice(name, each) for each in arguments})
     if origin is tuple:
@@ -129,10 +130,10 @@ def _shape(annotation: Any, limits: list[Any], name: str, own: Words) -> Shape:
     return Value(_kind(annotation, limits, own))
 
 
-def _one_of(rules: list[type[Rule]], own: Words) -> OneOf:
+def _one_of(rules: list[type[Rule]]) -> OneOf:
     tables = {name: _table(rule, "rule") for rule in rules for name in get_args(rule.model_fields["rule"].annotation)}
     choices = Value("text", {name: _choice("rule", name) for name in tables})
-    return OneOf(Key("rule", choices, Words("Rule", own.help), is_required=True), tables)
+    return OneOf(Key("rule", choices, _words(Rule, "rule"), is_required=True), tables)
 
 
 def _list_of(item: Shape) -> Shape:

@@ -28,7 +28,7 @@ def joined(shape: Value, texts: Sequence[str]) -> str:
 def read(shape: Value, texts: Sequence[str]) -> Any:
     """Text that does not fit is left as it is, for validation to name."""
     if not shape.is_list:
-        return _read(shape.kind, texts[-1].replace("\r\n", "\n").strip() if texts else "")
+        return _read(shape.kind, re.sub(r"\r\n?", "\n", texts[-1]).strip() if texts else "")
     return [_read(shape.kind, item) for text in texts for item in _items(text)]
 
 

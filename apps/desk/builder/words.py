@@ -1,6 +1,7 @@
 """What the builder calls each key and choice. The words themselves are in words.toml."""
 
 import tomllib
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -30,6 +31,12 @@ def of_key(rule: type, name: str) -> Words | None:
     """They are listed under the rule's class, or under one that it inherits from."""
     tables = (_written()["keys"].get(each.__name__, {}) for each in rule.__mro__)
     return next((Words(**table[name]) for table in tables if name in table), None)
+
+
+def in_order(rule: type, names: Iterable[str]) -> list[str]:
+    """As they are listed, a rule's own before those that it inherits. Any that have no words come last."""
+    listed = [name for each in rule.__mro__ for name in _written()["keys"].get(each.__name__, {})]
+    return sorted(names, key=lambda name: listed.index(name) if name in listed else len(listed))
 
 
 def of_choice(key: str, value: object) -> Words | None:

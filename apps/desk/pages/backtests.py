@@ -13,7 +13,10 @@ from apps.desk import links
 from apps.desk.panels import Block, Cell, Chart, Panel, figure, percent
 from apps.desk.tabs import performance
 from apps.engine.arithmetic import ZERO
+from apps.indices import queries as indices
 from apps.indices.models import Index
+from apps.ledger import queries as ledger
+from apps.marketdata import wording
 
 Levels = list[tuple[date, Decimal]]
 _NOTE = (
@@ -34,7 +37,8 @@ class Comparing:
 def blocks(index: Index, against: str | None) -> Iterator[Block | Comparing]:
     """With no choice made, it is compared with what it is built on, or another of its family."""
     job, run = Job.objects.filter(code=index.code).order_by("id").last(), inputs.last_run(index.code)
-    if job and job.state == Job.State.FAILED:
+    failed_at = job.finished_at if job and job.state == Job.State.FAILED else None
+    if job and failed_at and (run is None or run.position <= ledger.position_at(failed_at)):
         yield _stopped(index, job.message)
     if run is None or run.known_position < index.decided_position:
         return  # any levels are those of its earlier rules
@@ -83,7 +87,8 @@ def _line(code: str, levels: Levels) -> tuple[object, ...]:
     turnover = None if turnovers is None else sum(turnovers, ZERO)
     is_a_year = figures.yearly_return is not None
     yearly = turnover * statistics.DAYS_A_YEAR / (last - first).days if turnover is not None and is_a_year else None
-    warnings = Problem.objects.filter(code=code, date__range=(first, last)).count()
+    since = date.min if first == indices.index(code).start_date else first  # the first selection is before the start
+    warnings = Problem.objects.filter(code=code, date__range=(since, last)).count()
     return (
         *(links.index(code), figure(levels[-1][1]), *map(_percent, figures)),
         *(None if turnovers is None else len(turnovers), _percent(turnover), _percent(yearly), f"{warnings:,}"),
@@ -107,9 +112,9 @@ def _warnings(code: str) -> Panel:
 
 def _stopped(index: Index, why: str) -> Panel:
     rows = [
-        (lack.what, Cell(f"Template for {lack.kind}", links.url("desk:templates", kind=lack.kind)))
+        (lack.what, Cell(f"Template for {wording.kind_name(lack.kind)}", links.url("desk:templates", kind=lack.kind)))
         for lack in lacking.for_the_start(index.code)
     ]
-    empty = "The data that its rules name is there, so look at their limits and its start date."
+    empty = "The data that its rules name is there now. If it stops again, look at their limits and its start date."
     upload = Cell("Upload files", links.url("desk:upload"))
     return Panel("The back-test stopped", ("What the data lacks", "To supply it"), rows, why, empty, upload)

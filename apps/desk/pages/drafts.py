@@ -77,8 +77,9 @@ def draft(request: HttpRequest) -> HttpResponse:
         return editor.page("Draft an index", [card], lead=_LEAD)
     index = indices.index(code)
     buttons = [Cell("Open its page", links.index_url(code))]
-    buttons += [Cell("Propose launch", links.url("desk:propose", "launch", code=code))] * (index.status == "draft")
-    results = () if editor.is_only_redrawn else backtests.blocks(index, against)
+    is_a_draft = index.status == Index.Status.DRAFT
+    buttons += [Cell("Propose launch", links.url("desk:propose", "launch", code=code))] * is_a_draft
+    results = backtests.blocks(index, against) if is_a_draft and not editor.is_only_redrawn else ()
     return editor.page(f"Edit the draft of {code}", [card], results=results, buttons=buttons)
 
 

@@ -82,7 +82,9 @@ def _people(title: str, role: str, why: str) -> Step:
 
 def _committee(name: str, why: str, waiting: list[Proposal]) -> Step:
     proposed = [each for each in waiting if each.kind == "committee" and each.submission.content["name"] == name]
-    ways = _to_decide(proposed) or [Way(f"Set up the {name} committee", links.url("desk:propose", "committee", name=name))]
+    ways = _to_decide(proposed) or [
+        Way(f"Set up the {name} committee", links.url("desk:propose", "committee", name=name))
+    ]
     return Step(f"The {name} committee", Committee.objects.filter(name=name).exists(), why, ways)
 
 

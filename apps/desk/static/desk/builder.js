@@ -27,6 +27,15 @@
     if (again && selectionStart != null) again.setSelectionRange(selectionStart, selectionEnd);
   }
 
+  // It scrolls to the first clause that has changed.
+  function replaceRulebook(page) {
+    const rulebook = document.getElementById("rulebook"), clauses = () => [...rulebook.querySelectorAll("dd")];
+    const before = new Set(clauses().map((each) => each.textContent));
+    rulebook.replaceChildren(...page.getElementById("rulebook").childNodes);
+    const changed = before.size && clauses().find((each) => !before.has(each.textContent));
+    if (changed) rulebook.scrollTop += changed.getBoundingClientRect().top - rulebook.getBoundingClientRect().top - 120;
+  }
+
   // One request at a time. An answer to a form that has been typed in since is dropped, and the request is made again.
   async function work() {
     isBusy = true;
@@ -40,7 +49,7 @@
         if (redraws) replaceForm(page);
         // A button that was pressed meanwhile names its rule by a place that may have changed.
         if (button !== "update") waiting = [];
-        document.getElementById("rulebook").replaceChildren(...page.getElementById("rulebook").childNodes);
+        replaceRulebook(page);
       }
     } catch {
       waiting = [];
@@ -56,13 +65,22 @@
     if (!isBusy) work();
   }
 
+  form.addEventListener("input", ({ target }) => {
+    form.dataset.unsaved = "";
+    target.removeAttribute("aria-invalid");
+    for (const error of target.closest(".desk-field")?.querySelectorAll(".desk-error") ?? []) error.remove();
+  });
   form.addEventListener("change", ({ target }) => ask("update", "redraws" in target.dataset));
   form.addEventListener("submit", (event) => {
     const { value, dataset } = event.submitter;
     isLeaving = !builder.classList.contains("scripted") || !("redraws" in dataset || value === "update");
     if (isLeaving) return;
     event.preventDefault();
+    form.dataset.unsaved = "";
     ask(value, true);
+  });
+  window.addEventListener("beforeunload", (event) => {
+    if ("unsaved" in form.dataset && !isLeaving) event.preventDefault();
   });
   window.addEventListener("pageshow", () => { isLeaving = false; });
   builder.addEventListener("click", ({ target }) => {
