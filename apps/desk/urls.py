@@ -9,6 +9,7 @@ from apps.desk.pages import (
     index,
     market_lists,
     proposing,
+    reconciling,
     securities,
     typing_rates,
 )
@@ -29,6 +30,7 @@ urlpatterns = [
     path("draft/", drafts.draft, name="draft"),
     path("propose/<slug:kind>/", proposing.propose, name="propose"),
     path("index/<str:code>/calculate/", index.calculate, name="calculate"),
+    path("index/<str:code>/reconcile/", reconciling.reconcile, name="reconcile"),
     path("index/<str:code>/audit-pack/", index.audit_pack, name="audit_pack"),
     path("index/<str:code>/daily-files/", index.daily_files, name="daily_files"),
 ]
