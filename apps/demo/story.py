@@ -52,6 +52,7 @@ _CAPPED = [
 _INDICES = (
     ("SOLCBEW", "2021-03-19", _PRICE_RETURN),
     ("SOLCBEW", "2021-03-19", []),
+    (str(Path(__file__).with_name("BANKSRC.toml")), "2021-07-02", []),
     (_US_BANKS, "2021-03-19", []),
     (_REGIONAL, "2024-03-15", []),
     ("SOLBKSCH", "2021-03-19", []),
