@@ -107,7 +107,7 @@ def _effect(action: Action) -> str:
             f"From {action.ex_date}, {action.security} is called {action.other_security}. It is the same security, so "
             "an index that holds it needs no adjustment."
         )
-    what = wording.action(action._asdict())
+    what = wording.for_people(str(action))
     return f"An index that holds {action.security} on the ex-date will be adjusted, by its rules, for the {what}."
 
 

@@ -3,7 +3,7 @@
 It goes by the securities, currency pairs, series and indices in a finding's words, so a new check needs nothing here.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, NamedTuple
@@ -67,9 +67,10 @@ class _Close:
         self.stored = mentions.Stored(market, self.view.standing.exclusions, self.view.calendar.before(day), day)
 
     def remedies(self, message: str) -> Iterator[Remedy]:
-        subjects = mentions.subjects(message, self.view.recorded, self.day)
+        subjects = mentions.subjects(message, self.view.recorded, self.day, [self.view.standing.policy.second_agent])
+        days = {day for day in mentions.days(message) if day <= self.day}
         for subject in subjects:
-            yield from self._of_values(subject)
+            yield from self._of_values(subject, () if subject.kind is PRICES else days)
             yield from self._of_actions(subject.name, is_alone=len(subjects) == 1) if subject.kind is PRICES else ()
         if len(subjects) > 1:
             yield from self._of_whole_files(subjects)
@@ -84,8 +85,9 @@ class _Close:
             ]
             yield Remedy("It is about no one value.", buttons)
 
-    def _of_values(self, subject: Subject) -> Iterator[Remedy]:
-        kind, rows = subject.kind, self.stored.values(subject)
+    def _of_values(self, subject: Subject, days: Collection[date]) -> Iterator[Remedy]:
+        """With no days, those of the close."""
+        kind, rows = subject.kind, self.stored.values(subject, days)
         route, noun = _FORMS[kind.name]
         latest = {row["date"]: row for row in rows}
         for row in sorted(rows, key=lambda each: (each["date"], each["position"]), reverse=True):
@@ -102,12 +104,12 @@ class _Close:
             given = ", ".join(f"{wording.column_name(name)} {value}" for name, value in values.items()) or "no price"
             which = f"{subject.name} on {row['date']}" if row is in_use else "It replaced"
             yield Remedy(f"{which}: {given}. {_source(row['position'])}", buttons)
-        if self.day not in latest:
+        for day in sorted(set(days or [self.day]).difference(latest)):
             buttons = [
-                Cell(f"Enter the {noun}", links.url(route, **_key(subject), date=self.day)),
+                Cell(f"Enter the {noun}", links.url(route, **_key(subject), date=day)),
                 Cell("Upload files", links.url("desk:upload")),
             ]
-            yield Remedy(f"{subject.name} has no {noun} of {self.day}.", buttons)
+            yield Remedy(f"{subject.name} has no {noun} of {day}.", buttons)
 
     def _of_actions(self, security: str, *, is_alone: bool) -> Iterator[Remedy]:
         rows = self.stored.actions(security)

@@ -65,7 +65,7 @@ class Comparison(Sequence[Line]):
         lines = [Line(*row) for row in chosen.astype(object).where(chosen.notna(), None).itertuples(index=False)]
         return lines if isinstance(which, slice) else lines[0]
 
-    def about(self, text: str) -> "Comparison":
+    def about(self, text: str) -> Comparison:
         """The lines whose subject has some text in its name."""
         return Comparison(self.kind, self._lines[self._lines["subject"].str.contains(text, case=False, regex=False)])
 
@@ -126,7 +126,7 @@ def _compare(kind: Kind, stored: pa.Table, rows: pa.Table, position: int) -> Com
     return Comparison(kind, lines.sort_values(list(order), ascending=list(order.values())))
 
 
-def _sizes(lines: pd.DataFrame) -> "pd.Series[float]":
+def _sizes(lines: pd.DataFrame) -> pd.Series[float]:
     """A fall to a hundredth ranks with a rise to a hundredfold. Reaching or crossing zero ranks above both."""
     import pandas as pd
 

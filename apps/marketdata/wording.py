@@ -22,7 +22,6 @@ _COLUMNS = {"forward_1m": "one-month forward", "isin": "ISIN", "ex_date": "ex-da
 _TYPES = {
     "spin_off": "spin-off",
     "other_stock_dividend": "dividend in another share",
-    "identifier_change": "change of identifier",
 }
 _MOST_NAMED = 3
 _LARGEST_OLD_SHARES = 100  # in a split's "3 for 2"

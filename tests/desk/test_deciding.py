@@ -21,6 +21,7 @@ from tests.renamed import cells
 from tests.stored import calculate, create, stored_levels
 from tests.tiny import tiny_files
 from tests.troubles.desk import closes, enter, fresh, page_of
+from tests.troubles.test_rates import CASH
 
 OUT_OF_DATE = "Its impact is out of date"
 
@@ -111,6 +112,17 @@ def test_so_are_a_rate_and_a_series(office, people):
     assert stored_levels()[-1] == "1010.00"
 
 
+def test_an_interest_rate_is_put_right_on_the_day_that_it_is_of(office, people):
+    rates = "date,series,value\n2024-03-0{},ON,{}"
+    office.live(data={"series": rates.format(4, 3.6)}), office.live("", **CASH)
+    office.close("date A B\n2024-03-05 100 100"), office.close("date A B\n2024-03-06 100 100")
+    offered = buttons(people.operator.open(page_of(office.open("release"))))
+    assert offered["Enter the value"] == "/admin/desk/series-value/?series=ON&date=2024-03-05"
+    office.feed(series=rates.format(5, 360)), office.calculate()
+    offered = buttons(people.operator.open(page_of(office.open("release"))))
+    assert offered == {"Correct the value": "/admin/desk/series-value/?date=2024-03-05&series=ON&value=360"}
+
+
 def test_a_launch_shows_its_rules_chart_constituents_and_warnings(office, people):
     intake.from_feed(tiny_files("date A B\n2024-03-04 100 100\n2024-03-05 300 100"), office.vendor)
     create(), office.at("2024-03-05"), calculate()
@@ -133,7 +145,7 @@ def test_every_kind_has_a_page_with_no_raw_key_and_a_form_that_asks_for_no_numbe
         page = people.operator.open(f"/admin/desk/propose/{kind}/?code=TINY")
         fields = [each.form.fields for each in page.context["blocks"] if isinstance(each, FormCard)]
         boxes = {name for each in fields for name, field in each.items() if isinstance(field.widget, forms.NumberInput)}
-        assert not boxes & {"imported", "consultation", "complaint", "token"}
+        assert not boxes & {"imported", "consultation", "complaint", "comment", "token"}
 
 
 def test_what_nobody_could_approve_is_refused_with_its_cure_but_no_case_or_feed_is(office, people, client):

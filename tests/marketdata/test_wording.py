@@ -17,7 +17,7 @@ from apps.marketdata import mentions, wording
         ),
         ({"type": "spin_off", "ratio": "0.2", "other_security": "K"}, "spin-off of FIR, 0.2 of K for each share"),
         ({"type": "tender", "ratio": "0.4", "price": "101"}, "tender of FIR, 40% of the issue, at 101"),
-        ({"type": "identifier_change", "other_security": "F"}, "change of identifier of FIR, to F"),
+        ({"type": "identifier_change", "other_security": "F"}, "identifier change of FIR, to F"),
         ({"type": "delisting", "status": "cancelled"}, "cancellation of the delisting of FIR"),
     ],
 )

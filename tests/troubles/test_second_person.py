@@ -240,7 +240,7 @@ def test_a_consultation_takes_two_is_about_what_it_says_and_serves_once(office):
         consultations.record_comment(number, "A fund", "Please don't", office.operator), "Noted", office.second
     )
 
-    with pytest.raises(NotPossible, match="was about name, and not about return_type"):
+    with pytest.raises(NotPossible, match="was about name, and not about return type"):
         office.propose(change_of_methodology(number, "2024-04-01", name="New", return_type="PR"))
     details = str(office.decide(change_of_methodology(number, "2024-04-01", name="New")).submission.details)
     assert [each in details for each in ("A new name?", "Please don't", "Noted")] == [True] * 3

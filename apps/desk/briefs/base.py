@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 from django.http import HttpRequest
 
-from apps.desk.panels import Block
 from apps.governance.models import Proposal
 from apps.ledger import queries as ledger
 
@@ -13,7 +12,7 @@ Fact = tuple[str, Any]
 
 class Brief(NamedTuple):
     facts: Sequence[Fact]
-    blocks: Sequence[Block] = ()
+    blocks: Sequence[Any] = ()  # of a page: the desk's own, or the rulebook's
     replaces_details: bool = False  # then the words that were recorded with the proposal are folded away
 
 

@@ -30,7 +30,7 @@ def launch(change: Launch, reading: Reading) -> Brief:
         ("Back-tested from", f"{rules.start_date}, at {rules.base_level}"),
         ("Public pages", "Yes" if draft.policy.public else "No"),
     ]
-    blocks: list[Block] = [
+    blocks = [
         _warnings(change.code, position, reading),
         *performance.chart_and_returns(index, position, performance.relatives(index), change.live_date),
         *_constituents(Visit(reading.request, index, position)),

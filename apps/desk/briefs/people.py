@@ -50,7 +50,9 @@ def feed(change: FeedAdmission, reading: Reading) -> Brief:
 
 
 def erasure(change: Erasure, reading: Reading) -> Brief:
-    found = Complaint.objects.get(position=change.complaint)
+    found = Complaint.objects.filter(position=change.complaint).first()
+    if found is None:
+        return Brief(reading.details)
     text = f"About {found.code}, received on {found.received_at:%Y-%m-%d}"
     facts: list[Fact] = [
         ("Complaint", Cell(text, links.url("admin:governance_complaint_change", found.position))),

@@ -17,7 +17,7 @@ from apps.desk import picking
 from apps.desk.panels import moment
 from apps.governance.changes.sources import is_admitted
 from apps.governance.events import FeedSuspended
-from apps.governance.models import Complaint
+from apps.governance.models import Comment, Complaint, Consultation
 from apps.ledger import queries as ledger
 from apps.ledger.models import Event
 from apps.marketdata import wording
@@ -57,6 +57,13 @@ def _complaints(given: str) -> Choices:
         yield each.position, f"{each}, about {each.code}, received on {each.received_at:%Y-%m-%d}"
 
 
+def _comments(given: str) -> Choices:
+    consultations = Consultation.objects.in_bulk()
+    for each in Comment.objects.order_by("-position"):
+        about = consultations[each.consultation]
+        yield each.position, f"Comment {each.position}, on the {about.subject} of {about.code}"
+
+
 def _calendars(given: str) -> Choices:
     return ((name, name) for name in markets.calendars(ledger.head().position))
 
@@ -81,6 +88,7 @@ def _tokens(given: str) -> Choices:
 _MENUS: dict[str, Callable[[str], Choices]] = {
     "imported": _imports,
     "complaint": _complaints,
+    "comment": _comments,
     "calendar": _calendars,
     "account": _accounts,
     "token": _tokens,
