@@ -45,7 +45,7 @@ ACTIONS = {
     "spin_off": Words(
         "Spin-off",
         _PAYOUTS,
-        "Holders get shares of a business that is split off. It joins the index until the next rebalance.",
+        "Holders get shares of a business that is split off. By default it joins the index until the next rebalance.",
         {
             "ratio": _OTHER_SHARES,
             "other_security": "The new company. It must be in the list of securities.",
