@@ -116,7 +116,9 @@ def test_any_methodology_comes_through_untouched(admin_user, rf):
 def test_whatever_is_typed_is_kept_and_stays_text(admin_client):
     page = Builder(admin_client, f"{DRAFT}?shipped=SOLCBEW")
     names = [name for name, sent in page.form.sent.items() if name.startswith("key:") and len(sent) == 1]
-    names = [name for name in names if not name.endswith(("rule", "formula", "selections_from", "intraday", "rebalances"))]
+    names = [
+        name for name in names if not name.endswith(("rule", "formula", "selections_from", "intraday", "rebalances"))
+    ]
     page.press("save", **dict.fromkeys(names, "<i>\0"))
     assert ({page[name] for name in names}, "<i>" in page.page.text) == ({"<i>\0"}, False)
     assert len({path for path, _ in page.faults()} - {""}) == len(page.faults()) > 40

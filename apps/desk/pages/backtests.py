@@ -11,7 +11,6 @@ from apps.calculation import inputs, lacking, queries, statistics
 from apps.calculation.models import Job, Problem
 from apps.desk import links
 from apps.desk.panels import Block, Cell, Chart, Panel, figure, percent
-from apps.desk.tabs import performance
 from apps.engine.arithmetic import ZERO
 from apps.indices import queries as indices
 from apps.indices.models import Index
@@ -35,7 +34,7 @@ class Comparing:
 
 
 def blocks(index: Index, against: str | None) -> Iterator[Block | Comparing]:
-    """With no choice made, it is compared with what it is built on, or another of its family."""
+    """With no choice made, it is compared with what it is built on."""
     job, run = Job.objects.filter(code=index.code).order_by("id").last(), inputs.last_run(index.code)
     failed_at = job.finished_at if job and job.state == Job.State.FAILED else None
     if job and failed_at and (run is None or run.position <= ledger.position_at(failed_at)):
@@ -43,7 +42,8 @@ def blocks(index: Index, against: str | None) -> Iterator[Block | Comparing]:
     if run is None or run.known_position < index.decided_position:
         return  # any levels are those of its earlier rules
     others = list(Index.objects.exclude(code=index.code).order_by("code").values_list("code", flat=True))
-    against = next(iter(performance.relatives(index)), "") if against is None else against
+    if against is None:
+        against = index.built_on if index.built_on in others else ""
     own = _levels(index.code)
     series = _on_common_days(index.code, own, against) if against in others else {index.code: own}
     if others:
@@ -52,7 +52,10 @@ def blocks(index: Index, against: str | None) -> Iterator[Block | Comparing]:
         yield Panel("Comparison", (), [], empty=f"{against} has no level on any of these days.")
     if own:
         lines = {code: [(str(day), str(level)) for day, level in levels] for code, levels in series.items()}
-        yield Chart("Back-test of the saved draft", lines, live_date=date.max)
+        takeover = index.methodology.takeover
+        yield Chart(
+            "Back-test of the saved draft", lines, live_date=date.max, takeover_date=takeover.date if takeover else None
+        )
         yield _figures(series)
         yield _warnings(index.code)
 
