@@ -116,6 +116,14 @@ def test_a_form_s_refusal_links_to_its_cure(office, people):
         assert f'href="{cure}" target' in page.text, errors(page)
 
 
+def test_an_account_that_is_added_as_a_feed_waits_for_a_second_person(office, admin_client):
+    office.live()
+    account = {"username": "new", "password1": "a long phrase 1", "password2": "a long phrase 1"}
+    admin_client.post("/admin/auth/user/add/", account | {"groups": Group.objects.get(name=roles.FEED).pk})
+    with pytest.raises(roles.NotAllowed, match="no operator has yet approved"):
+        office.feed("date A B\n2024-03-05 110 100", account=User.objects.get(username="new"))
+
+
 def test_a_return_is_annualised_only_over_a_year_or_more():
     four_years = [(date(2020, 1, 1), Decimal(100)), (date(2024, 1, 1), Decimal("146.41"))]  # 1.1 to the fourth
     assert statistics.of_levels(four_years) == (Decimal("0.4641"), Decimal("0.1"), None, 0)

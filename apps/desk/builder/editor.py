@@ -111,15 +111,9 @@ class Editor:
         sent = {each.part.name: each.sent() for section in sections for each in controls.every_control(section.inside)}
         sent |= {WORKING: working} | ({} if self.text is None else {editing.TEXT: self.text})
         card.form.fields.update({name: controls.Sent(value) for name, value in sent.items()})
-        context = {
-            "card": card,
-            "own_fields": own_fields,
-            "results": [*above, *results],
-            "faults": found,
-            "sections": sections,
-        }
-        context |= {"cures": cures, "working": working, "text": self.text, **self._rulebook(whole, against)}
-        response = base.page(self._request, title, blocks, **context, **more)
+        more |= {"card": card, "own_fields": own_fields, "results": [*above, *results], "sections": sections}
+        more |= {"faults": found, "cures": cures, "working": working, "text": self.text}
+        response = base.page(self._request, title, blocks, **more, **self._rulebook(whole, against))
         response.template_name = "desk/builder/page.html"  # type: ignore[attr-defined]
         return response
 
@@ -136,7 +130,7 @@ class Editor:
         posted = self._request.POST
         if WORKING in posted and not form.is_bound:
             for name, field in form.fields.items():
-                form.initial[name] = field.widget.value_from_datadict(posted, {}, name)  # type: ignore[index, arg-type]
+                form.initial[name] = field.widget.value_from_datadict(posted, {}, name)
         return list(form)
 
     def _laid_out(self, working: dict[str, Any] | None = None) -> parts.Group:
