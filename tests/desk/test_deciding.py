@@ -114,11 +114,11 @@ def test_so_are_a_rate_and_a_series(office, people):
 
 def test_an_interest_rate_is_put_right_on_the_day_that_it_is_of(office, people):
     rates = "date,series,value\n2024-03-0{},ON,{}"
-    office.live(data={"series": rates.format(4, 3.6)}), office.live("", **CASH)
-    office.close("date A B\n2024-03-05 100 100"), office.close("date A B\n2024-03-06 100 100")
+    office.feed(series=rates.format(4, 3.6)), office.live("", **CASH)
+    office.at("2024-03-06", "19:05"), office.calculate("2024-03-06")
     offered = buttons(people.operator.open(page_of(office.open("release"))))
     assert offered["Enter the value"] == "/admin/desk/series-value/?series=ON&date=2024-03-05"
-    office.feed(series=rates.format(5, 360)), office.calculate()
+    office.feed(series=rates.format(5, 360)), office.calculate("2024-03-06")
     offered = buttons(people.operator.open(page_of(office.open("release"))))
     assert offered == {"Correct the value": "/admin/desk/series-value/?date=2024-03-05&series=ON&value=360"}
 
