@@ -39,6 +39,7 @@ def leafed(request: HttpRequest | None, key: str, items: Sequence[T], panel: Cal
     turns = {"First": 1, "Previous": page.number - 1, "Next": page.number + 1, "Last": last}
     own: dict[str, Any] = {
         "key": key,
+        "whole": lambda: panel(items[:]),
         "extent": f"{page.start_index():,} to {page.end_index():,} of {len(items):,}",
         "turns": [
             Cell(label, _address(request, key, number))
@@ -46,7 +47,7 @@ def leafed(request: HttpRequest | None, key: str, items: Sequence[T], panel: Cal
             if 1 <= number <= last and number != page.number
         ],
     }
-    return Leaf(**vars(panel(list(page))) | own | {"whole": lambda: panel(items[:])})
+    return Leaf(**vars(panel(list(page))) | own)
 
 
 def _address(request: HttpRequest, key: str, number: int) -> str:

@@ -51,6 +51,8 @@ def test_the_bad_row_of_a_long_file_comes_first_and_every_row_can_be_reached(off
     first = ["S082 50 none 0.505 -98.99%", "S090 50 none 75 +50.00%", "A 100 110 +10.00%", "S001 50 none 50.5 +1.00%"]
     assert (rows()[:4], rows("?rows-1=5")) == (first, ["S100 50 none 50.5 +1.00%", "B 100 100"])
     assert rows("?find=s09")[:2] == ["S090 50 none 75 +50.00%", "S091 50 none 50.5 +1.00%"]
+    download = b"".join(people.second.open(f"{page_of(entry)}?table=pricescsv.csv").streaming_content)
+    assert len(download.splitlines()) == 1 + 102
     office.approve(entry)
     assert rows()[:4] == first  # as it was decided, though those values are now the stored ones
     case = people.second.open(page_of(office.open("correction")))

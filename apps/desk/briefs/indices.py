@@ -44,7 +44,9 @@ def _warnings(code: str, position: int | None, reading: Reading) -> Panel:
 
     def panel(rows: Sequence[Any]) -> Panel:
         lines = [(row.date, row.kind.replace("_", " "), wording.for_people(row.message)) for row in rows]
-        return Panel("Warnings of the back-test", ("Date", "Kind", "What"), lines, empty="None, apart from any findings above.")
+        return Panel(
+            "Warnings of the back-test", ("Date", "Kind", "What"), lines, empty="None, apart from any findings above."
+        )
 
     others = [each for each in queries.problems(code, position) if each.kind not in NAMES]
     return leafed(reading.request, "warnings", others, panel)

@@ -6,6 +6,7 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
+from django.contrib.admin.utils import unquote
 from django.core.exceptions import PermissionDenied
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect
@@ -143,7 +144,7 @@ class PagedAdmin(ReadOnlyAdmin):
     def change_view(self, request: HttpRequest, object_id: str, *args: Any, **kwargs: Any) -> HttpResponse:
         if not self.has_view_permission(request):
             raise PermissionDenied
-        key = admin.utils.unquote(object_id)  # type: ignore[attr-defined]
+        key = unquote(object_id)
         row = self.get_object(request, key) if key.isprintable() else None
         if row is None:
             raise Http404
