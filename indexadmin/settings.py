@@ -36,6 +36,8 @@ INDEXADMIN_KEEP_FILES_DAYS = environment.whole("INDEXADMIN_KEEP_FILES_DAYS", 0, 
 INDEXADMIN_URL = environment.text("INDEXADMIN_URL").rstrip("/")
 if INDEXADMIN_URL and not re.fullmatch(r"https?://([^/\s:\[\]]+|\[[\da-fA-F:.]+\])(:\d+)?", INDEXADMIN_URL):
     raise Refusal("INDEXADMIN_URL should look like https://indices.example.com")
+INDEXADMIN_ADMINISTRATOR = environment.text("INDEXADMIN_ADMINISTRATOR")
+INDEXADMIN_ADMINISTRATOR_ADDRESS = environment.text("INDEXADMIN_ADMINISTRATOR_ADDRESS")
 INDEXADMIN_REQUIRE_TOTP = environment.flag("INDEXADMIN_REQUIRE_TOTP")
 INDEXADMIN_PROXIES = environment.whole("INDEXADMIN_PROXIES", 0, "the number of proxies in front of the server")
 

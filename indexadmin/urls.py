@@ -17,4 +17,5 @@ urlpatterns = [
     path("signed-heads", signed_heads, name="signed_heads"),
     path("metrics", Metrics.as_view(), name="metrics"),
     path("", include("apps.desk.public")),
+    path("", include("apps.desk.outside.downloads")),
 ]

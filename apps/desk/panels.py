@@ -88,6 +88,9 @@ class Chart:
     is_intraday: bool = False
     template = "desk/chart.html"
 
+    def taken_over_through(self) -> str | None:
+        return next((day for day, kind in self.marks if kind == "taken over"), None)
+
     def data(self) -> dict[str, Any]:
         return {"lines": self.lines, "marks": self.marks, "live": self.live_date, "intraday": self.is_intraday}
 

@@ -1,15 +1,16 @@
 """Pages for anyone, about the indices that are marked public. They show only what is published or announced."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
 from django import forms
+from django.conf import settings
 from django.contrib.syndication.views import Feed
-from django.db.models import Q, QuerySet
+from django.db.models import QuerySet
 from django.http import Http404, HttpRequest, HttpResponse
-from django.shortcuts import render
 from django.urls import path
 from django.utils.feedgenerator import Atom1Feed
 from django.utils.html import linebreaks
@@ -17,123 +18,78 @@ from django.views.decorators.csrf import csrf_exempt, csrf_protect
 from django.views.decorators.http import require_http_methods, require_safe
 
 from apps.accounts.limits import client_address, seconds_to_wait
-from apps.calculation import queries, shown
-from apps.calculation.inputs import View
-from apps.desk import bodies, links
+from apps.calculation import queries
+from apps.desk import bodies, editions, links
+from apps.desk.outside import consulting, frame
+from apps.desk.outside.factsheet import blocks as factsheet_blocks
 from apps.desk.pages import base
 from apps.desk.pages.records import complaint_fields
-from apps.desk.panels import Block, Cell, Facts, FormCard, Panel, badge, figure, moment, paged, percent
+from apps.desk.panels import Block, Cell, Facts, FormCard, Panel, badge, figure, moment, paged
 from apps.desk.tabs.governance import versions
-from apps.desk.tabs.performance import chart_and_returns
 from apps.engine.errors import Refusal
-from apps.governance import announcements, records
+from apps.governance import announcements, notice_texts, public_comments, records
 from apps.governance import statement as statements
 from apps.governance.events import ComplaintReceived
-from apps.governance.models import Announcement, Comment, Consultation
+from apps.governance.models import Announcement, Consultation
 from apps.indices import queries as indices
 from apps.indices.models import Index
 
 _COMPLAINTS_AN_HOUR = 5  # from one address
 _LARGEST_DOCUMENTS = 10 * 2**20  # bytes
 _TOO_MANY = "too many complaints have come from your address; please try again in an hour"
-_MOST_COMPARED = 4
-_CORRECTION_OPEN = "A correction is being considered. Until it is decided, these levels stand as published."
 
 
-def _public(code: str) -> Index:
-    index = Index.objects.filter(code=code, is_public=True).first() if code.isprintable() else None
-    if index is None:
-        raise Http404
-    return index
+@dataclass
+class _List:
+    """Each index with its level and its badges."""
+
+    title: str
+    rows: Sequence[tuple[Index, str, list[Cell]]]
+    template = "public/list.html"
 
 
-def _page(
-    request: HttpRequest, index: Index | None, tab: str, blocks: Iterable[Block], status: int = 200
-) -> HttpResponse:
-    names = {
-        "factsheet": "Factsheet",
-        "announcements": "Announcements",
-        "statement": "Benchmark statement",
-        "complain": "Complaints",
-    }
-    tabs = [(name, label, links.url(f"public:{name}", index.code)) for name, label in names.items()] if index else []
-    last = queries.levels(index.code).last() if index else None
-    is_back_tested = last and index and index.live_date and last.date < index.live_date
-    context = {
-        "index": index,
-        "tabs": tabs,
-        "current": tab,
-        "blocks": list(blocks),
-        "last": last,
-        "is_back_tested": is_back_tested,
-        "notices": [Cell(_CORRECTION_OPEN, tone="warn")] if index and queries.is_correction_open(index.code) else [],
-    }
-    return render(request, "public/page.html", context | {"last_level": last and figure(last.level)}, status=status)
+@dataclass
+class _Links:
+    title: str
+    links: Sequence[Cell]
+    template = "public/links.html"
 
 
 @require_safe
 def home(request: HttpRequest) -> HttpResponse:
-    corrected = queries.with_open_correction()
-    rows = [
-        (
-            *(
-                Cell(index.name, links.url("public:factsheet", index.code)),
-                index.code,
-                index.currency,
-                figure(index.last_level),
-            ),
-            *(index.last_date, badge("back-tested" if index.last_date < index.live_date else index.status)),
-            badge("correction open") if index.code in corrected else "",
-        )
-        for index in queries.indices_with_last_level().filter(is_public=True).order_by("name")
-    ]
-    return _page(
-        request,
-        None,
-        "",
-        [
-            Panel(
-                "Indices",
-                ("Name", "Code", "Currency", ">Level", "Of", "Status", "Note"),
-                rows,
-                empty="No index is public.",
-            )
-        ],
-    )
+    corrected, rows = queries.with_open_correction(), []
+    for index in queries.indices_with_last_level().filter(is_public=True).order_by("name"):
+        kind = frame.kind_of_level(index, index.last_date)
+        badges = [badge(index.status) if kind == frame.PUBLISHED else Cell(kind, tone="warn")]
+        rows.append((index, figure(index.last_level), badges + [badge("correction open")] * (index.code in corrected)))
+    return frame.page(request, None, "", [_List("Indices", rows)])
 
 
 @require_safe
 def factsheet(request: HttpRequest, code: str) -> HttpResponse:
-    index = _public(code)
+    index = frame.public_index(code)
+    files = {
+        "factsheet": "Factsheet (PDF)",
+        "rulebook": "Rulebook (PDF)",
+        "levels_csv": "Levels (CSV)",
+        "levels_xlsx": "Levels (Excel)",
+    }
+    downloads = _Links("Downloads", [Cell(text, links.url(f"download:{name}", code)) for name, text in files.items()])
+    return frame.page(request, index, "factsheet", [*factsheet_blocks(index), downloads])
 
-    def blocks() -> Iterator[Block]:
-        family = {code, index.built_on} - {""}
-        near = Index.objects.filter(Q(code__in=family) | Q(selections_from__in=family) | Q(underlying__in=family))
-        others = near.filter(is_public=True).exclude(code=code).order_by("code").values_list("code", flat=True)
-        yield from chart_and_returns(index, None, list(others[:_MOST_COMPARED]), index.live_date)
-        close = queries.close(index)
-        if close.constituents:
-            terms, day = View.of(code, close.run.known_position).terms(), close.level.date
-            called = shown.on(queries.identifiers(code), day)
-            largest = sorted(close.constituents, key=lambda each: (-each.weight, called(each.security)))[:10]
-            rows = [
-                (called(each.security), terms.text(each.security, "name", day), percent(each.weight, 2))
-                for each in largest
-            ]
-            yield Panel(
-                "Largest components",
-                ("Security", "Name", ">Weight"),
-                rows,
-                f"Of {len(close.constituents)}, at the close of {day}.",
-            )
-        facts = [("Code", code), *index.methodology.labelled_identifiers()]
-        facts += [("Currency", index.currency), ("Return", index.return_type), ("Status", index.status)]
-        base_level = f"{index.methodology.base_level} on {index.start_date}"
-        yield Facts(
-            "Facts", [*facts, ("Base", base_level), ("Live from", index.live_date), ("Final day", index.final_date)]
-        )
 
-    return _page(request, index, "factsheet", blocks())
+@require_safe
+def rulebook(request: HttpRequest, code: str) -> HttpResponse:
+    index, standing = frame.public_index(code), indices.standing(code)
+    try:
+        version = editions.chosen(standing, request.GET.get("version"))
+    except Refusal as refusal:
+        raise Http404 from refusal
+    edition = editions.edition(standing, version, lambda number: links.url("public:rulebook", code, version=number))
+    if Index.objects.filter(code=index.built_on, is_public=True).exists():
+        edition.links.append(Cell(f"Rulebook of {index.built_on}", links.url("public:rulebook", index.built_on)))
+    edition.links.append(Cell("Download as PDF", links.url("download:rulebook", code, version=version.number)))
+    return frame.page(request, index, "rulebook", [edition, editions.keys(version)])
 
 
 @require_safe
@@ -154,37 +110,38 @@ def notices(request: HttpRequest, code: str) -> HttpResponse:
             more=Cell("Atom feed", links.url("public:feed", code)),
         )
 
-    index = _public(code)
-    return _page(request, index, "announcements", [paged(request, announcements.published([code]).reverse(), panel)])
+    index = frame.public_index(code)
+    return frame.page(
+        request, index, "announcements", [paged(request, announcements.published([code]).reverse(), panel)]
+    )
 
 
 @require_safe
 def notice(request: HttpRequest, code: str, number: int) -> HttpResponse:
-    index, found = _public(code), announcements.published([code]).filter(position=number).first()
+    index, found = frame.public_index(code), announcements.published([code]).filter(position=number).first()
     if found is None:
         raise Http404
-    facts = [("Published", moment(found.published_at)), ("Effective", found.effective_date), ("Text", found.body)]
-    blocks: list[Block] = [
+    facts = [("Published", moment(found.published_at)), ("Effective", found.effective_date), ("Text", _text_of(found))]
+    blocks: list[Block | _Links] = [
         Facts(found.title, [*facts, ("Note", "This has since been retracted." * found.is_retracted)])
     ]
     if consultation := Consultation.objects.filter(position=found.caused_by or 0).first():
-        answered = Comment.objects.filter(consultation=consultation.position).exclude(reply="").order_by("position")
-        blocks.append(
-            Panel(
-                "Our replies to comments",
-                ("Reply",),
-                [[each.reply] for each in answered],
-                "The comments themselves are not published.",
-            )
-        )
-    return _page(request, index, "announcements", blocks)
+        if public_comments.is_open(consultation):
+            blocks.append(_Links("It is open", [Cell("Comment on it", links.url("public:consultations", code))]))
+        blocks.append(consulting.replies(consultation))
+    return frame.page(request, index, "announcements", blocks)
+
+
+def _text_of(announcement: Announcement) -> str:
+    public = Index.objects.filter(code__in=announcement.codes, is_public=True).values_list("code", flat=True)
+    return notice_texts.in_sentences(announcement, among=public)
 
 
 @require_safe
 def statement(request: HttpRequest, code: str) -> HttpResponse:
-    index = _public(code)
+    index = frame.public_index(code)
     standing = indices.standing(code)
-    return _page(
+    return frame.page(
         request,
         index,
         "statement",
@@ -204,7 +161,7 @@ class _Documents(base.ManyFiles):
 @require_http_methods(["GET", "HEAD", "POST"])
 def complain(request: HttpRequest, code: str) -> HttpResponse:
     """A large request counts towards the hour's limit before it is read; a small one, only once it is a complaint."""
-    index, size = _public(code), bodies.declared_size(request)
+    index, size = frame.public_index(code), bodies.declared_size(request)
     is_large = size > bodies.LARGEST_UNSIGNED
     if is_large and _is_one_too_many(request):
         return _refuse_unread(request, index, _TOO_MANY.capitalize(), 429)
@@ -219,7 +176,7 @@ def _is_one_too_many(request: HttpRequest) -> bool:
 
 def _refuse_unread(request: HttpRequest, index: Index, cause: str, status: int) -> HttpResponse:
     refusal = Panel("Your complaint was not recorded", (), [], empty=f"{cause}. Go back to find what you typed.")
-    return _page(request, index, "complain", [refusal], status)
+    return frame.page(request, index, "complain", [refusal], status)
 
 
 @csrf_protect
@@ -236,17 +193,23 @@ def _complaint_form(request: HttpRequest, index: Index, *, is_counted: bool) -> 
     form = base.form_of(complaint_fields() | {"documents": documents}, base.pressed(request, "save"), request.FILES)
     note = "What you send is kept in our records, which are not public. You may ask us to erase it."
     card = FormCard("Make a complaint", form, {"save": "Send"}, note)
-    return base.attempt(form, save) or _page(request, index, "complain", [card])
+    return base.attempt(form, save) or frame.page(request, index, "complain", [card])
 
 
 class AnnouncementFeed(Feed):  # type: ignore[type-arg]
     feed_type = Atom1Feed
 
     def get_object(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Index:
-        return _public(kwargs["code"])
+        return frame.public_index(kwargs["code"])
 
     def title(self, index: Index) -> str:
         return _printable(f"{index.name}: announcements")
+
+    def subtitle(self, index: Index) -> str | None:
+        return " ".join(frame.notices(index)) or None
+
+    def author_name(self) -> str:
+        return _printable(settings.INDEXADMIN_ADMINISTRATOR) or "The index administrator"
 
     def link(self, index: Index) -> str:
         return links.url("public:announcements", index.code)
@@ -259,7 +222,7 @@ class AnnouncementFeed(Feed):  # type: ignore[type-arg]
         return _printable(item[1].title)
 
     def item_description(self, item: Any) -> str:
-        return linebreaks(_printable(item[1].body), autoescape=True)
+        return linebreaks(_printable(_text_of(item[1])), autoescape=True)
 
     def item_link(self, item: Any) -> str:
         return links.url("public:announcement", item[0], item[1].position)
@@ -268,7 +231,6 @@ class AnnouncementFeed(Feed):  # type: ignore[type-arg]
         return item[1].published_at  # type: ignore[no-any-return]
 
     item_updateddate = item_pubdate
-    author_name = "The index administrator"
 
 
 def _printable(text: str) -> str:
@@ -280,6 +242,8 @@ app_name = "public"
 urlpatterns = [
     path("", home, name="home"),
     path("indices/<str:code>/", factsheet, name="factsheet"),
+    path("indices/<str:code>/rulebook/", rulebook, name="rulebook"),
+    path("indices/<str:code>/consultations/", consulting.consultations, name="consultations"),
     path("indices/<str:code>/announcements/", notices, name="announcements"),
     path("indices/<str:code>/announcements.atom", require_safe(AnnouncementFeed()), name="feed"),
     path("indices/<str:code>/announcements/<int:number>/", notice, name="announcement"),

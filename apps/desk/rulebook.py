@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from apps.desk.panels import Cell
 from apps.engine.methodology import Methodology
-from apps.indices import rulebook
+from apps.indices import documents, rulebook
 from apps.indices.policy import Policy
 
 
@@ -24,7 +24,17 @@ class Changes:
     title: str
     differences: Sequence[rulebook.Difference]
     more: Cell | None = None
+    rows: Sequence[tuple[str, str, str]] = ()  # the same by key, each with its old value and its new
     template = "desk/rule_changes.html"
+
+
+@dataclass
+class Keys:
+    """A document's keys and values, folded away, for those who write or replicate it."""
+
+    title: str
+    rows: Sequence[tuple[str, str]]
+    template = "desk/rule_keys.html"
 
 
 def blocks(methodology: Methodology, policy: Policy | None) -> list[Rules]:
@@ -34,7 +44,8 @@ def blocks(methodology: Methodology, policy: Policy | None) -> list[Rules]:
 
 
 def changes(title: str, old: Methodology, new: Methodology, more: Cell | None = None) -> Changes:
-    return Changes(title, rulebook.differences(rulebook.of_methodology(old), rulebook.of_methodology(new)), more)
+    differences = rulebook.differences(rulebook.of_methodology(old), rulebook.of_methodology(new))
+    return Changes(title, differences, more, documents.differences(old.document(), new.document()))
 
 
 def policy_changes(title: str, old: Policy, new: Policy) -> Changes:

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from apps.desk.pages import calendars, drafts, entering, index, proposing, securities
+from apps.desk.pages import calendars, drafts, entering, index, printing, proposing, securities
 
 app_name = "desk"
 urlpatterns = [
@@ -14,5 +14,6 @@ urlpatterns = [
     path("propose/<slug:kind>/", proposing.propose, name="propose"),
     path("index/<str:code>/calculate/", index.calculate, name="calculate"),
     path("index/<str:code>/audit-pack/", index.audit_pack, name="audit_pack"),
+    path("index/<str:code>/rulebook.pdf", printing.rulebook, name="rulebook"),
     path("index/<str:code>/daily-files/", index.daily_files, name="daily_files"),
 ]

@@ -15,6 +15,7 @@ from apps.governance import effects, personal_data
 from apps.governance.changes.rules import OVERSIGHT
 from apps.governance.effects import Proposed
 from apps.governance.events import (
+    CommentErased,
     CommitteeSet,
     ComplaintErased,
     ConsultationOpened,
@@ -106,6 +107,7 @@ NEEDS_APPROVAL: dict[type[Payload], Callable[[_State, Event, Any], bool]] = {
     CommitteeSet: _always,
     FeedAdmitted: _always,
     ComplaintErased: _always,
+    CommentErased: _always,
     MappingSet: _unless_it_is_carried_over,
     ConsultationOpened: _if_it_names_one,
 }

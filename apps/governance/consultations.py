@@ -8,7 +8,7 @@ from django.contrib.auth.models import User
 
 from apps.accounts import roles
 from apps.engine.errors import Refusal
-from apps.governance import announcements
+from apps.governance import announcements, public_comments
 from apps.governance.events import CommentAnswered, CommentReceived, ConsultationOpened
 from apps.governance.models import Comment, Concern, Consultation, Proposal
 from apps.governance.people import actor_of
@@ -64,6 +64,7 @@ def reply(comment: int, text: str, user: User) -> None:
         found = Comment.objects.get(position=comment)
         if found.reply or not text.strip():
             raise Refusal("that comment has been answered" if found.reply else "the reply is empty")
+        public_comments.refuse_to_name_the_author(comment, text)
         stream = f"consultation/{Consultation.objects.get(position=found.consultation).code}"
         writer.append(stream, CommentAnswered(comment=comment, reply=text), caused_by=comment)
 

@@ -7,7 +7,14 @@ from typing import Any, NamedTuple
 from apps.calculation.events import LevelReleased
 from apps.calculation.impact import Found
 from apps.engine.methodology import parse_methodology
-from apps.governance.events import CommitteeSet, ComplaintErased, ConsultationOpened, FeedAdmitted, ProposalSubmitted
+from apps.governance.events import (
+    CommentErased,
+    CommitteeSet,
+    ComplaintErased,
+    ConsultationOpened,
+    FeedAdmitted,
+    ProposalSubmitted,
+)
 from apps.indices import decisions
 from apps.indices.events import SelectionDecided
 from apps.indices.policy import Policy
@@ -162,6 +169,7 @@ AS_PROPOSED: dict[tuple[str, type[Payload]], Match] = {
     ("data", DataImported): _data,
     ("mapping", MappingSet): same("name", "options"),
     ("erasure", ComplaintErased): same("complaint"),
+    ("erasure", CommentErased): same("comment"),
     ("feed", FeedAdmitted): same("account", "token"),
     ("consultation", ConsultationOpened): same("code", "subject", "text", "keys"),
 }

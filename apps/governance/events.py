@@ -305,6 +305,30 @@ class ComplaintNoted(Personal):
         return f"Complaint {self.complaint}: {self.outcome or 'a note'}"
 
 
+class PublicCommentReceived(Personal):
+    """A comment on a consultation, sent through the public form."""
+
+    event_type = "governance.public_comment_received"
+    personal_fields = ("author", "contact", "text")
+
+    consultation: int
+    author: str
+    contact: str
+    text: str
+
+    def summary(self) -> str:
+        return f"A comment from the public on consultation {self.consultation}"
+
+
+class CommentErased(Payload):
+    event_type = "governance.comment_erased"
+
+    comment: int
+
+    def summary(self) -> str:
+        return f"The personal data of comment {self.comment} is erased"
+
+
 class ComplaintErased(Payload):
     """The personal data of the complaint, and of its notes so far."""
 

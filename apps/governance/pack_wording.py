@@ -185,6 +185,8 @@ _SUMMARIES: dict[str, str | Callable[[Recorded], str]] = {
     "governance.record_made": "Register of {register_name}: {subject}",
     "governance.consultation_opened": "Consultation on the {subject} of {code}, until {closing_date}",
     "governance.comment_received": "A comment from {author}",
+    "governance.public_comment_received": "A comment from the public on consultation {consultation}",
+    "governance.comment_erased": "The personal data of comment {comment} is erased",
     "governance.comment_answered": "A reply to the comment of event {comment}",
     # Only packs of the first format hold these two.
     "governance.complaint_received": "A complaint about {code} from {complainant}",

@@ -1,26 +1,31 @@
-"""What a complaint and its notes say. It is kept beside the ledger, so that it can be erased with the chain intact.
+"""What a complaint, its notes and a comment from the public say.
 
-Each event holds a salted digest of its data. Erasure takes the salt too, so no guess can be tested against the digest.
+It is kept beside the ledger, so that it can be erased with the chain intact. Each event holds a salted digest of its data.
+Erasure takes the salt too, so no guess can be tested against the digest.
 """
 
 import hmac
 import json
+import re
 import secrets
 from base64 import b64decode, b64encode
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from django.db import connection
 
-from apps.governance.events import ComplaintNoted, ComplaintReceived, Personal
+from apps.governance.events import CommentErased, ComplaintNoted, ComplaintReceived, Personal, PublicCommentReceived
 from apps.governance.models import Complaint, PersonalData, PersonalDocument
 from apps.ledger import database
+from apps.ledger import queries as ledger
 from apps.ledger.errors import LedgerDamaged
 from apps.ledger.hashing import canonical, sha256
 from apps.ledger.models import Event
 from apps.ledger.operations import Writer
 
-_TYPES = (ComplaintReceived.event_type, ComplaintNoted.event_type)
+_TYPES = (ComplaintReceived.event_type, ComplaintNoted.event_type, PublicCommentReceived.event_type)
+_SHORTEST_NAME = 3  # characters; anything shorter turns up in ordinary text
 _PIECE = 2**17  # bytes of a document in one row
 
 
@@ -30,12 +35,13 @@ class Document(NamedTuple):
 
 
 class Particulars(NamedTuple):
-    """Of one event. A note has no complainant or contact."""
+    """Of one event. A note has no complainant or contact, and only a comment has an author."""
 
     text: str
     documents: tuple[Document, ...]
     complainant: str = ""
     contact: str = ""
+    author: str = ""
 
 
 def record(
@@ -65,6 +71,8 @@ def is_erased(event: Event) -> bool:
     """An erasure covers all that its complaint had until then."""
     if event.type not in _TYPES:
         return False
+    if isinstance(event.body, PublicCommentReceived):
+        return any(erased.comment == event.position for _, erased in ledger.read(CommentErased, event.stream))
     number = event.body.complaint if isinstance(event.body, ComplaintNoted) else event.position
     return Complaint.objects.filter(position=number, erased_position__gt=event.position).exists()
 
@@ -103,11 +111,23 @@ def document(event: Event, number: int, listed: Document) -> bytes:
     return content
 
 
+def names_its_sender(position: int, written: str) -> bool:
+    """Whether a text repeats the name or contact details that an event came with."""
+    with suppress(LedgerDamaged):  # what has been altered can still be answered, or erased
+        if found := particulars(Event.objects.get(position=position)):
+            names = [each for each in (found.complainant, found.author, found.contact) if len(each) >= _SHORTEST_NAME]
+            return any(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", written, re.IGNORECASE) for name in names)
+    return False
+
+
 def delete(complaint: Complaint) -> None:
+    delete_of([event.position for event in events_of(complaint)])
+
+
+def delete_of(positions: Sequence[int]) -> None:
     if database.is_embedded():  # or the bytes would stay in the file's free pages
         with connection.cursor() as cursor:
             cursor.execute("PRAGMA secure_delete = ON")
-    positions = [event.position for event in events_of(complaint)]
     PersonalDocument.objects.filter(position__in=positions).delete()
     PersonalData.objects.filter(position__in=positions).delete()
 

@@ -126,6 +126,20 @@ def add_comment(event: Event, body: events.CommentReceived) -> None:
     )
 
 
+@projects(events.PublicCommentReceived)
+def add_public_comment(event: Event, body: events.PublicCommentReceived) -> None:
+    """The row has no personal data, as proposals copy it into the ledger."""
+    text = f"(Comment {event.position}, which is shown on the consultation's page.)"
+    models.Comment.objects.create(
+        position=event.position, consultation=body.consultation, author=event.actor_name, text=text
+    )
+
+
+@projects(events.CommentErased)
+def erase_comment(event: Event, body: events.CommentErased) -> None:
+    models.Comment.objects.filter(position=body.comment).update(text="(Erased by decision.)")
+
+
 @projects(events.CommentAnswered)
 def add_reply(event: Event, body: events.CommentAnswered) -> None:
     models.Comment.objects.filter(position=body.comment).update(reply=body.reply)

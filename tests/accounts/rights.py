@@ -90,6 +90,12 @@ TABLE = {
         ((ANYONE, 200), (ANYONE, 405)),
     ),
     "public:complain": ((ANYONE, 200), (ANYONE, 302)),
+    "public:consultations": shown(ANYONE),
+    **dict.fromkeys(
+        ("public:rulebook", "download:factsheet", "download:rulebook", "download:levels_csv", "download:levels_xlsx"),
+        ((ANYONE, (200, 429)), (ANYONE, 405)),  # they all ask from one address
+    ),
+    "desk:rulebook": shown(INSIDERS),
 }
 # The test's posts are good enough to do something at these, so they would at any that lost its guard. No other may write.
 WRITERS = {

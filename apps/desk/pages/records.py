@@ -12,13 +12,23 @@ from apps.accounts import roles
 from apps.calculation.models import Job
 from apps.desk import links
 from apps.desk.pages import base
+from apps.desk.pages.comments import erasing as erasing_comments
 from apps.desk.panels import Block, Cell, Facts, FormCard, Panel, badge, event, moment
 from apps.engine.methodology import DOCUMENTS
-from apps.governance import announcements, consultations, events, personal_data, proposals, records
+from apps.governance import (
+    announcements,
+    consultations,
+    events,
+    notice_texts,
+    personal_data,
+    proposals,
+    public_comments,
+    records,
+)
 from apps.governance.changes import erasure
 from apps.governance.changes.consulting import ConsultationOpening
 from apps.governance.changes.rules import FIXED_KEYS
-from apps.governance.models import Announcement, Comment, Committee, Complaint, Consultation, Record
+from apps.governance.models import Announcement, Committee, Complaint, Consultation, Record
 from apps.governance.people import accounts_of, actor_of
 from apps.indices.models import Index
 from apps.ledger import queries as ledger
@@ -59,7 +69,7 @@ def announcement(request: HttpRequest, row: Announcement) -> HttpResponse:
     form = base.form_of({}, base.pressed(request, "publish"))
     facts = [
         ("Indices", ", ".join(row.codes)),
-        ("Text", row.body),
+        ("Text", notice_texts.in_sentences(row)),
         ("Effective", row.effective_date),
         ("Published", moment(row.published_at)),
     ]
@@ -166,7 +176,7 @@ def _changeable_keys() -> list[str]:
 
 def consultation(request: HttpRequest, row: Consultation) -> HttpResponse:
     user = _user(request, roles.OPERATE, roles.SIT)
-    comments = list(Comment.objects.filter(consultation=row.position).order_by("position"))
+    comments = list(public_comments.as_said(row.position))
     unanswered = [(each.position, f"{each.author}: {each.text[:80]}") for each in comments if not each.reply]
 
     def save_comment(data: dict[str, Any]) -> HttpResponse:
@@ -202,10 +212,13 @@ def consultation(request: HttpRequest, row: Consultation) -> HttpResponse:
     blocks += [FormCard("A comment received", commenting, {"comment": "Record the comment"})] * user.has_perm(
         roles.OPERATE
     )
+    cards, proposed_erasure = erasing_comments(request, user, row.position)
+    blocks += cards
     why_not = consultations.why_not_complete(row.position, row.code, row.subject)
     lead = f"Not complete: {why_not}." if why_not else "It is complete, so the change can be proposed."
     return (
-        base.attempt(commenting, save_comment)
+        proposed_erasure
+        or base.attempt(commenting, save_comment)
         or base.attempt(replying, save_reply)
         or base.page(request, str(row), blocks, lead=lead)
     )

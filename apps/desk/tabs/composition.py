@@ -16,9 +16,11 @@ from apps.desk import links
 from apps.desk.panels import Block, Cell, Panel, event, figure, paged, percent, price
 from apps.desk.tabs.visit import Visit
 from apps.engine.errors import Refusal
+from apps.engine.methodology import Basket
 from apps.engine.results import Check
 from apps.indices import queries as indices
 from apps.indices.models import Rebalance, Selection
+from apps.indices.rulebook import reports
 
 _RECENT = 6  # rebalances on the overview
 _LARGEST = 10  # constituents on the overview
@@ -125,6 +127,11 @@ def selections(visit: Visit) -> Iterator[Block]:
     called = visit.called_on(selection.selection_date)
     order = sorted(by_security, key=lambda s: (-selection.weights.get(s, 0), -len(by_security[s]), called(s)))
 
+    rules = indices.standing(visit.index.selecting_code, visit.position).version_on(selection.selection_date)
+    assert isinstance(rules.methodology, Basket)
+    reader = reports.Reader(rules.methodology)
+    tests = {security: list(reader.lines(checks)) for security, checks in by_security.items()}
+
     def lines(securities: Sequence[str]) -> Iterator[Sequence[Any]]:
         for security in securities:
             weight = selection.weights.get(security)
@@ -135,9 +142,9 @@ def selections(visit: Visit) -> Iterator[Block]:
                 "" if weight is None else percent(weight),
                 selection.buckets.get(security),
             ]
-            for check in by_security[security]:
-                outcome = "met" if check.passed else Cell("failed", tone="bad")
-                yield *lead, check.rule.replace("_", " "), _grouped(check.value), _grouped(check.limit), outcome
+            for line in tests[security]:
+                outcome = "met" if line.passed else Cell("failed", tone="bad")
+                yield *lead, line.test, _grouped(line.value), _grouped(line.limit), outcome
                 lead = [""] * len(lead)
             if not by_security[security]:
                 yield *lead, "", "", "", ""
@@ -155,6 +162,19 @@ def selections(visit: Visit) -> Iterator[Block]:
         order,
         lambda some: Panel("Selection report", columns, list(lines(some)), note, more=more, fields=[chooser]),
     )
+    if applied := reports.tally(tests.values()):
+        yield Panel(
+            "The rules behind it",
+            ("Test", "Rule", ">Met", ">Failed"),
+            [(clause.heading, clause.text, met, failed) for clause, met, failed in applied],
+            "With the number of candidates that met each, and that were out at it.",
+            more=Cell(f"Rulebook, version {rules.number}", _rulebook_url(visit, rules.number)),
+        )
+
+
+def _rulebook_url(visit: Visit, version: int) -> str:
+    known = visit.request.GET.get("known") or None
+    return links.index_url(visit.index.selecting_code, tab="methodology", version=version, known=known)
 
 
 def _grouped(text: str) -> str:

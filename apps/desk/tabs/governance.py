@@ -1,43 +1,51 @@
 """An index's rules, and what has been decided and said about it."""
 
 from collections.abc import Iterator
+from typing import Any
 
-from apps.desk import links
+from apps.desk import editions, links
 from apps.desk.panels import Block, Cell, Facts, Panel, badge, event, moment
+from apps.desk.rulebook import Changes, Keys
 from apps.desk.tabs.visit import Visit
+from apps.engine.errors import Refusal
 from apps.governance import records
 from apps.governance import statement as statements
 from apps.governance.models import Announcement, Concern, Proposal, Record
 from apps.indices import documents
-from apps.indices.policy import Policy
+from apps.indices.models import Index
 from apps.indices.standing import Standing
 
 _LATEST = 30
 
 
-def methodology(visit: Visit) -> Iterator[Block]:
-    yield from versions(visit.standing, with_events=True)
-    policy = visit.standing.policy.model_dump(mode="json")
-    rows = [(key, documents.worded(value), Policy.model_fields[key].description) for key, value in policy.items()]
-    yield Panel("Policy", ("Key", "Value", "Meaning"), rows)
+def methodology(visit: Visit) -> Iterator[Any]:
+    standing = visit.standing
+    try:
+        version = editions.chosen(standing, visit.request.GET.get("version"))
+    except Refusal as refusal:
+        yield Panel(
+            "Rulebook", (), [], empty=f"{refusal}.", more=Cell("The version in force", visit.url("methodology"))
+        )
+        return
+    edition = editions.edition(standing, version, lambda number: visit.url("methodology", version=number))
+    if lead := visit.index.built_on and Index.objects.filter(code=visit.index.built_on).first():
+        edition.links.append(Cell(f"Rulebook of {lead}", links.index_url(lead.code, tab="methodology")))
+    edition.links.append(Cell(f"Event {version.position}", event(version.position).url))
+    if visit.position is None:  # a PDF is always as known now
+        edition.links.append(Cell("Download as PDF", links.url("desk:rulebook", standing.code, version=version.number)))
+    yield edition
+    yield editions.keys(version)
+    policy = standing.policy.model_dump(mode="json")
+    yield Keys("The policy as a methodology file has it", [(key, documents.worded(policy[key])) for key in policy])
 
 
-def versions(standing: Standing, *, with_events: bool) -> Iterator[Panel]:
-    """What each version changed, and the one in force in full."""
-    for old, new in reversed(list(zip(standing.versions, standing.versions[1:], strict=False))):
-        changes = documents.differences(old.methodology.document(), new.methodology.document())
-        more = Cell(f"Event {new.position}", event(new.position).url) if with_events else None
-        title = f"Version {new.number}, from {new.effective_date}"
-        yield Panel(title, ("Key", f"Version {old.number}", f"Version {new.number}"), changes, more=more)
-    version = standing.version_on(standing.today())
-    rows = [
-        (key, documents.worded(value))
-        for key, value in documents.flattened(version.methodology.document())
-        if value not in ("", [])
-    ]
-    yield Panel(
-        f"Methodology: version {version.number}, in force since {version.effective_date}", ("Key", "Value"), rows
-    )
+def versions(standing: Standing, *, with_events: bool) -> Iterator[Changes | Keys]:
+    """What each version changed, and the keys of the one in force."""
+    for version in reversed(standing.versions[1:]):
+        changes = editions.changes(standing, version)
+        changes.more = Cell(f"Event {version.position}", event(version.position).url) if with_events else None
+        yield changes
+    yield editions.keys(standing.version_on(standing.today()))
 
 
 def record(visit: Visit) -> Iterator[Block]:

@@ -40,6 +40,8 @@ def chart_and_returns(
         (str(day), "restated")
         for day in restated.filter(superseded_position__lte=position or 2**62).values_list("date", flat=True)
     ]
+    if takeover := index.methodology.takeover:
+        marks.append((str(takeover.date), "taken over"))
     lines = {code: [(str(day), str(level)) for day, level in points] for code, points in series.items() if points}
     yield Chart("Closing levels", lines, marks, live_date or date.max)
 

@@ -1,18 +1,17 @@
-"""Erasing the personal data of a complaint."""
+"""Erasing the personal data of a complaint, or of a comment from the public."""
 
-import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from apps.accounts.roles import NotAllowed
 from apps.calculation.impact import IndexImpact
-from apps.governance import personal_data
+from apps.governance import personal_data, public_comments
 from apps.governance.changes.base import Change, Enactment, NotPossible
 from apps.governance.changes.rules import OVERSIGHT
 from apps.governance.events import (
+    CommentErased,
     ComplaintErased,
     ComplaintReceived,
     ProposalDecided,
@@ -22,7 +21,6 @@ from apps.governance.events import (
 )
 from apps.governance.models import Committee, Complaint, Proposal
 from apps.ledger import queries as ledger
-from apps.ledger.errors import LedgerDamaged
 from apps.ledger.events import Payload
 from apps.ledger.models import Event
 from apps.ledger.operations import Writer, reacts_to
@@ -34,16 +32,30 @@ GROUNDS = (
     "The data should not have been collected.",
     "A court or an authority has ordered it.",
 )
-_SHORTEST_NAME = 3  # characters; anything shorter turns up in ordinary text
+GROUNDS_FOR_A_COMMENT = ("The author has asked for it, and no duty to keep the data remains.", *GROUNDS[1:])
+_Number = Annotated[int, Field(ge=1, lt=2**63)]
 
 
 class Erasure(Change):
-    kind, label = "erasure", "Erase a complaint's personal data"
+    kind, label = "erasure", "Erase personal data"
 
-    complaint: Annotated[int, Field(ge=1, lt=2**63)] = Field(title="Complaint", description="Its number.")
+    complaint: _Number | None = Field(None, title="Complaint")
+    comment: _Number | None = Field(None, title="Comment from the public", exclude_if=lambda number: number is None)
+
+    @model_validator(mode="after")
+    def _of_one_thing(self) -> Self:
+        if (self.complaint is None) == (self.comment is None):
+            raise ValueError("give either a complaint or a comment")
+        return self
+
+    def number(self) -> int:
+        return self.complaint or self.comment or 0
+
+    def _subject(self) -> str:
+        return f"{'comment' if self.comment else 'complaint'} {self.number()}"
 
     def title(self) -> str:
-        return f"Erase the personal data of complaint {self.complaint}"
+        return f"Erase the personal data of {self._subject()}"
 
     def codes(self) -> Sequence[str]:
         return ()  # it bears on no index's figures
@@ -53,52 +65,67 @@ class Erasure(Change):
 
     def barred(self) -> Sequence[str]:
         """Nobody decides to erase what was said about them."""
-        return self._received().named
+        return () if self.comment else self._received().named
 
     def details(self) -> Iterator[tuple[str, str]]:
         yield from super().details()
+        if self.comment:
+            yield "Erased for good", "The name and contact details, and the text"
+            yield "Kept", "Its number, consultation and date, and our reply, which it needs all the same"
+            return
         yield "Erased for good", "The name and contact details, the text, the documents, and the handlers' notes"
         yield "Kept", "Its number, index and dates, whom it was about, who handled it, and the outcome"
         if self._received().personal_digest is None:
             yield "Limit", "It was recorded inside the ledger, so it can only be hidden from the pages"
 
     def check(self) -> None:
-        complaint = Complaint.objects.filter(position=self.complaint).first()
-        if complaint is None:
-            raise NotPossible(f"there is no complaint {self.complaint}")
-        if personal_data.is_erased(personal_data.events_of(complaint)[-1]):
-            raise NotPossible(f"the personal data of complaint {self.complaint} has been erased already")
+        events = self._events()
+        if not events:
+            raise NotPossible(f"there is no {self._subject()}{' from the public' if self.comment else ''}")
+        if personal_data.is_erased(events[-1]):
+            raise NotPossible(f"the personal data of {self._subject()} has been erased already")
 
     def impact(self) -> Sequence[IndexImpact]:
         return ()  # it is no input to any replay
 
     def enact(self, enactment: Enactment) -> None:
-        _refuse_names(self.complaint, enactment.approvers_reason)  # once they are erased, it is too late to look
-        erased = ComplaintErased(complaint=self.complaint)
-        enactment.writer.append(f"complaint/{self._received().code}", erased, caused_by=enactment.approval)
-        personal_data.delete(Complaint.objects.get(position=self.complaint))
+        _refuse_names(self, enactment.approvers_reason)  # once they are erased, it is too late to look
+        events = self._events()
+        enactment.writer.append(events[0].stream, self.effect(), caused_by=enactment.approval)
+        personal_data.delete_of([event.position for event in events])
+
+    def effect(self) -> CommentErased | ComplaintErased:
+        return CommentErased(comment=self.comment) if self.comment else ComplaintErased(complaint=self.number())
+
+    def _events(self) -> list[Event]:
+        """Those whose personal data would go."""
+        if self.comment:
+            return [event] if (event := public_comments.event_of(self.comment)) else []
+        complaint = Complaint.objects.filter(position=self.number()).first()
+        return personal_data.events_of(complaint) if complaint else []
 
     def _received(self) -> ComplaintReceived:
-        return ledger.body(self.complaint, ComplaintReceived)
+        return ledger.body(self.number(), ComplaintReceived)
 
 
 def open_for(complaint: Complaint) -> Proposal | None:
     """The proposal to erase it that awaits a decision."""
     awaiting = Proposal.objects.filter(kind=Erasure.kind, status=Proposal.Status.OPEN)
-    return next((each for each in awaiting if _subject_of(each) == complaint.position), None)
+    return next((each for each in awaiting if _erasure_of(each).complaint == complaint.position), None)
 
 
-def _subject_of(proposal: Proposal) -> int:
-    return Erasure.model_validate(proposal.submission.content).complaint
+def _erasure_of(proposal: Proposal) -> Erasure:
+    return Erasure.model_validate(proposal.submission.content)
 
 
+@reacts_to(CommentErased)
 @reacts_to(ComplaintErased)
-def guard(writer: Writer, event: Event, erased: ComplaintErased) -> None:
+def guard(writer: Writer, event: Event, erased: CommentErased | ComplaintErased) -> None:
     """Whatever wrote it, an erasure must have the approval of that very erasure, from this very turn."""
     approval = Event.objects.filter(position=event.caused_by or 0, recorded_at=event.recorded_at).first()
     approved = Proposal.objects.filter(kind=Erasure.kind, status=Proposal.Status.APPROVED)
     proposal = approved.filter(decided_position=approval.position).first() if approval else None
-    if proposal is None or _subject_of(proposal) != erased.complaint:
+    if proposal is None or _erasure_of(proposal).effect() != erased:
         raise NotAllowed(f"this needs an approved proposal: {erased.summary()}")
 
 
@@ -111,17 +138,12 @@ def refuse_to_name_the_complainant(writer: Writer, event: Event, body: Payload) 
     if proposal is None:
         return
     written = f"{event.reason}\n{body.reasoning}" if isinstance(body, ProposalSubmitted) else event.reason
-    _refuse_names(_subject_of(proposal), written)
+    _refuse_names(_erasure_of(proposal), written)
 
 
-def _refuse_names(complaint: int, written: str) -> None:
-    for name in _names_in(complaint):
-        if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", written, re.IGNORECASE):
-            raise NotPossible("your reason can never be erased, so leave out the complainant's name and address")
-
-
-def _names_in(complaint: int) -> list[str]:
-    with suppress(LedgerDamaged):  # what has been altered can still be erased
-        if found := personal_data.particulars(Event.objects.get(position=complaint)):
-            return [each for each in (found.complainant, found.contact) if len(each) >= _SHORTEST_NAME]
-    return []
+def _refuse_names(erasure: Erasure, written: str) -> None:
+    for grounds in (*GROUNDS, *GROUNDS_FOR_A_COMMENT):  # or a sender who gave "data" as a name could never be erased
+        written = written.replace(grounds, "")
+    if personal_data.names_its_sender(erasure.number(), written):
+        sender = "author" if erasure.comment else "complainant"
+        raise NotPossible(f"your reason can never be erased, so leave out the {sender}'s name and address")

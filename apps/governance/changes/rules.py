@@ -14,7 +14,7 @@ from apps.governance.changes.base import Change, Date, Enactment, IndexChange, N
 from apps.governance.events import CommitteeSet, Electorate, Majority
 from apps.governance.models import Committee
 from apps.governance.people import accounts_of
-from apps.indices import decisions, documents
+from apps.indices import decisions, documents, rulebook
 from apps.indices.decisions import Decision
 from apps.indices.operations import record_calendars
 from apps.indices.policy import Policy
@@ -27,9 +27,9 @@ FIXED_KEYS = (
 )
 
 
-def _worded_differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    for key, before, after in documents.differences(old, new):
-        yield key, f"{before or '(none)'} → {after or '(none)'}"
+def _in_sentences(old: Sequence[rulebook.Section], new: Sequence[rulebook.Section]) -> Iterator[tuple[str, str]]:
+    for difference in rulebook.differences(old, new):
+        yield difference.label(), difference.text()
 
 
 def _overseer() -> str | None:
@@ -60,12 +60,16 @@ class MethodologyChange(IndexChange):
         return parse_methodology(self.methodology, self.code)
 
     def differences(self) -> list[tuple[str, str]]:
-        old = self.standing().versions[self.replaces - 1].methodology
-        return list(_worded_differences(old.document(), self.parsed().document()))
+        """By key, as its notice records them for programs to read. Pages show `notice_texts.in_sentences` instead."""
+        changed = documents.differences(self._replaced().document(), self.parsed().document())
+        return [(key, f"{before or '(none)'} → {after or '(none)'}") for key, before, after in changed]
+
+    def _replaced(self) -> Methodology:
+        return self.standing().versions[self.replaces - 1].methodology
 
     def details(self) -> Iterator[tuple[str, str]]:
         yield from super().details()
-        yield from self.differences()
+        yield from _in_sentences(rulebook.of_methodology(self._replaced()), rulebook.of_methodology(self.parsed()))
         yield from consultations.for_voters(self.consultation)
 
     def prepare(self) -> None:
@@ -123,7 +127,8 @@ class PolicyChange(IndexChange):
         return parse_rule(Policy, self.policy, "policy").model_dump(mode="json")
 
     def details(self) -> Iterator[tuple[str, str]]:
-        return _worded_differences(self._replaced(), self.parsed())
+        old, new = (parse_rule(Policy, each, "policy") for each in (self._replaced(), self.policy))
+        return _in_sentences(rulebook.of_policy(old), rulebook.of_policy(new))
 
     def _replaced(self) -> dict[str, Any]:
         """With the defaults of any keys that policies have gained since it was written."""

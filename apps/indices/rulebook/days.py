@@ -17,7 +17,9 @@ def clauses(methodology: Methodology) -> Iterator[Clause]:
 
 def _calculation_days(calendars: tuple[str, ...]) -> str:
     if calendars == ("24/5",):
-        return "Every day from Monday to Friday is a calculation day."
+        return "Every day from Monday to Friday is a calculation day, with no holiday."
+    if calendars == ("24/7",):
+        return "Every day is a calculation day."
     return f"A calculation day is a day on which {words.are_open(calendars)}. A day with an early close counts."
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from apps.engine.selection.scoring.factors import FACTORS, Factor
+from apps.engine.selection.scoring.factors import Factor
 from apps.engine.selection.scoring.scores import Scores
 from apps.engine.selection.scoring.settings import Accounts, Earnings, Regression
 from apps.indices.rulebook import words
@@ -25,9 +25,8 @@ def clauses(rule: Scores) -> Iterator[Clause]:
         f"To winsorise is to clip the universe’s values at the quantiles {words.percent(rule.winsorise)} from each end, "
         "which are interpolated linearly.",
     )
-    stated = _factors(rule)
-    for factor in FACTORS:
-        clause, times = stated[factor], rule.factors.get(factor)
+    for factor, clause in stated(rule).items():
+        times = rule.factors.get(factor)
         counts = f"Its weight in the score is {words.number(times)}." if times else "It is not scored."
         yield Clause(f"Factor: {clause.heading}", f"{clause.text} {counts}", clause.formula)
 
@@ -72,7 +71,7 @@ def _invested_capital(rule: Accounts) -> Clause:
     )
 
 
-def _factors(rule: Scores) -> dict[Factor, Clause]:
+def stated(rule: Scores) -> dict[Factor, Clause]:
     dividends = rule.dividends
     return {
         "trailing_yield": Clause(

@@ -28,7 +28,7 @@ def clauses(methodology: Basket) -> Iterator[Clause]:
         case other:
             assert_never(other)
     if isinstance(methodology.buckets, Ladder):
-        yield from ladder(methodology.buckets)
+        yield from (_ladder(methodology.buckets), refill(methodology.buckets))
     yield Clause("First selection", _first_selection(methodology))
     yield Clause(
         "Before the rebalance",
@@ -75,15 +75,19 @@ def top(rule: Top) -> Iterator[Clause]:
         yield Clause("Buffer", f"Places go first {', then '.join(claims)}, then to the rest, each time by rank.")
 
 
-def ladder(rule: Ladder) -> Iterator[Clause]:
+def _ladder(rule: Ladder) -> Clause:
     name = words.field(rule.field)
-    yield Clause(
+    return Clause(
         "Ladder",
         f"The calendar year of a selected security’s {name} decides its bucket. There is a bucket for each year up to "
         f"{words.counted(rule.years, 'year')} after that of the selection day, starting with the next, and the bucket "
         f"“{rule.rest}” for all other years.",
     )
-    yield Clause(
+
+
+def refill(rule: Ladder) -> Clause:
+    name = words.field(rule.field)
+    return Clause(
         "Refill",
         f"Earliest first, each year’s bucket is refilled to {words.counted(rule.minimum, 'component')} from the other "
         f"buckets, taking the security whose {name} is nearest to that year, and of two as near the one with the larger "

@@ -104,7 +104,7 @@ def _bound(rule: screens.Bound, currency: str) -> Clause:
 
 
 def _value_traded(rule: screens.ValueTraded, currency: str) -> Clause:
-    periods = words.joined(f"the last {words.counted(months, 'month')}" for months in rule.months)
+    periods = words.joined("the last month" if count == 1 else f"the last {count} months" for count in rule.months)
     limit = f"at least {currency} {words.number(rule.limit)}"
     if rule.member_limit is not None:
         limit += f", or at least {currency} {words.number(rule.member_limit)} if it is a member"

@@ -99,7 +99,7 @@ def _limits(rule: Optimised) -> Iterator[Clause]:
 def optimum() -> Clause:
     return Clause(
         "Optimisation",
-        "The target weights are those nearest to the starting weights that sum to 100% and meet every limit above. If "
+        "The target weights are those nearest to the starting weights that sum to 100% and meet every limit. If "
         "there are none, the selection is incomplete.",
         "Minimise Σ (weight − starting weight)²",
     )

@@ -9,16 +9,19 @@ document.addEventListener("DOMContentLoaded", () => {
   const all = [...series[0].levels.keys()];
   const marked = (kind) => new Set(marks.filter((mark) => mark[1] === kind).map(([day]) => day));
   const rebalances = marked("rebalance"), restated = marked("restated");
+  const [takenOverThrough = ""] = marked("taken over");
+  const kindOf = (day) => (day <= takenOverThrough ? "taken over" : day < live && "back-tested");
   let shown = all, drag = null;
 
   const backdrop = {
     id: "backdrop",
     beforeDatasetsDraw({ ctx, chartArea: area, scales: { x } }) {
       ctx.save();
-      const firstLive = shown.findIndex((day) => day >= live);
-      ctx.fillStyle = "rgba(128, 128, 128, 0.1)";
-      if (!intraday && firstLive !== 0) {
-        ctx.fillRect(area.left, area.top, (firstLive < 0 ? area.right : x.getPixelForValue(firstLive)) - area.left, area.height);
+      for (const [kind, colour] of [["taken over", "rgba(59, 130, 246, 0.15)"], ["back-tested", "rgba(128, 128, 128, 0.1)"]]) {
+        const first = shown.findIndex((day) => kindOf(day) === kind), next = shown.findLastIndex((day) => kindOf(day) === kind) + 1;
+        const [from, to] = [first ? x.getPixelForValue(first) : area.left, next < shown.length ? x.getPixelForValue(next) : area.right];
+        ctx.fillStyle = colour;
+        if (!intraday && first >= 0) ctx.fillRect(from, area.top, to - from, area.height);
       }
       if (drag) ctx.fillRect(drag.from, area.top, drag.to - drag.from, area.height);
       ctx.fillStyle = grey;
@@ -40,7 +43,7 @@ document.addEventListener("DOMContentLoaded", () => {
           callbacks: {
             label: ({ datasetIndex, label }) => `${series[datasetIndex].name} ${series[datasetIndex].levels.get(label)}`,
             footer: ([{ label }]) => [
-              !intraday && label < live && "back-tested", rebalances.has(label) && "rebalance", restated.has(label) && "restated",
+              !intraday && kindOf(label), rebalances.has(label) && "rebalance", restated.has(label) && "restated",
             ].filter(Boolean).join(", "),
           },
         },

@@ -1,0 +1,1 @@
+"""PDFs, made of the same blocks as the pages, so that the two cannot differ."""
