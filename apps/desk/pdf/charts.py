@@ -40,7 +40,7 @@ def _plot(points: list[tuple[int, float]], first: int, last: int, width: float) 
     plot = LinePlot()
     plot.x, plot.y, plot.width, plot.height = _LEFT, _BELOW, width - _LEFT - _RIGHT, _HEIGHT - _BELOW - 6
     plot.data = [points]
-    plot.lines[0].strokeColor, plot.lines[0].strokeWidth, plot.lines[0].strokeLineJoin = lettering.ACCENT, 0.9, 1
+    plot.lines[0].strokeColor, plot.lines[0].strokeWidth = lettering.ACCENT, 0.9
     days, levels = plot.xValueAxis, plot.yValueAxis
     days.valueMin, days.valueMax = first, last
     days.valueSteps = sorted({first + (last - first) * step // (_DATES_SHOWN - 1) for step in range(_DATES_SHOWN)})

@@ -13,7 +13,7 @@ from apps.indices.rulebook.clauses import Clause
 
 
 def clauses(methodology: Basket) -> Iterator[Clause]:
-    if not methodology.schedule:
+    if methodology.composition == "supplied" or methodology.selections_from:
         yield _given(methodology)
         if isinstance(methodology.buckets, ByField):
             yield universe.buckets(methodology.buckets)
@@ -38,7 +38,7 @@ def clauses(methodology: Basket) -> Iterator[Clause]:
 
 
 def _given(methodology: Basket) -> Clause:
-    if methodology.selections_from:
+    if methodology.composition != "supplied":
         return Clause(
             "Composition",
             f"The index makes no selection of its own. It takes the components, target weights, selection days and "
