@@ -71,19 +71,20 @@ def _title(version: Version) -> str:
 
 
 def _standing_of(standing: Standing, version: Version) -> str:
-    source = "It is written from the rules that calculate the index, and gives the policies as they stand."
-    if not standing.is_launched:
+    source = "This rulebook is written from the rules that calculate the index, and gives the policies as they stand."
+    if standing.live_date is None:
         return f"This is a draft. {source}"
     today, first = standing.today(), words.day(version.effective_date)
     later = standing.versions[version.number] if version.number < len(standing.versions) else None
     if version.effective_date > today:
-        period = f"It comes into force on {first}."
+        period = f"This version comes into force on {first}."
     elif later and later.effective_date <= today:
-        period = f"It is no longer in force. It applied from {first} through {words.day(later.effective_date - timedelta(1))}."
+        period = f"This version is no longer in force. It applied from {first} through {words.day(later.effective_date - timedelta(1))}."
     elif standing.terminated and standing.final_date:
-        period = f"It applied from {first} until the index ended, on {words.day(standing.final_date)}."
+        period = f"This version applied from {first} until the index ended, on {words.day(standing.final_date)}."
     elif later:
-        period = f"It applies from {first}, until version {later.number} does on {words.day(later.effective_date)}."
+        period = f"This version applies from {first}, until version {later.number} does on {words.day(later.effective_date)}."
     else:
-        period = f"It is in force, and applies from {first}."
-    return f"{period} {source}"
+        period = f"This version is in force, and applies from {first}."
+    earlier = "back-tested or taken over" if version.methodology.takeover else "back-tested"
+    return f"{period} The index is live from {words.day(standing.live_date)}; earlier levels are {earlier}. {source}"

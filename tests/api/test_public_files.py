@@ -69,7 +69,13 @@ def test_files_and_rulebooks_through_an_index_s_life(office, client, reader, set
     )
     first, second = (words(client.get(f"/indices/TINY/rulebook/{query}")) for query in ("", "?version=2"))
     assert (was in first, becomes in first, "until version 2 does on 1 April 2024" in first) == (True, False, True)
-    assert all(each in second for each in ("It comes into force on 1 April 2024", f"Was {was} Becomes {becomes}"))
+    assert all(
+        each in second
+        for each in (
+            "comes into force on 1 April 2024",
+            "Was The index is called “Tiny”, and its code is TINY. Becomes",
+        )
+    )
     assert becomes in pages_of(client.get("/indices/TINY/rulebook.pdf?version=2").content)[0]
     for version in ("3", "0", "x", "%00"):
         assert {
@@ -94,7 +100,7 @@ def test_a_private_underlying_s_rules_stay_out_of_a_public_notice_and_downloads_
     terms = {"effective_date": "2024-04-01", "is_material": False, "replaces": 1}
     proposal = office.decide(MethodologyChange(code="TINY", methodology=changed, **terms))
     assert "Becomes: The level is published to 3 decimal" in dict(proposal.submission.details)["Calculation: Rounding"]
-    assert "Divisors" not in client.get(f"/indices/LESS/announcements/{office.announced()[-1].position}/").text
+    assert "decimal places" not in client.get(f"/indices/LESS/announcements/{office.announced()[-1].position}/").text
     assert "/indices/TINY/" not in client.get("/indices/LESS/rulebook/").text
     assert [client.get("/indices/LESS/levels.csv").status_code for _ in range(31)] == [200] * 30 + [429]
 

@@ -245,6 +245,8 @@ def test_differences_name_only_what_changed():
         ("Universe: Order of the rules", ["Was: Candidates; Price; Type.", "Becomes: Candidates; Type; Price."])
     ]
     assert between(screened(CHEAP), screened(CHEAP.replace("5", "5.0"))) == []
+    (rounding,) = rulebook.differences(whole(tiny_index()), whole(tiny_index(rounding={"level": 4})))
+    assert rounding.pieces()[1] == [("The level is published to", False), (" 4", True), (" decimal places.", False)]
 
 
 def test_a_report_finds_the_clause_behind_each_check():

@@ -93,10 +93,7 @@ def rulebook_pdf(request: HttpRequest, index: Index) -> HttpResponse:
     except Refusal as refusal:
         raise Http404 from refusal
     which = f"version-{version.number}" if standing.is_launched else "draft"
-    lead = f"Live from {standing.live_date}." if standing.is_launched else ""
-    content = _pdf(
-        index, version.methodology.name, [lead], [editions.edition(standing, version)], which.replace("-", " ")
-    )
+    content = _pdf(index, version.methodology.name, [], [editions.edition(standing, version)], which.replace("-", " "))
     return _file(f"{index.code}-rulebook-{which}.pdf", content)
 
 

@@ -1,5 +1,6 @@
 """The form, on a consultation's page, that proposes to erase a comment from the public."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from django import forms
@@ -12,16 +13,22 @@ from apps.desk.pages import base
 from apps.desk.panels import FormCard
 from apps.governance import proposals, public_comments
 from apps.governance.changes import erasure
+from apps.governance.models import Comment
 
 
-def erasing(request: HttpRequest, user: User, consultation: int) -> tuple[list[FormCard], HttpResponse | None]:
+def erasing(
+    request: HttpRequest, user: User, consultation: int, comments: Sequence[Comment]
+) -> tuple[list[FormCard], HttpResponse | None]:
     """The form if there is anything for it, and the answer if it has just been sent."""
 
     def propose(data: dict[str, Any]) -> HttpResponse:
         proposal = proposals.submit(erasure.Erasure(comment=data["erased"]), user, data["grounds"])
         return base.done(request, f"{proposal} is submitted.", links.proposal_url(proposal.number))
 
-    erasable = [(number, f"No. {number}") for number in public_comments.erasable(consultation)]
+    numbers = set(public_comments.erasable(consultation))
+    erasable = [
+        (each.position, f"No. {each.position}, from {each.author}") for each in comments if each.position in numbers
+    ]
     fields: dict[str, forms.Field] = {
         "erased": forms.TypedChoiceField(label="Comment", choices=erasable, coerce=int),
         "grounds": forms.ChoiceField(label="Grounds", choices=[(each, each) for each in erasure.GROUNDS_FOR_A_COMMENT]),

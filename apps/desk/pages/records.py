@@ -212,7 +212,7 @@ def consultation(request: HttpRequest, row: Consultation) -> HttpResponse:
     blocks += [FormCard("A comment received", commenting, {"comment": "Record the comment"})] * user.has_perm(
         roles.OPERATE
     )
-    cards, proposed_erasure = erasing_comments(request, user, row.position)
+    cards, proposed_erasure = erasing_comments(request, user, row.position, comments)
     blocks += cards
     why_not = consultations.why_not_complete(row.position, row.code, row.subject)
     lead = f"Not complete: {why_not}." if why_not else "It is complete, so the change can be proposed."

@@ -157,19 +157,19 @@ def selections(visit: Visit) -> Iterator[Block]:
     more = Cell(f"Event {row.position}", event(row.position).url) if row else None
     if warnings := (*selection.warnings, *selection.referrals):
         yield Panel("Warnings", ("Warning",), [[warning] for warning in warnings])
-    yield paged(
-        visit.request,
-        order,
-        lambda some: Panel("Selection report", columns, list(lines(some)), note, more=more, fields=[chooser]),
-    )
     if applied := reports.tally(tests.values()):
         yield Panel(
-            "The rules behind it",
+            f"The rules applied on {selection.selection_date}",
             ("Test", "Rule", ">Met", ">Failed"),
             [(clause.heading, clause.text, met, failed) for clause, met, failed in applied],
             "With the number of candidates that met each, and that were out at it.",
             more=Cell(f"Rulebook, version {rules.number}", _rulebook_url(visit, rules.number)),
         )
+    yield paged(
+        visit.request,
+        order,
+        lambda some: Panel("Selection report", columns, list(lines(some)), note, more=more, fields=[chooser]),
+    )
 
 
 def _rulebook_url(visit: Visit, version: int) -> str:

@@ -52,7 +52,7 @@ def clauses(methodology: Basket) -> Iterator[Clause]:
         if "bond" in formulas:
             yield from _OF_BONDS
         if "divisor" in formulas:
-            dividends = _dividend("divisor", methodology.return_type, "open")
+            dividends = _dividend("divisor", methodology.return_type, "open", whole="bucket")
             yield from _of_shares("divisor", Treatments(), dividends, whole="bucket")
 
 
@@ -75,7 +75,7 @@ def _of_shares(formula: str, treatments: Treatments, *dividends: Clause, whole: 
     yield _spin_offs(treatments)
     yield from _changes_of_capital(has_divisor=has_divisor)
     yield Clause("Changes of identifier", "A security that changes its identifier keeps its holding and its history.")
-    yield _removals(treatments, has_divisor=has_divisor)
+    yield _removals(treatments, whole, has_divisor=has_divisor)
     if treatments.insolvency == "keep":
         yield Clause(
             "Insolvency",
@@ -99,20 +99,20 @@ def _dividends(methodology: Equity) -> Iterator[Clause]:
         yield Clause("Withholding tax", f"The tax rate ({listed}) has no effect on this return type.")
 
 
-def _dividend(formula: str, return_type: str, reinvest: str) -> Clause:
+def _dividend(formula: str, return_type: str, reinvest: str, whole: str = "index") -> Clause:
     if reinvest == "close":
         where = (
-            "across all components at the close of the ex-date, and leaves the divisor alone at the open. V is the market "
+            "across the whole index at the close of the ex-date, and leaves the divisor alone at the open. V is the market "
             "value at that close, and Y is Σ x × y at that day’s exchange rates"
         )
         equation = "New D = D × V / (V + Y), before the level is taken"
     elif formula == "divisor":
-        where, equation = "across all components at the open", "Δ = −x × y"
+        where, equation = f"across the whole {whole} at the open", "Δ = −x × y"
     else:
         where, equation = "into the share that paid it, at the open", "New x = x × p / (p − y)"
     return Clause(
         "Dividends",
-        f"A dividend of a lowers the price by a. {_REINVESTED[return_type]} The amount y goes back {where}. A dividend paid "
+        f"A dividend lowers the price by its amount, a. {_REINVESTED[return_type]} The amount y goes back {where}. A dividend paid "
         "in another company’s shares counts as a special dividend of their value.",
         equation,
     )
@@ -149,7 +149,7 @@ def _changes_of_capital(*, has_divisor: bool) -> Iterator[Clause]:
     yield Clause("Splits", "Each share becomes B shares.", "New p = p / B\nNew x = x × B")
 
 
-def _removals(treatments: Treatments, *, has_divisor: bool) -> Clause:
+def _removals(treatments: Treatments, whole: str, *, has_divisor: bool) -> Clause:
     if treatments.removal == "to_bucket":
         where = (
             "buys the other shares of its bucket, in proportion to their shares outstanding × previous close. If none is "
@@ -157,7 +157,7 @@ def _removals(treatments: Treatments, *, has_divisor: bool) -> Clause:
         )
         equation = ""
     else:
-        where = "is spread over the other components, in proportion to their value"
+        where = f"is spread over the {whole}’s other components, in proportion to their value"
         equation = "Δ = −freed value" if has_divisor else "New x = x × (1 + freed value / remaining value)"
     return Clause(
         "Removals",

@@ -9,7 +9,9 @@ from apps.indices.rulebook.clauses import Clause, Section
 
 
 def sections(methodology: Methodology, policy: Policy | None = None) -> list[Section]:
-    return [*of_methodology(methodology), *(of_policy(policy) if policy else ())]
+    """The policies on components are left out for an index that holds none."""
+    last = of_policy(policy, holds_securities=isinstance(methodology, Basket)) if policy else []
+    return of_methodology(methodology) + last
 
 
 def of_methodology(methodology: Methodology) -> list[Section]:
@@ -28,5 +30,5 @@ def of_methodology(methodology: Methodology) -> list[Section]:
     return [section for section in found if section.clauses]
 
 
-def of_policy(policy: Policy) -> list[Section]:
-    return [Section("Policies", tuple(policies.clauses(policy)))]
+def of_policy(policy: Policy, *, holds_securities: bool = True) -> list[Section]:
+    return [Section("Policies", tuple(policies.clauses(policy, holds_securities=holds_securities)))]

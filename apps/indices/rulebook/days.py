@@ -37,6 +37,7 @@ def _reviews(schedule: Schedule) -> Iterator[Clause]:
         "Rebalance day",
         f"The rebalance day is {_day(schedule.rebalance)}. The new composition takes effect after its close.",
     )
+    yield Clause("Announcement", "The new composition is announced by the business day after its selection.")
     yield Clause(
         "Unplanned closures",
         "If an exchange closes unplanned on a selection or rebalance day, that day moves to the next calculation day.",

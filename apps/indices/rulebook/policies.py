@@ -7,15 +7,19 @@ from apps.indices.rulebook import words
 from apps.indices.rulebook.clauses import Clause
 
 
-def clauses(policy: Policy) -> Iterator[Clause]:
+def clauses(policy: Policy, *, holds_securities: bool) -> Iterator[Clause]:
     yield from _publication(policy)
     yield from _checks(policy)
+    if holds_securities:
+        yield from _checks_of_components(policy)
     yield from _corrections(policy)
     yield from _decisions(policy)
+    if holds_securities:
+        yield from _decisions_on_components(policy)
 
 
 def _publication(policy: Policy) -> Iterator[Clause]:
-    yield Clause("Time zone", f"Times of day and periods of notice are in {policy.time_zone} time.")
+    yield Clause("Time zone", f"Times of day and periods of notice are in the time zone {policy.time_zone}.")
     yield Clause(
         "Closing level",
         f"A day’s close is calculated from {words.clock(policy.close_time)}, as soon as its data is in. It waits up to "
@@ -43,21 +47,9 @@ def _checks(policy: Policy) -> Iterator[Clause]:
         "inverted rates, and actions that the prices do not bear out.",
     )
     yield Clause(
-        "Stale prices",
-        f"A level is held if more than {words.percent(policy.stale_weight)} of the index, by weight, has no price of that day.",
-    )
-    yield Clause(
         "Large moves",
         f"A level is held if a price, exchange rate or underlying moves by more than {words.percent(policy.large_move)}, "
         "after allowing for that day’s actions.",
-    )
-    yield Clause(
-        "Sources that disagree",
-        f"A level is held if two feeds’ closes differ by more than {words.percent(policy.source_tolerance)}.",
-    )
-    yield Clause(
-        "Large turnover",
-        f"A selection is held if it replaces more than {words.percent(policy.large_turnover)} of the index.",
     )
     tolerance = words.counted(policy.second_agent_basis_points, "basis point")
     if policy.second_agent:
@@ -67,6 +59,21 @@ def _checks(policy: Policy) -> Iterator[Clause]:
         )
     elif policy.second_agent_basis_points != Policy().second_agent_basis_points:
         yield Clause("Second calculation agent", f"There is none, so the tolerance of {tolerance} has no effect.")
+
+
+def _checks_of_components(policy: Policy) -> Iterator[Clause]:
+    yield Clause(
+        "Stale prices",
+        f"A level is held if more than {words.percent(policy.stale_weight)} of the index, by weight, has no price of that day.",
+    )
+    yield Clause(
+        "Sources that disagree",
+        f"A level is held if two feeds’ closes differ by more than {words.percent(policy.source_tolerance)}.",
+    )
+    yield Clause(
+        "Large turnover",
+        f"A selection is held if it replaces more than {words.percent(policy.large_turnover)} of the index.",
+    )
     yield Clause(
         "Components with no price",
         f"A component with no close goes to the committee every {words.counted(policy.escalation_days, 'trading day')}. "
@@ -86,11 +93,6 @@ def _corrections(policy: Policy) -> Iterator[Clause]:
         "A published level never changes without a notice. While a correction is being considered, the index goes on as "
         f"published, and says so. An error found within {recent} is restated, on a second operator’s approval. {older}",
     )
-    yield Clause(
-        "Announced rebalances",
-        "An announced rebalance stands, unless the committee reruns it. That is recommended if corrected data would give it "
-        f"other components, or if it alone is affected, by {size} or more.",
-    )
     if policy.ignore_below_basis_points:
         small = f"A revision of less than {words.counted(policy.ignore_below_basis_points, 'basis point')}"
         if policy.always_restate:
@@ -105,23 +107,10 @@ def _corrections(policy: Policy) -> Iterator[Clause]:
 def _decisions(policy: Policy) -> Iterator[Clause]:
     yield Clause(
         "Committee",
-        f"The “{policy.committee}” committee decides for this index. Nobody votes on their own proposal. It may shorten a "
+        f"The “{policy.committee}” committee decides for this index. Nobody votes on their own proposal. It may suspend and resume "
+        "the index, and may shorten a "
         "period of notice by giving a reason, which is recorded.",
     )
-    yield Clause(
-        "Notice of corporate actions",
-        f"A corporate action is announced {words.counted(policy.action_notice_days, 'trading day')} ahead. One that arrives "
-        "later than that holds the level.",
-    )
-    yield Clause(
-        "Judgement",
-        "The committee may remove a component on terms that it sets, or complete a selection that the rules cannot, with "
-        f"notice of {words.counted(policy.extraordinary_notice_days, 'trading day')}. It may suspend the index, and resume it.",
-    )
-    if policy.extraordinary_rebalances:
-        yield Clause("Extraordinary rebalances", "With the same notice, the committee may rebalance between reviews.")
-    else:
-        yield Clause("Extraordinary rebalances", "The index is never rebalanced between reviews.")
     yield Clause(
         "Consultations",
         "A material change of methodology, and the end of the index, follow a consultation that is open for "
@@ -141,4 +130,27 @@ def _decisions(policy: Policy) -> Iterator[Clause]:
         "Periodic reviews",
         f"The methodology is reviewed every {words.counted(policy.review_months, 'month')}, and the benchmark statement "
         f"every {words.counted(policy.statement_months, 'month')}.",
+    )
+
+
+def _decisions_on_components(policy: Policy) -> Iterator[Clause]:
+    yield Clause(
+        "Notice of corporate actions",
+        f"A corporate action is announced {words.counted(policy.action_notice_days, 'trading day')} ahead. One that arrives "
+        "later than that holds the level.",
+    )
+    yield Clause(
+        "Judgement",
+        "The committee may remove a component on terms that it sets, or complete a selection that the rules cannot, with "
+        f"notice of {words.counted(policy.extraordinary_notice_days, 'trading day')}.",
+    )
+    if policy.extraordinary_rebalances:
+        yield Clause("Extraordinary rebalances", "With the same notice, the committee may rebalance between reviews.")
+    else:
+        yield Clause("Extraordinary rebalances", "The index is never rebalanced between reviews.")
+    yield Clause(
+        "Announced rebalances",
+        "An announced rebalance stands, unless the committee reruns it. That is recommended if corrected data would give it "
+        f"other components, or if it alone is affected, by "
+        f"{words.counted(policy.restate_from_basis_points, 'basis point')} or more.",
     )

@@ -47,8 +47,8 @@ def exclusions(rule: Scores) -> dict[str, Clause]:
     return {
         "too_few_factors": Clause(
             "Too few factors",
-            f"A security is excluded if the best covered of the universe has more than {words.number(limits.missing_factors)} "
-            "more of the scored factors than it has.",
+            "A security is excluded if the number of scored factors that it has is more than "
+            f"{words.number(limits.missing_factors)} below the most that any in the universe has.",
         ),
         "no_dividend": Clause("No dividend", "It is excluded if its trailing and forward yield factors are both 0."),
         "falling_dividend": Clause(
@@ -79,14 +79,14 @@ def sector_maxima(rule: SectorMaxima) -> Clause:
 def thresholds(rule: Scores) -> Clause:
     limits = rule.thresholds
     lowest, highest, cover = words.number(limits.lowest), words.number(limits.highest), words.number(limits.cover)
-    power, relief = limits.crowding_power, words.number(limits.relief)
+    power, relief = words.raised(limits.crowding_power), words.number(limits.relief)
     return Clause(
         "Thresholds",
         "Each sector has a threshold for scores. Of the n eligible securities, d are in the sector, and c of those rank "
         "within the index’s number of places. A sector is full if c is at least M. To clamp is to keep between "
         f"{lowest} and {highest}. The room a is 1 − c / M, or 0 if no sector is full. Sums are over the sectors.",
         f"U = clamp(1 − {cover} × places / n)\n"
-        f"Threshold of a full sector = 100 × max(U, clamp(1 − {cover} × M / d × (1 − d^{power} / Σ d^{power})))\n"
+        f"Threshold of a full sector = 100 × max(U, clamp(1 − {cover} × M / d × (1 − d{power} / Σ d{power})))\n"
         f"Threshold of any other = 100 × max(U − a × min({relief} × Σ (c / M), {words.number(limits.most_relief)}), {lowest})",
     )
 

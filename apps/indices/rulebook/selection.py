@@ -54,7 +54,7 @@ def _given(methodology: Basket) -> Clause:
 def _first_selection(methodology: Basket) -> str:
     if methodology.takeover:
         return "The first selection is the first after the takeover. The components handed over are its members."
-    return "The index starts with the last selection on or before its start date, which has no members."
+    return "The index starts with the last selection on or before its start date. That selection has no members."
 
 
 def top(rule: Top) -> Iterator[Clause]:

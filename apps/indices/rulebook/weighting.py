@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import assert_never
 
-from apps.engine.methodology import Basket
+from apps.engine.methodology import Basket, Bonds
 from apps.engine.schedule import Schedule
 from apps.engine.selection.weighting import ByRank, Cap, Equal, Optimised, Proportional
 from apps.indices.rulebook import measures, words
@@ -38,7 +38,7 @@ def clauses(methodology: Basket) -> Iterator[Clause]:
             yield optimum()
         case _:
             assert_never(rule)
-    yield _fixing(methodology.schedule)
+    yield _fixing(methodology.schedule, holds_shares=not isinstance(methodology, Bonds))
 
 
 def _equal(rule: Equal) -> Clause:
@@ -60,9 +60,8 @@ def cap(rule: Cap) -> Clause:
     limit, name = words.percent(rule.limit), words.field(rule.by)
     if rule.by == "security":
         return Clause("Cap on each component", f"No component’s target weight may be above {limit}.")
-    return Clause(
-        f"Cap on each {name}", f"The target weights of components with the same {name} may sum to at most {limit}."
-    )
+    sharing = "in the same bucket" if rule.by == "bucket" else f"with the same {name}"
+    return Clause(f"Cap on each {name}", f"The target weights of components {sharing} may sum to at most {limit}.")
 
 
 def _limits(rule: Optimised) -> Iterator[Clause]:
@@ -105,7 +104,7 @@ def optimum() -> Clause:
     )
 
 
-def _fixing(schedule: Schedule) -> Clause:
+def _fixing(schedule: Schedule, *, holds_shares: bool) -> Clause:
     formula = "Holding = target weight × the index’s market value / (price × exchange rate)"
     if schedule.fixing == "rebalance":
         text = (
@@ -113,8 +112,7 @@ def _fixing(schedule: Schedule) -> Clause:
             "after that close. Holdings announced before then are indicative."
         )
     else:
-        text = (
-            "Target weights become holdings at the prices of the selection day, so weights drift with prices from then on. "
-            "Until the rebalance day, numbers of shares follow splits, stock dividends, rights issues and buybacks."
-        )
+        text = "Target weights become holdings at the prices of the selection day, so weights drift from then on."
+        if holds_shares:
+            text += " Until the rebalance day, numbers of shares follow splits, stock dividends, rights issues and buybacks."
     return Clause("From weights to holdings", text, formula)

@@ -51,6 +51,10 @@ def counted(count: Decimal | int, noun: str) -> str:
     return f"{number(count)} {noun}" if count == 1 else f"{number(count)} {noun}s"
 
 
+def raised(power: int) -> str:
+    return str(power).translate(str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹"))
+
+
 def ordinal(place: int) -> str:
     return _ORDINALS[place - 1]
 
