@@ -79,7 +79,8 @@ def _standing_of(standing: Standing, version: Version) -> str:
     if version.effective_date > today:
         period = f"This version comes into force on {first}."
     elif later and later.effective_date <= today:
-        period = f"This version is no longer in force. It applied from {first} through {words.day(later.effective_date - timedelta(1))}."
+        last = words.day(later.effective_date - timedelta(1))
+        period = f"This version is no longer in force. It applied from {first} through {last}."
     elif standing.terminated and standing.final_date:
         period = f"This version applied from {first} until the index ended, on {words.day(standing.final_date)}."
     elif later:

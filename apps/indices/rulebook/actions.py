@@ -112,8 +112,8 @@ def _dividend(formula: str, return_type: str, reinvest: str, whole: str = "index
         where, equation = "into the share that paid it, at the open", "New x = x × p / (p − y)"
     return Clause(
         "Dividends",
-        f"A dividend lowers the price by its amount, a. {_REINVESTED[return_type]} The amount y goes back {where}. A dividend paid "
-        "in another company’s shares counts as a special dividend of their value.",
+        f"A dividend lowers the price by its amount, a. {_REINVESTED[return_type]} The amount y goes back {where}. "
+        "A dividend paid in another company’s shares counts as a special dividend of their value.",
         equation,
     )
 
@@ -121,7 +121,7 @@ def _dividend(formula: str, return_type: str, reinvest: str, whole: str = "index
 def _spin_offs(treatments: Treatments) -> Clause:
     stay = {
         "keep": "It stays until the next rebalance.",
-        "remove": "It is removed at the open after its first close, at that close.",
+        "remove": "Unless it is a component in its own right, it is removed at the open after its first close.",
     }
     return Clause(
         "Spin-offs",

@@ -33,6 +33,9 @@ def clauses(methodology: Methodology) -> Iterator[Clause]:
 
 
 def _hedged(rule: Hedged) -> Iterator[Clause]:
+    first_roll = "The start date is a roll day, and stands in for its own R−1."
+    if rule.takeover:
+        first_roll = "The day of the takeover is a roll day."
     yield Clause(
         "Level",
         f"The index holds its underlying, and sells {rule.hedged_currency} one month forward. R is the last roll day before "
@@ -46,7 +49,7 @@ def _hedged(rule: Hedged) -> Iterator[Clause]:
     yield Clause(
         "Roll days",
         "The hedge is renewed at the close of each month’s last calculation day, or, if that has no level, of the next day "
-        "that has one. The start date is a roll day, and stands in for its own R−1.",
+        f"that has one. {first_roll}",
     )
     yield Clause(
         "Exchange rates",
@@ -129,7 +132,7 @@ def _risk_control(rule: RiskControl) -> Clause:
         "Leverage",
         f"The leverage k aims at a volatility of {words.percent(rule.target)} a year, and is at most "
         f"{words.number(rule.maximum)}. The volatility σ is {'the largest of those' if rule.days[1:] else 'that'} for "
-        f"{windows}, over the underlying’s last n returns up to {words.counted(rule.lag, 'level')} before t. If σ is 0, k is "
-        "at its maximum.",
+        f"{windows}, over the underlying’s last n returns up to {rule.lag} of its levels before t. If σ is 0, k is at "
+        "its maximum.",
         f"k = min({words.number(rule.maximum)}, {words.percent(rule.target)} / σ)\nσ = √(252 / n × Σ (ln(1 + R))²)",
     )

@@ -107,9 +107,8 @@ def _corrections(policy: Policy) -> Iterator[Clause]:
 def _decisions(policy: Policy) -> Iterator[Clause]:
     yield Clause(
         "Committee",
-        f"The “{policy.committee}” committee decides for this index. Nobody votes on their own proposal. It may suspend and resume "
-        "the index, and may shorten a "
-        "period of notice by giving a reason, which is recorded.",
+        f"The “{policy.committee}” committee decides for this index. Nobody votes on their own proposal. The committee "
+        "may suspend and resume the index, and may shorten a period of notice by giving a reason, which is recorded.",
     )
     yield Clause(
         "Consultations",
