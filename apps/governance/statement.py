@@ -21,9 +21,6 @@ _FORMULAS = {
     "buckets": "the sum of its buckets, each of which moves with its own components' total return",
     "hedged": "that of its underlying, with the foreign currency sold one month forward",
     "decrement": "that of its underlying, less a fixed amount each year",
-    "accrual": "that of money earning an overnight rate",
-    "currency": "that of its underlying, in another currency",
-    "leveraged": "moved each day by a multiple of its underlying's return, with interest and costs",
 }
 
 
@@ -36,8 +33,6 @@ def sections(index: Index, standing: Standing) -> Iterator[tuple[str, str]]:
         f"{methodology.name} ({index.code}) is calculated in {methodology.currency}. Its level is "
         f"{_FORMULAS.get(methodology.formula, 'given by its methodology')}.{kind} {methodology.description}".strip(),
     )
-    if administrator := settings.INDEXADMIN_ADMINISTRATOR:
-        yield "Administrator", f"{administrator}\n{settings.INDEXADMIN_ADMINISTRATOR_ADDRESS}".strip()
     if identifiers := methodology.labelled_identifiers():
         yield "Identifiers", "\n".join(f"{label}: {value}" for label, value in identifiers)
     live = (
@@ -45,13 +40,8 @@ def sections(index: Index, standing: Standing) -> Iterator[tuple[str, str]]:
         if standing.live_date
         else "It is a draft."
     )
-    if takeover := methodology.takeover:
-        live = live.replace("back-tested.", "back-tested, unless they are taken over.")
-        live += f" The levels through {takeover.date} are taken over from its previous administrator."
     yield "History", f"It was {methodology.base_level} on {methodology.start_date}. {live}"
     inputs = f"The published levels of {base}" if base else "Closing prices, corporate actions and reference data"
-    if rate := methodology.rate_series():
-        inputs = f"{inputs}, the interest rate {rate}" if base else f"The interest rate {rate}"
     yield (
         "Input data",
         f"{inputs}, and exchange rates where needed, on the days when {' and '.join(methodology.calendar)} is open. Data "
@@ -95,6 +85,8 @@ def sections(index: Index, standing: Standing) -> Iterator[tuple[str, str]]:
         f"The committee may end the index after a consultation, with {policy.termination_notice_days} days' notice, naming "
         f"any successor. Its history is then frozen and kept.{ending}",
     )
+    if administrator := settings.INDEXADMIN_ADMINISTRATOR:
+        yield "Administrator", f"{administrator}\n{settings.INDEXADMIN_ADMINISTRATOR_ADDRESS}".strip()
     yield (
         "Sustainability",
         "The methodology pursues no environmental, social or governance objective, unless its description says so.",

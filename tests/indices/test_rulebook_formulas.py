@@ -10,7 +10,7 @@ from tests.tiny import run, tiny_index, tiny_market
 
 # From Friday 1 March to Monday 4 March 2024. The underlying has two earlier returns, of +10% and −5%.
 SERIES = """
-    date,name,value
+    date,series,value
     2024-02-28,U,200
     2024-02-29,U,220
     2024-03-01,U,209
@@ -18,7 +18,7 @@ SERIES = """
     2024-03-01,RATE,3.6
     2024-03-04,RATE,9
 """
-FX = "date,pair,spot,forward_1m\n2024-03-01,CADUSD,0.8,0.81\n2024-03-04,CADUSD,0.78,0.785"
+FX = "date,base,quote,spot,forward_1m\n2024-03-01,CAD,USD,0.8,0.81\n2024-03-04,CAD,USD,0.78,0.785"
 SYMBOLS = {"U(t)": 214, "U(p)": 209, "Level(p)": 1000, "d": 3, "r": 3.6, "f(p)": 1 / 0.8, "f(t)": 1 / 0.78}
 # The hedge was sold at the start, until Friday 29 March.
 HEDGE = {"Level(R)": 1000, "Level(R−1)": 1000, "U(R)": 209, "S(R−1)": 0.8, "F(R)": 0.81, "S(t)": 0.78, "F(t)": 0.785}
