@@ -11,9 +11,10 @@ from apps.desk.panels import Chart, Facts, Panel
 from apps.desk.pdf import document
 from apps.governance.changes.rules import MethodologyChange
 from apps.indices import queries as indices
-from tests.api.story import DECREMENT, PUBLIC, story
+from tests.api.story import DECREMENT, MONTHLY, PUBLIC, story
 from tests.api.test_public_pages import words
 from tests.api.test_secrets import SECRETS
+from tests.stored import calculated
 
 FILES = ("levels.csv", "levels.xlsx", "factsheet.pdf", "rulebook.pdf")
 
@@ -103,6 +104,31 @@ def test_a_private_underlying_s_rules_stay_out_of_a_public_notice_and_downloads_
     assert "decimal places" not in client.get(f"/indices/LESS/announcements/{office.announced()[-1].position}/").text
     assert "/indices/TINY/" not in client.get("/indices/LESS/rulebook/").text
     assert [client.get("/indices/LESS/levels.csv").status_code for _ in range(31)] == [200] * 30 + [429]
+
+
+def test_a_selection_s_report_has_the_rulebook_s_sentences(office, client):
+    rules = MONTHLY + 'screens = [{ rule = "minimum", measure = "price", limit = 50 }]'
+    calculated("date A B C\n2024-02-06 100 60 10\n2024-03-04 100 60 10", rules)
+    client.force_login(office.auditor, "django.contrib.auth.backends.ModelBackend")
+    page = words(client.get("/admin/indices/index/TINY/change/?tab=selections"))
+    assert "Price Its price must be at least CAD 50. 2 1" in page
+    assert "C out Price 10 at least 50 failed" in page
+
+
+def test_levels_that_were_taken_over_say_so(office, client):
+    series = "date,series,value\n2024-02-29,BEFORE,1000\n2024-03-01,BEFORE,990\n2024-03-04,BEFORE,1250"
+    takeover = {"date": "2024-03-04", "history": "BEFORE", "divisor": 16}  # 20,000 / 16 = 1,250
+    office.live(policy=PUBLIC, data={"series": series}, start_date="2024-02-29", takeover=takeover)
+    for page in (words(client.get("/")), words(client.get("/indices/TINY/"))):
+        assert "1,250.00 2024-03-04 taken over" in page
+    factsheet = pages_of(client.get("/indices/TINY/factsheet.pdf").content)[0]
+    assert all(each in factsheet for each in ("2024-03-04 (taken over)", "Blue days are taken over"))
+    office.close("date A B\n2024-03-05 108 100")
+    assert client.get("/indices/TINY/levels.csv").text.splitlines()[2:] == [
+        "2024-03-01,990.00,taken over,",
+        "2024-03-04,1250.00,taken over,",
+        "2024-03-05,1300.00,published,",
+    ]
 
 
 def test_a_pdf_prints_any_text_as_text():

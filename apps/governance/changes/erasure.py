@@ -118,8 +118,6 @@ def _erasure_of(proposal: Proposal) -> Erasure:
     return Erasure.model_validate(proposal.submission.content)
 
 
-@reacts_to(CommentErased)
-@reacts_to(ComplaintErased)
 def guard(writer: Writer, event: Event, erased: CommentErased | ComplaintErased) -> None:
     """Whatever wrote it, an erasure must have the approval of that very erasure, from this very turn."""
     approval = Event.objects.filter(position=event.caused_by or 0, recorded_at=event.recorded_at).first()
@@ -127,6 +125,10 @@ def guard(writer: Writer, event: Event, erased: CommentErased | ComplaintErased)
     proposal = approved.filter(decided_position=approval.position).first() if approval else None
     if proposal is None or _erasure_of(proposal).effect() != erased:
         raise NotAllowed(f"this needs an approved proposal: {erased.summary()}")
+
+
+reacts_to(ComplaintErased)(guard)
+reacts_to(CommentErased)(guard)
 
 
 @reacts_to(Payload)

@@ -119,7 +119,10 @@ def _rounding(methodology: Methodology) -> Clause:
             stated.append(f"{words.capital(what)} are rounded to {_places(places)} whenever they change.")
         elif places != default:
             stated.append(f"The setting of {_places(places)} for {what} has no effect under this formula.")
-    stated.append(f"The index goes on from its {rounding.carry} level. Halves are rounded up.")
+    who = (
+        "A rebalance" if isinstance(methodology, Equity) else "The index"
+    )  # no other close of shares reads the last level
+    stated.append(f"{who} goes on from the {rounding.carry} level. Halves are rounded up.")
     return Clause("Rounding", " ".join(stated))
 
 

@@ -9,9 +9,7 @@ from apps.indices.rulebook.clauses import Clause, Section
 
 
 def sections(methodology: Methodology, policy: Policy | None = None) -> list[Section]:
-    """The policies on components are left out for an index that holds none."""
-    last = of_policy(policy, holds_securities=isinstance(methodology, Basket)) if policy else []
-    return of_methodology(methodology) + last
+    return of_methodology(methodology) + (of_policy(policy, methodology) if policy else [])
 
 
 def of_methodology(methodology: Methodology) -> list[Section]:
@@ -30,5 +28,6 @@ def of_methodology(methodology: Methodology) -> list[Section]:
     return [section for section in found if section.clauses]
 
 
-def of_policy(policy: Policy, *, holds_securities: bool = True) -> list[Section]:
-    return [Section("Policies", tuple(policies.clauses(policy, holds_securities=holds_securities)))]
+def of_policy(policy: Policy, methodology: Methodology | None = None) -> list[Section]:
+    """With a methodology, only the policies that can bear on it."""
+    return [Section("Policies", tuple(policies.clauses(policy, methodology)))]

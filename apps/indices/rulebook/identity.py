@@ -28,11 +28,11 @@ def clauses(methodology: Methodology) -> Iterator[Clause]:
 
 
 def _takeover(takeover: Takeover, *, holds_securities: bool) -> Clause:
+    scale = f"with the divisor {words.number(takeover.divisor)}" if takeover.divisor else "scaled to that day’s level"
     text = words.sentences(
         f"The levels through {words.day(takeover.date)} are those that the previous administrator published, as given in "
         f"the series {takeover.history}. They are marked as taken over, and are never recalculated. These rules run from "
         "that close.",
-        "The index then holds the composition handed over for that day." if holds_securities else None,
-        f"The divisor handed over is {words.number(takeover.divisor)}." if takeover.divisor else None,
+        f"The index then holds the composition handed over for that day, {scale}." if holds_securities else None,
     )
     return Clause("Takeover", text)

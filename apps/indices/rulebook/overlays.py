@@ -128,11 +128,12 @@ def _leveraged(rule: Leveraged) -> Iterator[Clause]:
 
 def _risk_control(rule: RiskControl) -> Clause:
     windows = words.joined(f"n = {count}" for count in rule.days)
+    end = f"{rule.lag} of its levels before t" if rule.lag else "that of t itself"
     return Clause(
         "Leverage",
         f"The leverage k aims at a volatility of {words.percent(rule.target)} a year, and is at most "
         f"{words.number(rule.maximum)}. The volatility σ is {'the largest of those' if rule.days[1:] else 'that'} for "
-        f"{windows}, over the underlying’s last n returns up to {rule.lag} of its levels before t. If σ is 0, k is at "
+        f"{windows}, over the underlying’s last n returns up to {end}. If σ is 0, k is at "
         "its maximum.",
         f"k = min({words.number(rule.maximum)}, {words.percent(rule.target)} / σ)\nσ = √(252 / n × Σ (ln(1 + R))²)",
     )

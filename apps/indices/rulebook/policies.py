@@ -2,16 +2,23 @@
 
 from collections.abc import Iterator
 
+from apps.engine.methodology import Basket, InCurrency, Methodology
 from apps.indices.policy import Policy
 from apps.indices.rulebook import words
 from apps.indices.rulebook.clauses import Clause
 
 
-def clauses(policy: Policy, *, holds_securities: bool) -> Iterator[Clause]:
+def clauses(policy: Policy, methodology: Methodology | None) -> Iterator[Clause]:
+    holds_securities = methodology is None or isinstance(methodology, Basket)
+    earns_interest = methodology is None or methodology.rate_series() is not None
     yield from _publication(policy)
     yield from _checks(policy)
     if holds_securities:
         yield from _checks_of_components(policy)
+    if earns_interest:
+        yield _interest_rate_moves(policy)
+    if earns_interest or isinstance(methodology, InCurrency):
+        yield _missing_rates(policy)
     yield from _corrections(policy)
     yield from _decisions(policy)
     if holds_securities:
@@ -49,13 +56,14 @@ def _checks(policy: Policy) -> Iterator[Clause]:
     yield Clause(
         "Large moves",
         f"A level is held if a price, exchange rate or underlying moves by more than {words.percent(policy.large_move)}, "
-        "after allowing for that day’s actions.",
+        "after allowing for that day’s actions, and for any leverage.",
     )
     tolerance = words.counted(policy.second_agent_basis_points, "basis point")
     if policy.second_agent:
         yield Clause(
             "Second calculation agent",
-            f"A level is held if it is more than {tolerance} from that of a second agent, in the series {policy.second_agent}.",
+            f"A level is held if it is more than {tolerance} from that of a second agent, in the series "
+            f"{policy.second_agent}, or if that series has none of the day.",
         )
     elif policy.second_agent_basis_points != Policy().second_agent_basis_points:
         yield Clause("Second calculation agent", f"There is none, so the tolerance of {tolerance} has no effect.")
@@ -78,6 +86,23 @@ def _checks_of_components(policy: Policy) -> Iterator[Clause]:
         "Components with no price",
         f"A component with no close goes to the committee every {words.counted(policy.escalation_days, 'trading day')}. "
         f"After {words.counted(policy.removal_days, 'trading day')}, its removal at zero is proposed.",
+    )
+
+
+def _interest_rate_moves(policy: Policy) -> Clause:
+    return Clause(
+        "Moves of the interest rate",
+        f"A level is held if the interest rate moves by more than {words.counted(policy.large_rate_move, 'percentage point')}, "
+        "or seems to have lost its sign or changed its unit.",
+    )
+
+
+def _missing_rates(policy: Policy) -> Clause:
+    age = f"is more than {words.counted(policy.stale_rate_days, 'calendar day')} old"
+    return Clause(
+        "Missing rates",
+        "A level is held if the one interest or exchange rate that the index rests on "
+        f"{age if policy.stale_rate_days else 'is missing for its day'}.",
     )
 
 

@@ -108,8 +108,8 @@ def _fixing(schedule: Schedule, *, holds_shares: bool) -> Clause:
     formula = "Holding = target weight × the index’s market value / (price × exchange rate)"
     if schedule.fixing == "rebalance":
         text = (
-            "Target weights become holdings at the prices of the rebalance day, so the index has exactly those weights "
-            "after that close. Holdings announced before then are indicative."
+            "Target weights become holdings at the prices of the rebalance day, so they have not drifted. "
+            "Holdings announced before then are indicative."
         )
     else:
         text = "Target weights become holdings at the prices of the selection day, so weights drift from then on."
