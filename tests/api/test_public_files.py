@@ -111,7 +111,7 @@ def test_a_selection_s_report_has_the_rulebook_s_sentences(office, client):
     calculated("date A B C\n2024-02-06 100 60 10\n2024-03-04 100 60 10", rules)
     client.force_login(office.auditor, "django.contrib.auth.backends.ModelBackend")
     page = words(client.get("/admin/indices/index/TINY/change/?tab=selections"))
-    assert "Price Its price must be at least CAD 50. 2 1" in page
+    assert "Price Its price must be at least CAD 50. 1 Selection report" in page
     assert "C out Price 10 at least 50 failed" in page
 
 

@@ -157,12 +157,11 @@ def selections(visit: Visit) -> Iterator[Block]:
     more = Cell(f"Event {row.position}", event(row.position).url) if row else None
     if warnings := (*selection.warnings, *selection.referrals):
         yield Panel("Warnings", ("Warning",), [[warning] for warning in warnings])
-    if applied := reports.tally(tests.values()):
+    if applied := reader.tally(line for own in tests.values() for line in own):
         yield Panel(
             f"The rules applied on {selection.selection_date}",
-            ("Test", "Rule", ">Met", ">Failed"),
-            [(clause.heading, clause.text, met, failed) for clause, met, failed in applied],
-            "With the number of candidates that met each, and that were out at it.",
+            ("Test", "Rule", ">Out at it"),
+            [(clause.heading, clause.text, count) for clause, count in applied],
             more=Cell(f"Rulebook, version {rules.number}", _rulebook_url(visit, rules.number)),
         )
     yield paged(

@@ -41,10 +41,10 @@ def _hedged(rule: Hedged) -> Iterator[Clause]:
         f"The index holds its underlying, and sells {rule.hedged_currency} one month forward. R is the last roll day before "
         f"the day t, and R−1 the last day with a level before R. S is the spot rate and F the one-month forward rate, in "
         f"{rule.hedged_currency} for one {rule.currency}. D is the number of calendar days from R to the next roll day as "
-        "scheduled, and d the number left at t.",
+        "scheduled, and d the number left at t. H is the hedge’s gain, and B the rate between spot and forward.",
         "Level(t) = Level(R) × (U(t) / U(R) + H(t))\n"
-        "H(t) = Level(R−1) / Level(R) × S(R−1) × (1 / F(R) − 1 / I(t))\n"
-        "I(t) = S(t) + (F(t) − S(t)) × d / D",
+        "H(t) = Level(R−1) / Level(R) × S(R−1) × (1 / F(R) − 1 / B(t))\n"
+        "B(t) = S(t) + (F(t) − S(t)) × d / D",
     )
     yield Clause(
         "Roll days",
@@ -54,7 +54,7 @@ def _hedged(rule: Hedged) -> Iterator[Clause]:
     yield Clause(
         "Exchange rates",
         "A day with no spot or forward rate of its own has no level: nothing is carried forward. S and F keep 6 decimal "
-        "places or 6 significant digits, whichever is more, and I is not rounded.",
+        "places or 6 significant digits, whichever is more, and B is not rounded.",
     )
     days = words.counted(rule.disruption_days, "calculation day")
     yield Clause("Disruption", f"After {days} in a row with no level, the committee decides what to do.")

@@ -15,6 +15,7 @@ from apps.engine.selection.scoring.scores import Scores
 from apps.engine.selection.weighting import CappedWeights, Optimised
 from apps.indices.rulebook import factors, scores, selection, universe, weighting, words
 from apps.indices.rulebook.clauses import Clause
+from apps.indices.rulebook.contents import of_methodology
 
 
 class Line(NamedTuple):
@@ -53,6 +54,15 @@ class Reader:
             coming = self._by_value.get(check.value, []) if check.rule.startswith("bucket by ") else []
             yield self._line(check)
 
+    def tally(self, lines: Iterable[Line]) -> list[tuple[Clause, int]]:
+        """Each clause that was applied, in the rulebook's order, with how many securities were out at it."""
+        out: Counter[Clause] = Counter()
+        for line in lines:
+            if line.clause:
+                out[line.clause] += not line.passed
+        order = [clause.heading for section in of_methodology(self._methodology) for clause in section.clauses]
+        return sorted(out.items(), key=lambda each: order.index(each[0].heading) if each[0].heading in order else 0)
+
     def _line(self, check: Check) -> Line:
         clause, value, limit = self._by_name.get(check.rule), check.value, check.limit
         if isinstance(ranking := self._methodology.ranking, Scores):
@@ -67,16 +77,6 @@ class Reader:
 
     def _tests(self, rules: Sequence[screens.Screen], group: Group | None = None) -> list[_Test]:
         return [_Test(_names(rule), universe.screen(rule, self._methodology.currency, group)) for rule in rules]
-
-
-def tally(by_security: Iterable[Sequence[Line]]) -> list[tuple[Clause, int, int]]:
-    """Each clause that was applied, with how many securities met it and how many failed."""
-    counts: dict[Clause, Counter[bool]] = {}
-    for lines in by_security:
-        for clause, passed in dict.fromkeys((line.clause, line.passed) for line in lines):
-            if clause:
-                counts.setdefault(clause, Counter())[passed] += 1
-    return [(clause, count[True], count[False]) for clause, count in counts.items()]
 
 
 def _names(rule: screens.Screen) -> dict[str, str]:
