@@ -102,6 +102,7 @@ MIDDLEWARE = [
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "simple_history.middleware.HistoryRequestMiddleware",
+    "apps.desk.downloads.middleware",
     "axes.middleware.AxesMiddleware",
 ]
 ROOT_URLCONF = "indexadmin.urls"
@@ -117,7 +118,9 @@ TEMPLATES = [
                 "django.template.context_processors.request",
                 "django.contrib.auth.context_processors.auth",
                 "django.contrib.messages.context_processors.messages",
-            ]
+            ],
+            # Not in a `templatetags` folder, which Django would import while Unfold is still loading.
+            "libraries": {"desk": "apps.desk.template_tags"},
         },
     }
 ]
@@ -265,7 +268,8 @@ UNFOLD = {
     "SITE_SYMBOL": "monitoring",
     "SITE_URL": None,
     "SITE_FAVICONS": [{"rel": "icon", "type": "image/svg+xml", "href": lambda request: static("desk/icon.svg")}],
-    "STYLES": [lambda request: static("desk/desk.css")],
+    "STYLES": [lambda request: static("desk/desk.css"), lambda request: static("desk/deciding.css")],
+    "SCRIPTS": [lambda request: static("desk/picking.js"), lambda request: static("desk/dates.js")],
     "DASHBOARD_CALLBACK": "apps.desk.pages.dashboard.context",
     "ACCOUNT": {
         "navigation": [

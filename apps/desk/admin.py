@@ -3,11 +3,11 @@
 from typing import Any
 
 from django import forms
-from django.contrib import admin
-from django.db.models import QuerySet
+from django.contrib import admin, messages
+from django.db.models import BooleanField, ExpressionWrapper, Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.utils.html import format_html
+from django.utils.html import format_html, format_html_join
 from unfold.contrib.filters.admin import TextFilter
 from unfold.paginator import InfinitePaginator
 from unfold.widgets import UnfoldAdminSelectWidget, UnfoldAdminTextInputWidget
@@ -16,17 +16,19 @@ from apps.accounts import roles
 from apps.accounts.base_admin import HistoryAdmin
 from apps.calculation import queries
 from apps.calculation.models import Job
-from apps.desk import links
+from apps.desk import cures, last_levels, links
 from apps.desk.pages import deciding, drafts, entering, index, proposing, records
 from apps.desk.pages.base import PagedAdmin, done
 from apps.desk.panels import badge, figure
 from apps.engine.errors import Refusal
 from apps.governance import intake, models
+from apps.governance.changes import KINDS
+from apps.governance.deciders import NobodyToDecide
 from apps.governance.people import asker
 from apps.indices.models import Index
-from apps.marketdata import mappings
+from apps.marketdata import mappings, wording
 from apps.marketdata.files import advice
-from apps.marketdata.files.options import Options
+from apps.marketdata.files.options import OF_FEEDS_ONLY, Options
 from apps.marketdata.models import Source
 
 
@@ -42,6 +44,18 @@ class IndexFilter(TextFilter):
         return queryset.filter(pk__in=models.Concern.numbers(queryset.model, code)) if code else queryset
 
 
+class KindFilter(admin.SimpleListFilter):
+    """Of proposals, by the names that the menu gives them."""
+
+    title, parameter_name = "kind", "kind"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        return sorted(((name, kind.label) for name, kind in KINDS.items()), key=lambda each: each[1])
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        return queryset.filter(kind=kind.replace("\0", "")) if (kind := self.value()) else queryset
+
+
 class AboutIndices(PagedAdmin):
     list_filter_submit = True
 
@@ -52,7 +66,7 @@ class AboutIndices(PagedAdmin):
 
 @admin.register(Index)
 class IndexAdmin(PagedAdmin):
-    list_display = ("code", "name", "state", "formula", "return_type", "currency", "level", "level_date")
+    list_display = ("code", "name", "state", "formula", "returns", "currency", "level", "change", "level_date", "note")
     list_display_links = ("code", "name")
     list_filter = ("status", "formula", "currency")
     search_fields = ("code", "name")
@@ -60,18 +74,33 @@ class IndexAdmin(PagedAdmin):
     show, add_page = staticmethod(index.show), staticmethod(drafts.choose)  # type: ignore[assignment]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Index]:
-        return queries.indices_with_last_level()
+        corrected = Q(code__in=queries.with_open_correction())
+        listed: QuerySet[Index] = last_levels.indices().annotate(
+            is_corrected=ExpressionWrapper(corrected, BooleanField())
+        )
+        return listed
 
     @admin.display(description="status", ordering="status")
     def state(self, row: Index) -> str:
         return _badge(row.status)
 
-    @admin.display(description="last level")
+    @admin.display(description="return", ordering="return_type")
+    def returns(self, row: Index) -> str:
+        return row.return_type
+
+    @admin.display(description="last level", ordering=last_levels.BY_LEVEL)
     def level(self, row: Any) -> str:
-        if row.last_level is None:
-            return "not calculated"
-        is_live = row.live_date and row.live_date <= row.last_date
-        return format_html("{} {}", figure(row.last_level), "" if is_live else _badge("back-tested"))
+        return "not calculated" if row.last_level is None else figure(row.last_level)
+
+    @admin.display(description="change", ordering=last_levels.BY_CHANGE)
+    def change(self, row: Any) -> str:
+        return last_levels.change(row.last_level, row.previous_level)
+
+    @admin.display(description="note")
+    def note(self, row: Any) -> str:
+        kind = last_levels.kind_of(row, row.last_date, row.live_date) if row.last_date else "published"
+        words = [kind] * (kind != "published") + ["correction open"] * bool(row.is_corrected)
+        return format_html_join(" ", "{}", ((_badge(word),) for word in words))
 
     @admin.display(description="on", ordering="last_date")
     def level_date(self, row: Any) -> Any:
@@ -82,7 +111,7 @@ class IndexAdmin(PagedAdmin):
 class ProposalAdmin(AboutIndices):
     list_display = ("number", "title", "state", "decider", "proposer_name", "submitted_at")
     list_display_links = ("number", "title")
-    list_filter = ("status", "kind", IndexFilter)
+    list_filter = ("status", KindFilter, IndexFilter)
     search_fields = ("title",)
     ordering = ("-number",)
     show, add_page = staticmethod(deciding.show), staticmethod(proposing.choose)  # type: ignore[assignment]
@@ -201,9 +230,27 @@ def _mapping_fields() -> dict[str, forms.Field]:
 class SourceAdmin(HistoryAdmin):
     list_display = ("name", "described")
     form = type("SourceForm", (SourceForm,), {name: _styled(field) for name, field in _mapping_fields().items()})
+    fieldsets = (
+        (None, {"fields": ("name", "reason")}),
+        (
+            "How its files are read",
+            {"fields": [name for name in entering.option_fields() if name not in OF_FEEDS_ONLY]},
+        ),
+        ("Only for a feed or a watched folder of this name", {"fields": OF_FEEDS_ONLY}),
+    )
 
     def get_readonly_fields(self, request: HttpRequest, obj: Source | None = None) -> tuple[str, ...]:
         return ("name",) if obj else ()  # another name would give it to another feed
+
+    def changeform_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        try:
+            response: HttpResponse = super().changeform_view(request, *args, **kwargs)
+        except NobodyToDecide as refusal:
+            messages.error(request, f"{wording.sentence(str(refusal))}.")
+            for cure in cures.of(refusal):
+                messages.error(request, cures.link(cure))
+            return redirect(request.path)
+        return response
 
     def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
         reason = form.cleaned_data["reason"]

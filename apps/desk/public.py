@@ -33,6 +33,7 @@ from apps.governance.events import ComplaintReceived
 from apps.governance.models import Announcement, Consultation
 from apps.indices import queries as indices
 from apps.indices.models import Index
+from apps.marketdata import wording
 
 _COMPLAINTS_AN_HOUR = 5  # from one address
 _LARGEST_DOCUMENTS = 10 * 2**20  # bytes
@@ -60,7 +61,7 @@ def home(request: HttpRequest) -> HttpResponse:
     corrected, rows = queries.with_open_correction(), []
     for index in queries.indices_with_last_level().filter(is_public=True).order_by("name"):
         kind = frame.kind_of_level(index, index.last_date)
-        badges = [badge(index.status) if kind == frame.PUBLISHED else Cell(kind, tone="warn")]
+        badges = [badge(index.status if kind == frame.PUBLISHED else kind)]
         rows.append((index, figure(index.last_level), badges + [badge("correction open")] * (index.code in corrected)))
     return frame.page(request, None, "", [_List("Indices", rows)])
 
@@ -134,7 +135,7 @@ def notice(request: HttpRequest, code: str, number: int) -> HttpResponse:
 
 def _text_of(announcement: Announcement) -> str:
     public = Index.objects.filter(code__in=announcement.codes, is_public=True).values_list("code", flat=True)
-    return notice_texts.in_sentences(announcement, among=public)
+    return wording.for_people(notice_texts.in_sentences(announcement, among=public))
 
 
 @require_safe

@@ -1,14 +1,32 @@
 from django.urls import path
 
-from apps.desk.pages import calendars, drafts, entering, index, printing, proposing, reconciling, securities
+from apps.desk import picking
+from apps.desk.pages import (
+    calendars,
+    drafts,
+    editing_terms,
+    entering,
+    index,
+    market_lists,
+    printing,
+    proposing,
+    reconciling,
+    securities,
+    typing_rates,
+)
 
 app_name = "desk"
 urlpatterns = [
     path("search/", securities.search, name="search"),
     path("security/", securities.security, name="security"),
+    path("security/edit/", editing_terms.edit, name="edit_security"),
+    path("market-data/", market_lists.market_data, name="market_data"),
+    path("suggestions/", picking.suggestions, name="suggestions"),
     path("upload/", entering.upload, name="upload"),
     path("action/", entering.action, name="action"),
     path("price/", entering.price, name="price"),
+    path("rate/", typing_rates.rate, name="rate"),
+    path("series-value/", typing_rates.series_value, name="series_value"),
     path("calendars/", calendars.calendars, name="calendars"),
     path("draft/", drafts.draft, name="draft"),
     path("propose/<slug:kind>/", proposing.propose, name="propose"),

@@ -135,7 +135,7 @@ def test_a_pdf_prints_any_text_as_text():
     formula, markup = "Σ × √ − σ² Δ", '<img src="x"/> & <b>'
     scripts = "Индекс Δείκτης 日本株 指数 한국"
     blocks = [
-        Chart("One flat day", {"A": [("2024-03-04", "0.00")]}, [("2024-03-04", "taken over")], date.max),
+        Chart("One flat day", {"A": [("2024-03-04", "0.00")]}, live_date=date.max, takeover_date=date(2024, 3, 4)),
         Facts("Odd", [("Unprintable", "a\x00b \U0001f9ee מדד"), ("Long", "word " * 3000), ("x" * 200, "y" * 900)]),
         Panel(markup, ("Name", ">Weight"), [("n" * 300, "1%")]),
     ]

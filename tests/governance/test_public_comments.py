@@ -60,6 +60,7 @@ def test_a_comment_is_answered_and_erased_and_never_enters_the_ledger(office, cl
     grounds = "The time for which the data must be kept has passed."
     assert "/proposal/" in staff.post(admin_page, {"do": "erase", "erased": comment, "grounds": grounds}).url
     assert PersonalData.objects.count() == 1
+    assert admin_page in staff.get(f"/admin/governance/proposal/{office.open('erasure').number}/change/").text
     office.approve(office.open("erasure"))
     assert not PersonalData.objects.exists()
     assert [each in staff.get(admin_page).text for each in ("Quill", "Erased by decision")] == [False, True]

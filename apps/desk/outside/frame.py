@@ -60,6 +60,5 @@ def _heading(index: Index) -> dict[str, Any]:
         "last": last,
         "last_level": last and figure(last.level),
         "is_back_tested": kind == BACK_TESTED,
-        "is_taken_over": kind == TAKEN_OVER,
         "notices": [Cell(notice, tone="warn") for notice in notices(index)],
     }

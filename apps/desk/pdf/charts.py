@@ -19,10 +19,9 @@ def drawing(chart: Chart, width: float) -> Drawing:
     first, last = points[0][0], max(points[-1][0], points[0][0] + 1)
     plot = _plot(points, first, last, width)
     picture = Drawing(width, _HEIGHT, initialFontName=lettering.REGULAR)
-    taken_over = chart.taken_over_through()
     for end, colour in (
         (chart.live_date, lettering.SHADE),
-        (taken_over and date.fromisoformat(taken_over), _TAKEN_OVER),
+        (chart.takeover_date, _TAKEN_OVER),
     ):
         if end and end.toordinal() > first:
             share = (min(end.toordinal(), last) - first) / (last - first)
@@ -32,7 +31,7 @@ def drawing(chart: Chart, width: float) -> Drawing:
 
 
 def caption(chart: Chart) -> str:
-    taken_over = " Blue days are taken over from the previous administrator." if chart.taken_over_through() else ""
+    taken_over = " Blue days are taken over from the previous administrator." if chart.takeover_date else ""
     return f"Grey days are back-tested.{taken_over}"
 
 

@@ -12,10 +12,12 @@ from apps.engine.rules import Text
 from apps.governance.changes.base import Change, Enactment, NotPossible
 from apps.governance.events import FeedAdmitted, FeedSuspended
 from apps.indices import queries as indices
+from apps.ledger import queries as ledger
 from apps.ledger.models import Event
 from apps.marketdata import mappings, previews
+from apps.marketdata.files import advice
 from apps.marketdata.files.options import Options
-from apps.marketdata.files.reader import read_file
+from apps.marketdata.files.reader import DataFile, read_file
 from apps.marketdata.models import DataImport
 
 _ROWS_SHOWN = 10
@@ -44,7 +46,7 @@ class MappingChange(_OfEveryIndex):
         yield "Used by", f"The feed or watched folder {self.name}, and any upload that names it"
         for name in {**before, **self.options}:
             was, becomes = before.get(name, "(none)"), self.options.get(name, "(none)")
-            yield name.replace("_", " ").capitalize(), f"{was} → {becomes}" if was != becomes else becomes
+            yield advice.label(name), f"{was} → {becomes}" if was != becomes else becomes
 
     def check(self) -> None:
         Options.from_given(self.options)
@@ -54,15 +56,20 @@ class MappingChange(_OfEveryIndex):
 
     def impact(self) -> Sequence[IndexImpact]:
         """It changes no stored row. The feed's last file of each kind shows what it would do to the next."""
-        sent = DataImport.objects.filter(feed=self.name)
-        last = [sent.filter(kind=kind).latest("position") for kind in sorted(set(sent.values_list("kind", flat=True)))]
-        lines = [line for each in last for line in self._read_again(each)]
+        lines = [line for each in self.last_imports(ledger.head().position) for line in self._read_again(each)]
         return Assessment(effects=[Effect("", line) for line in lines or ["No feed of that name has sent a file yet"]])
 
-    def _read_again(self, imported: DataImport) -> list[str]:
+    def last_imports(self, position: int) -> list[DataImport]:
+        sent = DataImport.objects.filter(feed=self.name, position__lte=position)
+        return [sent.filter(kind=kind).latest("position") for kind in sorted(set(sent.values_list("kind", flat=True)))]
+
+    def read(self, imported: DataImport) -> DataFile:
         content = Event.objects.get(position=imported.position).attachment("original")
+        return read_file(imported.name, content, Options.from_given(self.options), past_faulty_rows=True)
+
+    def _read_again(self, imported: DataImport) -> list[str]:
         try:
-            file = read_file(imported.name, content, Options.from_given(self.options), past_faulty_rows=True)
+            file = self.read(imported)
             lines = [*previews.changes_by(file, _ROWS_SHOWN), *(row.fault for row in file.faulty[:_ROWS_SHOWN])]
         except Refusal as refusal:
             lines = [f"It is refused: {str(refusal).splitlines()[0]}"]
@@ -85,7 +92,7 @@ class FeedAdmission(_OfEveryIndex):
     kind, label = "feed", "Admit a feed"
 
     account: Text = Field(title="Account", description="What it sends is used with no second operator.")
-    token: int | None = Field(None, title="Token", description="Its number, if it is only a new token that waits.")
+    token: int | None = Field(None, title="Token", description="If it is only a new token that waits.")
 
     def title(self) -> str:
         return f"Admit a new token of the feed {self.account}" if self.token else f"Admit {self.account} as a feed"
