@@ -61,7 +61,7 @@ def home(request: HttpRequest) -> HttpResponse:
     corrected, rows = queries.with_open_correction(), []
     for index in queries.indices_with_last_level().filter(is_public=True).order_by("name"):
         kind = frame.kind_of_level(index, index.last_date)
-        badges = [badge(index.status if kind == frame.PUBLISHED else kind)]
+        badges = [badge(index.status if kind == "published" else kind)]
         rows.append((index, figure(index.last_level), badges + [badge("correction open")] * (index.code in corrected)))
     return frame.page(request, None, "", [_List("Indices", rows)])
 

@@ -9,12 +9,11 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import render
 
 from apps.calculation import queries
-from apps.desk import links
+from apps.desk import last_levels, links
 from apps.desk.panels import Cell, figure
 from apps.indices.models import Index
 
 CORRECTION_OPEN = "A correction is being considered. Until it is decided, these levels stand as published."
-PUBLISHED, BACK_TESTED, TAKEN_OVER = "published", "back-tested", "taken over"
 _TABS = {
     "factsheet": "Factsheet",
     "rulebook": "Rulebook",
@@ -33,9 +32,7 @@ def public_index(code: str) -> Index:
 
 
 def kind_of_level(index: Index, day: date) -> str:
-    if "takeover" in index.document and index.methodology.is_taken_over(day):  # a list need not parse every document
-        return TAKEN_OVER
-    return BACK_TESTED if day < (index.live_date or date.max) else PUBLISHED
+    return last_levels.kind_of(index, day, index.live_date)
 
 
 def notices(index: Index) -> list[str]:
@@ -59,6 +56,6 @@ def _heading(index: Index) -> dict[str, Any]:
         "tabs": [(name, label, links.url(f"public:{name}", index.code)) for name, label in _TABS.items()],
         "last": last,
         "last_level": last and figure(last.level),
-        "is_back_tested": kind == BACK_TESTED,
+        "is_back_tested": kind == "back-tested",
         "notices": [Cell(notice, tone="warn") for notice in notices(index)],
     }
