@@ -51,6 +51,8 @@ def test_the_bad_row_of_a_long_file_comes_first_and_every_row_can_be_reached(off
     first = ["S082 50 none 0.505 -98.99%", "S090 50 none 75 +50.00%", "A 100 110 +10.00%", "S001 50 none 50.5 +1.00%"]
     assert (rows()[:4], rows("?rows-1=5")) == (first, ["S100 50 none 50.5 +1.00%", "B 100 100"])
     assert rows("?find=s09")[:2] == ["S090 50 none 75 +50.00%", "S091 50 none 50.5 +1.00%"]
+    download = b"".join(people.second.open(f"{page_of(entry)}?table=pricescsv.csv").streaming_content)
+    assert len(download.splitlines()) == 1 + 102
     office.approve(entry)
     assert rows()[:4] == first  # as it was decided, though those values are now the stored ones
     case = people.second.open(page_of(office.open("correction")))
@@ -114,11 +116,11 @@ def test_so_are_a_rate_and_a_series(office, people):
 
 def test_an_interest_rate_is_put_right_on_the_day_that_it_is_of(office, people):
     rates = "date,series,value\n2024-03-0{},ON,{}"
-    office.live(data={"series": rates.format(4, 3.6)}), office.live("", **CASH)
-    office.close("date A B\n2024-03-05 100 100"), office.close("date A B\n2024-03-06 100 100")
+    office.feed(series=rates.format(4, 3.6)), office.live("", **CASH)
+    office.at("2024-03-06", "19:05"), office.calculate("2024-03-06")
     offered = buttons(people.operator.open(page_of(office.open("release"))))
     assert offered["Enter the value"] == "/admin/desk/series-value/?series=ON&date=2024-03-05"
-    office.feed(series=rates.format(5, 360)), office.calculate()
+    office.feed(series=rates.format(5, 360)), office.calculate("2024-03-06")
     offered = buttons(people.operator.open(page_of(office.open("release"))))
     assert offered == {"Correct the value": "/admin/desk/series-value/?date=2024-03-05&series=ON&value=360"}
 
