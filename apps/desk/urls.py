@@ -9,6 +9,7 @@ from apps.desk.pages import (
     entering,
     index,
     market_lists,
+    printing,
     proposing,
     reconciling,
     securities,
@@ -34,5 +35,6 @@ urlpatterns = [
     path("index/<str:code>/calculate/", index.calculate, name="calculate"),
     path("index/<str:code>/reconcile/", reconciling.reconcile, name="reconcile"),
     path("index/<str:code>/audit-pack/", index.audit_pack, name="audit_pack"),
+    path("index/<str:code>/rulebook.pdf", printing.rulebook, name="rulebook"),
     path("index/<str:code>/daily-files/", index.daily_files, name="daily_files"),
 ]

@@ -9,7 +9,7 @@ from django.contrib.auth.models import User
 from apps.accounts import roles
 from apps.console.output import counted
 from apps.engine.errors import Refusal
-from apps.governance import announcements
+from apps.governance import announcements, public_comments
 from apps.governance.events import CommentAnswered, CommentReceived, ConsultationOpened
 from apps.governance.models import Comment, Concern, Consultation, Proposal
 from apps.governance.people import actor_of
@@ -69,6 +69,7 @@ def reply(comment: int, text: str, user: User) -> None:
         found = Comment.objects.get(position=comment)
         if found.reply or not text.strip():
             raise Refusal("that comment has been answered" if found.reply else "the reply is empty")
+        public_comments.refuse_to_name_the_author(comment, text)
         stream = f"consultation/{Consultation.objects.get(position=found.consultation).code}"
         writer.append(stream, CommentAnswered(comment=comment, reply=text), caused_by=comment)
 
@@ -100,12 +101,13 @@ def decision_served(consultation: Consultation) -> Proposal | None:
     )
 
 
-def for_voters(number: int | None) -> Iterator[tuple[str, str]]:
-    """What users were asked, and what they said."""
+def for_voters(number: int | None, *, as_said: bool = False) -> Iterator[tuple[str, str]]:
+    """What users were asked, and what they said. The public's own words come only `as_said`, which must not be stored."""
     if found := Consultation.objects.filter(position=number or 0).first():
         yield f"Users were asked, from {found.opened_date} through {found.closing_date}", found.text
         if Event.objects.filter(position=found.position, caused_by=None).exists():
             yield "It was opened", "With no second operator"
-        comments = Comment.objects.filter(consultation=found.position).order_by("position")
+        stored = Comment.objects.filter(consultation=found.position).order_by("position")
+        comments = public_comments.as_said(found.position) if as_said else stored
         lines = [f"{each.author}: {each.text}\nReply: {each.reply or 'none'}" for each in comments]
         yield "Their comments", "\n\n".join(lines) or "None"

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from django.conf import settings
+
 from apps.engine.selection.caps import percent
 from apps.governance import records
 from apps.indices.models import Index
@@ -92,6 +94,8 @@ def sections(index: Index, standing: Standing) -> Iterator[tuple[str, str]]:
         f"The committee may end the index after a consultation, with {policy.termination_notice_days} days' notice, naming "
         f"any successor. Its history is then frozen and kept.{ending}",
     )
+    if administrator := settings.INDEXADMIN_ADMINISTRATOR:
+        yield "Administrator", f"{administrator}\n{settings.INDEXADMIN_ADMINISTRATOR_ADDRESS}".strip()
     yield (
         "Sustainability",
         "The methodology pursues no environmental, social or governance objective, unless its description says so.",

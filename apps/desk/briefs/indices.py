@@ -91,7 +91,7 @@ def _consultation(number: int | None) -> Iterator[Fact]:
     if found := Consultation.objects.filter(position=number or 0).first():
         text = f"On the {found.subject} of {found.code}"
         yield "Consultation", Cell(text, links.url("admin:governance_consultation_change", found.position))
-        yield from consultations.for_voters(number)
+        yield from consultations.for_voters(number, as_said=True)
 
 
 def policy(change: PolicyChange, reading: Reading) -> Brief:

@@ -9,7 +9,7 @@ from apps.governance.changes.erasure import Erasure
 from apps.governance.changes.rules import CommitteeChange
 from apps.governance.changes.sources import FeedAdmission
 from apps.governance.events import CommitteeSet
-from apps.governance.models import Complaint
+from apps.governance.models import Comment, Complaint
 from apps.governance.people import actor_of
 from apps.ledger import queries as ledger
 from apps.marketdata import mappings
@@ -50,7 +50,10 @@ def feed(change: FeedAdmission, reading: Reading) -> Brief:
 
 
 def erasure(change: Erasure, reading: Reading) -> Brief:
-    found = Complaint.objects.filter(position=change.complaint).first()
+    if comment := Comment.objects.filter(position=change.comment or 0).first():
+        page = Cell(f"No. {comment.position}", links.url("admin:governance_consultation_change", comment.consultation))
+        return Brief([("Comment from the public", page), *reading.details_but("Comment from the public")])
+    found = Complaint.objects.filter(position=change.complaint or 0).first()
     if found is None:
         return Brief(reading.details)
     text = f"About {found.code}, received on {found.received_at:%Y-%m-%d}"

@@ -9,7 +9,7 @@ from apps.indices.rulebook.clauses import Clause, Section
 
 
 def sections(methodology: Methodology, policy: Policy | None = None) -> list[Section]:
-    return [*of_methodology(methodology), *(of_policy(policy) if policy else ())]
+    return of_methodology(methodology) + (of_policy(policy, methodology) if policy else [])
 
 
 def of_methodology(methodology: Methodology) -> list[Section]:
@@ -28,5 +28,6 @@ def of_methodology(methodology: Methodology) -> list[Section]:
     return [section for section in found if section.clauses]
 
 
-def of_policy(policy: Policy) -> list[Section]:
-    return [Section("Policies", tuple(policies.clauses(policy)))]
+def of_policy(policy: Policy, methodology: Methodology | None = None) -> list[Section]:
+    """With a methodology, only the policies that can bear on it."""
+    return [Section("Policies", tuple(policies.clauses(policy, methodology)))]

@@ -33,25 +33,28 @@ def clauses(methodology: Methodology) -> Iterator[Clause]:
 
 
 def _hedged(rule: Hedged) -> Iterator[Clause]:
+    first_roll = "The start date is a roll day, and stands in for its own R−1."
+    if rule.takeover:
+        first_roll = "The day of the takeover is a roll day."
     yield Clause(
         "Level",
         f"The index holds its underlying, and sells {rule.hedged_currency} one month forward. R is the last roll day before "
         f"the day t, and R−1 the last day with a level before R. S is the spot rate and F the one-month forward rate, in "
         f"{rule.hedged_currency} for one {rule.currency}. D is the number of calendar days from R to the next roll day as "
-        "scheduled, and d the number left at t.",
+        "scheduled, and d the number left at t. H is the hedge’s gain, and B the rate between spot and forward.",
         "Level(t) = Level(R) × (U(t) / U(R) + H(t))\n"
-        "H(t) = Level(R−1) / Level(R) × S(R−1) × (1 / F(R) − 1 / I(t))\n"
-        "I(t) = S(t) + (F(t) − S(t)) × d / D",
+        "H(t) = Level(R−1) / Level(R) × S(R−1) × (1 / F(R) − 1 / B(t))\n"
+        "B(t) = S(t) + (F(t) − S(t)) × d / D",
     )
     yield Clause(
         "Roll days",
         "The hedge is renewed at the close of each month’s last calculation day, or, if that has no level, of the next day "
-        "that has one. The start date is a roll day, and stands in for its own R−1.",
+        f"that has one. {first_roll}",
     )
     yield Clause(
         "Exchange rates",
         "A day with no spot or forward rate of its own has no level: nothing is carried forward. S and F keep 6 decimal "
-        "places or 6 significant digits, whichever is more, and I is not rounded.",
+        "places or 6 significant digits, whichever is more, and B is not rounded.",
     )
     days = words.counted(rule.disruption_days, "calculation day")
     yield Clause("Disruption", f"After {days} in a row with no level, the committee decides what to do.")
@@ -125,11 +128,12 @@ def _leveraged(rule: Leveraged) -> Iterator[Clause]:
 
 def _risk_control(rule: RiskControl) -> Clause:
     windows = words.joined(f"n = {count}" for count in rule.days)
+    end = f"{rule.lag} of its levels before t" if rule.lag else "that of t itself"
     return Clause(
         "Leverage",
         f"The leverage k aims at a volatility of {words.percent(rule.target)} a year, and is at most "
         f"{words.number(rule.maximum)}. The volatility σ is {'the largest of those' if rule.days[1:] else 'that'} for "
-        f"{windows}, over the underlying’s last n returns up to {words.counted(rule.lag, 'level')} before t. If σ is 0, k is "
-        "at its maximum.",
+        f"{windows}, over the underlying’s last n returns up to {end}. If σ is 0, k is at "
+        "its maximum.",
         f"k = min({words.number(rule.maximum)}, {words.percent(rule.target)} / σ)\nσ = √(252 / n × Σ (ln(1 + R))²)",
     )

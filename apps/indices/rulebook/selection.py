@@ -13,7 +13,7 @@ from apps.indices.rulebook.clauses import Clause
 
 
 def clauses(methodology: Basket) -> Iterator[Clause]:
-    if not methodology.schedule:
+    if methodology.composition == "supplied" or methodology.selections_from:
         yield _given(methodology)
         if isinstance(methodology.buckets, ByField):
             yield universe.buckets(methodology.buckets)
@@ -28,7 +28,7 @@ def clauses(methodology: Basket) -> Iterator[Clause]:
         case other:
             assert_never(other)
     if isinstance(methodology.buckets, Ladder):
-        yield from ladder(methodology.buckets)
+        yield from (_ladder(methodology.buckets), refill(methodology.buckets))
     yield Clause("First selection", _first_selection(methodology))
     yield Clause(
         "Before the rebalance",
@@ -38,7 +38,7 @@ def clauses(methodology: Basket) -> Iterator[Clause]:
 
 
 def _given(methodology: Basket) -> Clause:
-    if methodology.selections_from:
+    if methodology.composition != "supplied":
         return Clause(
             "Composition",
             f"The index makes no selection of its own. It takes the components, target weights, selection days and "
@@ -54,7 +54,7 @@ def _given(methodology: Basket) -> Clause:
 def _first_selection(methodology: Basket) -> str:
     if methodology.takeover:
         return "The first selection is the first after the takeover. The components handed over are its members."
-    return "The index starts with the last selection on or before its start date, which has no members."
+    return "The index starts with the last selection on or before its start date. That selection has no members."
 
 
 def top(rule: Top) -> Iterator[Clause]:
@@ -75,15 +75,19 @@ def top(rule: Top) -> Iterator[Clause]:
         yield Clause("Buffer", f"Places go first {', then '.join(claims)}, then to the rest, each time by rank.")
 
 
-def ladder(rule: Ladder) -> Iterator[Clause]:
+def _ladder(rule: Ladder) -> Clause:
     name = words.field(rule.field)
-    yield Clause(
+    return Clause(
         "Ladder",
         f"The calendar year of a selected security’s {name} decides its bucket. There is a bucket for each year up to "
         f"{words.counted(rule.years, 'year')} after that of the selection day, starting with the next, and the bucket "
         f"“{rule.rest}” for all other years.",
     )
-    yield Clause(
+
+
+def refill(rule: Ladder) -> Clause:
+    name = words.field(rule.field)
+    return Clause(
         "Refill",
         f"Earliest first, each year’s bucket is refilled to {words.counted(rule.minimum, 'component')} from the other "
         f"buckets, taking the security whose {name} is nearest to that year, and of two as near the one with the larger "
