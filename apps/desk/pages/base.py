@@ -6,6 +6,7 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
+from django.contrib.admin.utils import unquote
 from django.core.exceptions import PermissionDenied
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect
@@ -15,9 +16,11 @@ from pydantic import ValidationError
 
 from apps.accounts import roles
 from apps.accounts.base_admin import ReadOnlyAdmin
+from apps.desk import cures
 from apps.desk.panels import Block, Cell
 from apps.engine.errors import Refusal
 from apps.indices.queries import UnknownIndex
+from apps.marketdata import wording
 
 View = Callable[..., HttpResponse]
 
@@ -74,7 +77,9 @@ def attempt(form: forms.BaseForm, operation: Callable[[dict[str, Any]], HttpResp
         return operation(form.cleaned_data)
     except Refusal as refusal:
         for line in str(refusal).splitlines():
-            form.add_error(None, line[:1].upper() + line[1:])
+            form.add_error(None, wording.sentence(wording.for_people(line)))
+        for cure in cures.of(refusal):
+            form.add_error(None, cures.link(cure))
     except ValidationError as error:
         for detail in error.errors():
             field = str(detail["loc"][0]) if detail["loc"] else ""
@@ -139,7 +144,7 @@ class PagedAdmin(ReadOnlyAdmin):
     def change_view(self, request: HttpRequest, object_id: str, *args: Any, **kwargs: Any) -> HttpResponse:
         if not self.has_view_permission(request):
             raise PermissionDenied
-        key = admin.utils.unquote(object_id)  # type: ignore[attr-defined]
+        key = unquote(object_id)
         row = self.get_object(request, key) if key.isprintable() else None
         if row is None:
             raise Http404
