@@ -87,6 +87,9 @@ def _run_with_django(command: str, arguments: list[str]) -> None:
         address = ArgumentParser(add_help=False, allow_abbrev=False)
         address.add_argument("--port", default="8000")
         os.environ["INDEXADMIN_URL"] = f"http://127.0.0.1:{address.parse_known_args(arguments)[0].port}"
+    if command == "demo" and not os.environ.get("INDEXADMIN_ADMINISTRATOR"):
+        os.environ["INDEXADMIN_ADMINISTRATOR"] = "Example Indices Ltd (invented for this demo)"
+        os.environ.setdefault("INDEXADMIN_ADMINISTRATOR_ADDRESS", "1 Sample Street, Exampleton")
     import django
     from django.core.management import execute_from_command_line
 

@@ -11,6 +11,7 @@ from apps.engine.market import Market
 from apps.engine.methodology import Basket, Hedged, Income, Methodology, Overlay
 from apps.engine.rules import Rule
 from apps.engine.selection.day import CAPITALISATIONS
+from apps.engine.selection.scoring.scores import Scores
 from apps.engine.selection.screens import Listed, Rating, ValueTraded
 from apps.ledger import queries as ledger
 from apps.marketdata.kinds import SECURITIES
@@ -18,6 +19,22 @@ from apps.marketdata.kinds import SECURITIES
 _KEYS_THAT_NAME_A_FIELD = ("field", "measure", "by")
 _NOT_FIELDS = ("price", "security", "bucket")
 _MOST_NAMED = 8
+_DIVIDEND = ("forward_dps", "trailing_dps")
+_EARNINGS = ("forward_eps", "forward_ffops", "trailing_eps", "trailing_fcfps")
+_CAPITAL = (("fiscal_quarter",), ("total_debt",), ("shareholders_equity",))
+# What each factor cannot do without: one field of each group. The others read the regression's series.
+_FIELDS_OF_FACTORS: dict[str, tuple[tuple[str, ...], ...]] = {
+    "trailing_yield": (("trailing_dps",), _EARNINGS),
+    "forward_yield": (_DIVIDEND, _EARNINGS),
+    "expected_growth": (("indicated_dps",),),
+    "five_year_growth": (("indicated_dps",),),
+    "payout": (_DIVIDEND, _EARNINGS),
+    "long_term_yield": (_DIVIDEND,),
+    "revisions": (("forward_eps", "forward_ffops"),),
+    "roic": (*_CAPITAL, ("ebit",)),
+    "leverage": (*_CAPITAL, ("total_assets",)),
+    "working_capital": (("fiscal_quarter",), ("total_assets",), ("change_in_working_capital",)),
+}
 
 
 class Lack(NamedTuple):
@@ -106,10 +123,23 @@ def _of_a_rule(rule: Rule, methodology: Basket, market: Market, day: date) -> It
             yield Lack(
                 _kind_with(rule.field), f"No security's {rule.field} is {wanted}. The data has: {_some(sorted(found))}."
             )
+    if isinstance(rule, Scores):
+        yield from _of_scores(rule, market, day)
     if isinstance(rule, ValueTraded):
         prices = market.prices
         if prices.dates and not (prices.grid("volume", list(prices.securities), prices.dates) > 0).any():
             yield Lack("prices", "The prices have no volumes, so nothing has any value traded.")
+
+
+def _of_scores(rule: Scores, market: Market, day: date) -> Iterator[Lack]:
+    needed = [group for factor in rule.counted() for group in _FIELDS_OF_FACTORS.get(factor, ())]
+    for fields in dict.fromkeys([("sector",), *needed]):
+        if not any(_values(field, market, day) for field in fields):
+            yield _no_field(list(fields), market, day)
+    if rule.factors.keys() - _FIELDS_OF_FACTORS.keys():
+        for name in (rule.regression.market, *rule.regression.others):
+            if not (name in market.series and market.series[name].latest(day)):
+                yield Lack("series", f"{name}, which returns are regressed on, has no value on or before {day}.")
 
 
 def _fields_behind(name: str, methodology: Basket) -> list[str]:

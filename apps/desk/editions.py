@@ -71,7 +71,7 @@ def _title(version: Version) -> str:
 
 
 def _standing_of(standing: Standing, version: Version) -> str:
-    source = "This rulebook is written from the rules that calculate the index, and gives the policies as they stand."
+    source = "This rulebook is written from the rules that calculate the index, and gives today’s policies."
     if standing.live_date is None:
         return f"This is a draft. {source}"
     today, first = standing.today(), words.day(version.effective_date)
@@ -81,6 +81,7 @@ def _standing_of(standing: Standing, version: Version) -> str:
     elif later and later.effective_date <= today:
         last = words.day(later.effective_date - timedelta(1))
         period = f"This version is no longer in force. It applied from {first} through {last}."
+        source += " Those that applied then may have differed."
     elif standing.terminated and standing.final_date:
         period = f"This version applied from {first} until the index ended, on {words.day(standing.final_date)}."
     elif later:

@@ -4,15 +4,17 @@ from collections.abc import Iterator
 
 from django.conf import settings
 
+from apps.engine.methodology import Basket
 from apps.engine.selection.caps import percent
 from apps.governance import records
 from apps.indices.models import Index
+from apps.indices.rulebook import words
 from apps.indices.standing import Standing
 
 _RETURNS = {
-    "PR": "price return: ordinary dividends are not reinvested",
-    "NTR": "net total return: dividends are reinvested after withholding tax",
-    "GTR": "gross total return: dividends and coupons are reinvested in full",
+    "PR": "price return index: ordinary dividends are not reinvested",
+    "NTR": "net total return index: dividends are reinvested after withholding tax",
+    "GTR": "gross total return index: dividends and coupons are reinvested in full",
 }
 _FORMULAS = {
     "divisor": "the market value of its components, divided by a divisor that keeps it continuous",
@@ -20,7 +22,7 @@ _FORMULAS = {
     "bond": "the total return of its bonds, at mid prices with accrued interest",
     "buckets": "the sum of its buckets, each of which moves with its own components' total return",
     "hedged": "that of its underlying, with the foreign currency sold one month forward",
-    "decrement": "that of its underlying, less a fixed amount each year",
+    "decrement": "that of its underlying, less a fixed number of points or a fixed percentage each year",
     "accrual": "that of money which earns an interest rate, compounded on every calculation day",
     "currency": "that of its underlying, converted into its own currency with no hedge",
     "leveraged": "that of a multiple of its underlying's daily return, with interest on the cash lent or borrowed",
@@ -30,7 +32,7 @@ _FORMULAS = {
 def sections(index: Index, standing: Standing) -> Iterator[tuple[str, str]]:
     version, policy = standing.version_on(standing.today()), standing.policy
     methodology, base = version.methodology, index.underlying
-    kind = f" It is a {_RETURNS[methodology.return_type]}." if methodology.return_type else ""
+    kind = f" It is a {_RETURNS[methodology.return_type]}." if isinstance(methodology, Basket) else ""
     yield (
         "What it measures",
         f"{methodology.name} ({index.code}) is calculated in {methodology.currency}. Its level is "
@@ -53,16 +55,23 @@ def sections(index: Index, standing: Standing) -> Iterator[tuple[str, str]]:
     inputs = inputs[0].upper() + inputs[1:]
     yield (
         "Input data",
-        f"{inputs}, and exchange rates where needed, on the days when {' and '.join(methodology.calendar)} is open. Data "
+        f"{inputs}, and exchange rates where needed, on the days when {words.are_open(methodology.calendar)}. Data "
         "comes from feeds; anything entered by hand needs a second operator. No contributor's estimate is used.",
     )
+    if isinstance(methodology, Basket):
+        checks = (
+            f"A level is held for a person to examine if more than {percent(policy.stale_weight)} of the index has no price, "
+            f"if a price moves more than {percent(policy.large_move)} with no action to explain it, or if another check "
+            f"fails. A missing price is carried forward. It goes to the committee every {policy.escalation_days} trading "
+            f"days, and removal at zero is proposed after {policy.removal_days}."
+        )
+    else:
+        checks = "A level is held for a person to examine if an input fails one of the rulebook's checks."
+        checks += f" A day on which {base} has no level has none here either." * bool(base)
     yield (
         "Checks, and when it may be unreliable",
-        f"A level is held for a person to examine if more than {percent(policy.stale_weight)} of the index has no price, if "
-        f"a price moves more than {percent(policy.large_move)} with no action to explain it, or if another check fails. "
-        f"A missing price is carried forward. It goes to the committee every {policy.escalation_days} trading days, and "
-        f"removal at zero is proposed after {policy.removal_days}. In a disrupted or illiquid market the level may not "
-        "reflect what could be traded, and the committee may suspend the index.",
+        f"{checks} In a disrupted or illiquid market the level may not reflect what could be traded, and the committee may "
+        "suspend the index.",
     )
     rebalances = "rebalance between reviews, " if policy.extraordinary_rebalances else ""
     yield (

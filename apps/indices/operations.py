@@ -33,6 +33,10 @@ class NotADraft(Refusal):
     """The index has been launched."""
 
 
+class RevisedMeanwhile(Refusal):
+    """The draft is no longer the one that was read."""
+
+
 def create_index(
     methodology: Methodology,
     actor: Actor,
@@ -86,12 +90,19 @@ def not_yet_adopted(name: str, overrides: Sequence[str] = ()) -> list[tuple[str,
     return changes
 
 
-def revise_draft(methodology: Methodology, policy: Policy, actor: Actor, reason: str = "") -> None:
-    """Give a draft another definition. Its next calculation starts from the beginning."""
+def revise_draft(
+    methodology: Methodology, policy: Policy, actor: Actor, reason: str = "", *, seen_position: int | None = None
+) -> None:
+    """Give a draft another definition. Its next calculation starts from the beginning.
+
+    `seen_position` is the draft's `decided_position` when it was read, so that a revision made meanwhile is not lost.
+    """
     with writing(actor, reason) as writer:
         index = queries.index(methodology.code)
         if index.status != Index.Status.DRAFT:
             raise NotADraft(f"{index.code} is {index.status}; propose a change of methodology instead")
+        if seen_position not in (None, index.decided_position):
+            raise RevisedMeanwhile(f"{index.code} has been saved elsewhere since this was opened")
         if methodology.built_on() and Index.objects.filter(selections_from=index.code).exists():
             raise InvalidMethodology(f"{index.code}: other indices share its selections, so it must make them itself")
         _record(writer, DraftRevised, methodology, policy)

@@ -101,7 +101,13 @@ def test_a_private_underlying_s_rules_stay_out_of_a_public_notice_and_downloads_
     terms = {"effective_date": "2024-04-01", "is_material": False, "replaces": 1}
     proposal = office.decide(MethodologyChange(code="TINY", methodology=changed, **terms))
     assert "Becomes: The level is published to 3 decimal" in dict(proposal.submission.details)["Calculation: Rounding"]
-    assert "decimal places" not in client.get(f"/indices/LESS/announcements/{office.announced()[-1].position}/").text
+    for route in (f"announcements/{office.announced()[-1].position}/", "announcements.atom"):
+        notice = client.get(f"/indices/LESS/{route}").text
+        assert [each in notice for each in ("changes under Calculation.", "decimal places", "→")] == [
+            True,
+            False,
+            False,
+        ]
     assert "/indices/TINY/" not in client.get("/indices/LESS/rulebook/").text
     assert [client.get("/indices/LESS/levels.csv").status_code for _ in range(31)] == [200] * 30 + [429]
 
@@ -142,4 +148,24 @@ def test_a_pdf_prints_any_text_as_text():
     pages = pages_of(document.write(scripts, [formula, markup], ["Mind this."], blocks, "Foot " * 500))
     assert all(each in pages[0] for each in (scripts, formula, markup, "a�b � ���"))
     assert sum(page.count("word") for page in pages) == 3000
-    assert all("Mind this." in page for page in pages)
+    assert all("Mind this." in page and "cannot print" in page for page in pages)
+    assert "cannot print" not in pages_of(document.write(scripts, [], [], [], "Foot"))[0]
+    assert "cannot print" in pages_of(document.write("Plain", [], [], [], "Administrator: מדד"))[0]
+
+
+def test_a_factsheet_gives_what_is_in_force_and_no_disputed_level_without_its_notice(office, client, monkeypatch):
+    office.live(policy=PUBLIC), office.live("", policy=PUBLIC, code="LESS", **DECREMENT, return_type="NTR")
+    changed = indices.standing("TINY").methodology.document() | {"return_type": "PR"}
+    terms = {"effective_date": "2024-04-01", "is_material": False, "replaces": 1}
+    office.decide(MethodologyChange(code="TINY", methodology=changed, **terms))
+    page = client.get("/indices/TINY/")
+    assert all(
+        each in words(page) for each in ("Return Gross total return", "Levels before 2024-03-05 are back-tested")
+    )
+    assert list(page.context["blocks"][0].lines) == ["TINY", "LESS"]
+    monkeypatch.setattr("apps.calculation.queries.with_open_correction", lambda position=None: {"LESS"})
+    assert list(client.get("/indices/TINY/").context["blocks"][0].lines) == ["TINY"]
+    statement = words(client.get("/indices/LESS/statement/"))
+    assert [each in statement for each in ("withholding tax", "carried forward")] == [False, False]
+    office.at("2024-04-02")
+    assert "Those that applied then may have differed" in words(client.get("/indices/TINY/rulebook/?version=1"))

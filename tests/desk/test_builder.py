@@ -266,3 +266,45 @@ def test_a_change_of_methodology_is_built_and_the_first_release_s_posts_still_wo
     saved = client.post(f"{DRAFT}?copy=TINY", bare | {"do": "save", "key:code": "TWIN"})
     assert saved["Location"] == "/admin/indices/index/TWIN/change/"
     assert indices.index("TWIN").document["withholding"] == {"US": "0.15"}
+
+
+def test_a_number_in_doubt_is_refused_and_one_tab_does_not_undo_another(admin_client):
+    page = Builder(admin_client, f"{DRAFT}?template=largest")
+    for button in ("text", "backtest"):
+        page.press(button, **IDENTITY, base_level="1,500", policy__large_move="30", weighting__caps__0__limit="1")
+        assert dict(page.faults()) == {
+            "base_level": "1,500 can be read in two ways; write 1500 or 1.500",
+            "weighting.caps.0.limit": "A percentage needs its sign; write 1% or 100%",
+            "policy.large_move": "A percentage needs its sign; write 30% or 3000%",
+        }
+        assert (page["base_level"], page["policy.large_move"], Index.objects.exists()) == ("1,500", "30", False)
+    page.press("backtest", base_level="1,000", policy__large_move="150%", weighting__caps__0__limit="100%")
+    assert (indices.standing("MINE").policy.large_move, page["policy.large_move"]) == (1.5, "150%")
+
+    other = Builder(admin_client, page.url).press("update", name="Second")
+    page.press("backtest", name="First")
+    assert "saved elsewhere" in other.press("backtest").faults()[0][1]
+    assert (indices.index("MINE").name, other["name"]) == ("First", "Second")
+    assert (other.press("backtest").faults(), indices.index("MINE").name) == ([], "Second")
+
+
+def test_a_live_index_s_policy_is_changed_in_the_builder(office, client, people):
+    office.live(), client.force_login(office.operator)
+    page, stale = (Builder(client, "/admin/desk/propose/policy/?code=TINY") for _ in range(2))
+    before = indices.standing("TINY").policy.model_dump(mode="json")
+    assert ("extraordinary_rebalances" in page, "name" in page) == (False, False)
+    assert page.press("submit", reasoning="Tighter", wait_minutes="-1").faults()[0][0] == "wait_minutes"
+    assert page.press("submit", wait_minutes="5", large_move="25").faults()[0][0] == "large_move"
+    page.press("text", large_move="25%").press("boxes").press("preview")
+    assert "moves by more than 25%" in page.page.text.partition('id="rulebook"')[2]
+    page.press("submit"), people.pass_the_last(), client.force_login(office.operator)
+    after = indices.standing("TINY").policy.model_dump(mode="json")
+    assert after == before | {"wait_minutes": 5, "large_move": "0.25"}
+    stale.press("update", reasoning="Later", removal_days="70")
+    assert "has changed since" in stale.press("submit").faults()[0][1]
+
+
+def test_a_back_test_by_scores_says_which_inputs_are_missing(admin_client):
+    page = Builder(admin_client, f"{DRAFT}?shipped=SCA30LDT").press("backtest", start_date="2024-03-04")
+    lacks = " ".join(what for what, _ in page.page.context["results"][0].rows)
+    assert all(each in lacks for each in ("has sector on", "has ebit on", "has indicated_dps on", "CA_MARKET, which"))

@@ -275,3 +275,20 @@ def test_the_words_need_no_django_and_a_back_test_does_not_load_them():
         "import apps.indices.rulebook.reports; print('django' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "False\nFalse\n"
+
+
+def test_it_promises_no_intraday_level_of_a_rate_and_prices_bonds_with_their_interest():
+    def said(methodology, policy=None):
+        return " ".join(clause.in_full() for _, clauses in rulebook.sections(methodology, policy) for clause in clauses)
+
+    cash = {
+        "code": "C",
+        "name": "C",
+        "currency": "CAD",
+        "start_date": "2024-03-04",
+        "base_level": 1,
+        "calendar": "XTSE",
+    }
+    on_a_rate = documents.define(cash | {"formula": "accrual", "rate": "R", "policy": {"intraday": True}}, "")
+    assert "every 15 seconds" not in said(*on_a_rate)
+    assert ["for 1 of face" in said(documents.load(code)) for code in ("SOCABNKI", "SOLCBEW")] == [True, False]

@@ -90,6 +90,10 @@ def sections(whole: Group, menus: Menus, opened: list[str]) -> Iterator[Section]
             yield Section(section.title, inside, is_open=is_wanted or not section.is_folded)
 
 
+def one_section(title: str, whole: Group, menus: Menus) -> Section:
+    return Section(title, [_drawn(part, menus) for part in whole.parts], is_open=True)
+
+
 def every_control(inside: list[Control | Frame]) -> Iterator[Control]:
     for each in inside:
         yield from [each] if isinstance(each, Control) else every_control(each.inside)
@@ -109,7 +113,7 @@ def _drawn(part: Part, menus: Menus) -> Control | Frame:
 def _control(box: Box, menus: Menus) -> Control:
     shape, own = box.shape, box.key.words
     texts = values.shown(shape, box.value())
-    control = Control(box, "text", _help(box, menus), values.joined(shape, texts))
+    control = Control(box, "text", _help(box, menus), box.doubted_text or values.joined(shape, texts))
     control.reshapes = box.is_tag or box.place in ("composition", "selections_from", "field")
     control.placeholder = own.empty or values.joined(shape, values.shown(shape, box.key.default))
     if shape.kind == "flag":
@@ -120,7 +124,7 @@ def _control(box: Box, menus: Menus) -> Control:
         control.kind, control.menus = "select", _selects(box, menus, texts)
     elif shape.kind == "prose":
         control.kind = "textarea"
-    elif shape.is_list and len(control.text) > _LONGEST_LIST_ON_A_LINE:
+    elif shape.is_list and not box.doubted_text and len(control.text) > _LONGEST_LIST_ON_A_LINE:
         control.kind, control.text = "textarea", "\n".join(values.joined(shape, [text]) for text in texts)
         control.help = control.help.replace("with semicolons", "with semicolons or new lines")
     elif _fits_a_picker(shape.kind, control.text):

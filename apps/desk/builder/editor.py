@@ -11,7 +11,7 @@ from django.http import HttpRequest, HttpResponse
 from django.utils.safestring import SafeString
 
 from apps.desk import rulebook
-from apps.desk.builder import controls, faults, parts, shapes
+from apps.desk.builder import controls, faults, parts, shapes, values
 from apps.desk.builder.menus import Menus
 from apps.desk.pages import base
 from apps.desk.pages import documents as editing
@@ -76,7 +76,15 @@ class Editor:
             lines.append(str(refusal))
         if lines:
             raise InvalidMethodology("\n".join(lines))
+        self._refuse_doubts()
         return Definition(methodology, policy)
+
+    def _refuse_doubts(self) -> None:
+        """The rules would take a limit of 30 as 3,000%, though whoever typed it meant 30%."""
+        boxes = [part for part in self._laid_out().walk() if isinstance(part, parts.Box) and part.doubted_text]
+        if boxes and self._as_given is None:
+            lines = (f"{SOURCE}: {box.path}: {values.doubt(box.shape, box.doubted_text)}" for box in boxes)
+            raise InvalidMethodology("\n".join(lines))
 
     @property
     def is_only_redrawn(self) -> bool:
@@ -106,16 +114,21 @@ class Editor:
         for part in whole.walk():
             part.errors = [fault.cause for fault in found if fault.path == part.path != ""]
         opened = [self._pressed_at, *(fault.path for fault in found)]
-        sections = list(controls.sections(whole, Menus(), opened)) if self.text is None else []
+        sections = self._sections(whole, opened) if self.text is None else []
         working = signing.dumps(self._working, salt=WORKING, compress=True)
         sent = {each.part.name: each.sent() for section in sections for each in controls.every_control(section.inside)}
         sent |= {WORKING: working} | ({} if self.text is None else {editing.TEXT: self.text})
         card.form.fields.update({name: controls.Sent(value) for name, value in sent.items()})
-        more |= {"card": card, "own_fields": own_fields, "results": [*above, *results], "sections": sections}
+        more |= {"card": card, "results": [*above, *results], "sections": sections}
+        more |= {"own_fields": [each for each in own_fields if not each.is_hidden]}
+        more |= {"hidden_fields": [each for each in own_fields if each.is_hidden]}
         more |= {"faults": found, "cures": cures, "working": working, "text": self.text}
         response = base.page(self._request, title, blocks, **more, **self._rulebook(whole, against))
         response.template_name = "desk/builder/page.html"  # type: ignore[attr-defined]
         return response
+
+    def _sections(self, whole: parts.Group, opened: list[str]) -> list[controls.Section]:
+        return list(controls.sections(whole, Menus(), opened))
 
     def _rulebook(self, whole: parts.Group, against: Methodology | None) -> dict[str, Any]:
         try:
@@ -123,7 +136,7 @@ class Editor:
         except InvalidMethodology as refusal:
             return {"wanting": faults.located(whole, str(refusal).splitlines())}
         changes = [rulebook.changes("What changes", against, methodology)] if against else []
-        return {"rulebook": [*changes, *rulebook.blocks(methodology, self._policy or _zoned(policy, methodology))]}
+        return {"rulebook": [*changes, *rulebook.blocks(methodology, self._policy or zoned(policy, methodology))]}
 
     def _kept(self, form: forms.BaseForm) -> list[forms.BoundField]:
         """The page's own fields. One of the builder's buttons does not submit them, but must not lose them."""
@@ -134,12 +147,14 @@ class Editor:
         return list(form)
 
     def _laid_out(self, working: dict[str, Any] | None = None) -> parts.Group:
-        more = () if self._policy else (shapes.policy(),)
-        whole = parts.laid_out(shapes.methodology(), self._working if working is None else working, more)
+        whole = self._parts(self._working if working is None else working)
         for part in whole.walk():
             if part.path.partition(".")[0] in self._fixed:
                 part.is_fixed, part.buttons = True, {}
         return whole
+
+    def _parts(self, working: dict[str, Any]) -> parts.Group:
+        return parts.laid_out(shapes.methodology(), working, () if self._policy else (shapes.policy(),))
 
     def _as_text(self) -> str:
         document = self._laid_out().value()
@@ -171,7 +186,10 @@ class Editor:
         for part in list(whole.walk()):
             if part.path == self._pressed_at and button in part.buttons:
                 part.press(button)
-        self.text = self._as_text() if button == "text" else None
+        self.text = None
+        if button == "text":
+            self._refuse_doubts()  # the text would settle them one way
+            self.text = self._as_text()
 
     def _read_text(self, text: str, *, go_back: bool) -> None:
         self.text = text
@@ -215,7 +233,7 @@ def _with_what_was_set_aside(typed: Any, working: Any, shown: Any) -> Any:
     }
 
 
-def _zoned(policy: Policy, methodology: Methodology) -> Policy:
+def zoned(policy: Policy, methodology: Methodology) -> Policy:
     """As it would be recorded: with no time zone of its own, it has that of the first calendar."""
     if "time_zone" in policy.model_fields_set:
         return policy

@@ -63,6 +63,6 @@ def _setting(key: str, value: str, labels: dict[str, str]) -> str:
 
 
 def _advice(part: Part, cause: str) -> str:
-    is_fraction = isinstance(part, Box) and part.shape.kind == "fraction"
-    is_too_large = is_fraction and "less than" in cause and "%" not in str(part.held)
+    is_bare_fraction = isinstance(part, Box) and part.shape.kind == "fraction" and part.doubted_text
+    is_too_large = is_bare_fraction and "less than" in cause
     return ". A percentage needs its sign, as in 15%" if is_too_large else ""

@@ -16,6 +16,7 @@ from apps.desk.builder.shapes import Key, Many, Named, OneOf, Table, Value
 from apps.desk.builder.words import Words
 
 _RULES_OF_SELECTION = ("schedule", "screens", "ranking", "buckets", "weighting")
+_DOUBTED = "doubted"  # a box whose text can be read in two ways holds it under this name, as it was typed
 
 
 @dataclass
@@ -83,9 +84,15 @@ class Box(Part):
     def has_no_choice(self) -> bool:
         return len(self.shape.choices) == 1
 
+    @property
+    def doubted_text(self) -> str:
+        return str(self.held.get(_DOUBTED, "")) if isinstance(self.held, dict) else ""
+
     def value(self) -> Any:
         if self.has_no_choice:
             return next(iter(self.shape.choices))
+        if self.doubted_text:
+            return values.read(self.shape, [self.doubted_text])
         if self.held == [] and not (self.key.is_required or self.is_ticked):
             return None
         return None if self.held == "" or isinstance(self.held, dict) else self.held
@@ -96,7 +103,10 @@ class Box(Part):
         texts = posted.getlist(self.name)
         if self.is_ticked and sorted(texts) == sorted(set(values.shown(self.shape, self.held))):
             return  # in whatever order they were
-        self.holder[self.place] = values.edited(self.shape, self.held, texts)
+        if texts and values.doubt(self.shape, texts[-1]):
+            self.holder[self.place] = {_DOUBTED: texts[-1]}
+        else:
+            self.holder[self.place] = values.edited(self.shape, None if self.doubted_text else self.held, texts)
 
 
 @dataclass
@@ -149,7 +159,7 @@ class Names(Group):
         """It was added when its name was read."""
 
 
-def laid_out(shape: OneOf, working: dict[str, Any], more: tuple[Key, ...] = ()) -> Group:
+def laid_out(shape: Table | OneOf, working: dict[str, Any], more: tuple[Key, ...] = ()) -> Group:
     """The whole form. `more` has keys that are not the methodology's."""
     whole = Group("", Key("", shape, Words(""), is_required=True), [working], 0)
     unused = _unused(working)

@@ -10,6 +10,8 @@ from apps.desk.builder.shapes import Value
 
 _PLAIN_NUMBER = re.compile(r"-?[0-9]{1,30}(\.[0-9]{1,100})?")
 _GROUPED_NUMBER = re.compile(r"-?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]+)?")
+_EITHER_MARK = re.compile(r"-?[1-9][0-9]{0,2},(?!000)[0-9]{3}")  # 1,500 is one and a half in much of the world
+_BARE_NUMBER = re.compile(r"\+?[0-9]{1,30}(\.[0-9]{0,100})?")
 _WHOLE_NUMBER = re.compile(r"-?[0-9]{1,18}")
 _GROUPED_FROM = 1_000_000
 
@@ -38,6 +40,16 @@ def edited(shape: Value, old: Any, texts: Sequence[str]) -> Any:
     return old if new == untouched and _types(new) == _types(old) else new
 
 
+def doubt(shape: Value, text: str) -> str:
+    """Why what was typed may not mean what it would be read as; empty if it is plain."""
+    for item in _items(text):
+        if shape.kind == "number" and _EITHER_MARK.fullmatch(item):
+            return f"{item} can be read in two ways; write {item.replace(',', '')} or {item.replace(',', '.')}"
+        if shape.kind == "fraction" and _BARE_NUMBER.fullmatch(item) and Decimal(item) >= 1:
+            return f"a percentage needs its sign; write {item}% or {_point_moved(item, 2)}%"
+    return ""
+
+
 def _types(value: Any) -> object:
     return {type(item) for item in value} if isinstance(value, list) else type(value)
 
@@ -46,7 +58,7 @@ def _shown(kind: str, item: Any) -> str:
     text = str(item)
     if not _PLAIN_NUMBER.fullmatch(text):
         return text
-    if kind == "fraction" and abs(Decimal(text)) <= 1:  # a larger one is more likely a percentage without its sign
+    if kind == "fraction":
         return f"{_point_moved(text, 2)}%"
     if kind == "number" and abs(Decimal(text)) >= _GROUPED_FROM:
         return f"{Decimal(text):,f}"

@@ -8,6 +8,7 @@ from apps.calculation import queries, shown
 from apps.calculation.inputs import View
 from apps.desk.panels import Chart, Facts, Panel, percent
 from apps.desk.tabs.performance import chart_and_returns
+from apps.indices import queries as indices
 from apps.indices.models import Index
 from apps.indices.rulebook.identity import RETURN_TYPES
 
@@ -17,15 +18,23 @@ _LARGEST = 10
 
 def blocks(index: Index) -> Iterator[Chart | Panel | Facts]:
     performance = chart_and_returns(index, None, _public_relatives(index), index.live_date)
-    yield from (block for block in performance if isinstance(block, Chart | Panel))
+    for block in performance:
+        if isinstance(block, Panel):
+            earlier = "back-tested or taken over" if index.methodology.takeover else "back-tested"
+            block.note += f" Levels before {index.live_date} are {earlier}."
+        if isinstance(block, Chart | Panel):
+            yield block
     yield from _largest_components(index)
     yield _facts(index)
 
 
 def _public_relatives(index: Index) -> list[str]:
+    """Less any with an open correction, unless this index has the notice of one too."""
     family = {index.code, index.built_on} - {""}
     near = Index.objects.filter(Q(code__in=family) | Q(selections_from__in=family) | Q(underlying__in=family))
     others = near.filter(is_public=True).exclude(code=index.code).order_by("code")
+    if index.code not in (corrected := queries.with_open_correction()):
+        others = others.exclude(code__in=corrected)
     return list(others.values_list("code", flat=True)[:_MOST_COMPARED])
 
 
@@ -44,8 +53,9 @@ def _largest_components(index: Index) -> Iterator[Panel]:
 
 
 def _facts(index: Index) -> Facts:
-    methodology = index.methodology
-    returns = index.return_type and f"{RETURN_TYPES[index.return_type].capitalize()} ({index.return_type})"
+    standing = indices.standing(index.code)
+    methodology = standing.version_on(standing.today()).methodology  # not one that is only announced
+    returns = (kind := methodology.return_type) and f"{RETURN_TYPES[kind].capitalize()} ({kind})"
     return Facts(
         "Facts",
         [

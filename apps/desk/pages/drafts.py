@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from django import forms
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
@@ -13,6 +14,7 @@ from apps.desk.builder.editor import Editor
 from apps.desk.pages import backtests, base
 from apps.desk.pages.index import report_on
 from apps.desk.panels import Cell, FormCard, Panel
+from apps.engine.errors import Refusal
 from apps.engine.methodology import IDENTIFIERS
 from apps.governance.people import actor_of, asker
 from apps.indices import documents, operations
@@ -53,13 +55,18 @@ def _formula(name: str, document: dict[str, Any]) -> str:
 def draft(request: HttpRequest) -> HttpResponse:
     code = request.GET.get("code")
     against = request.POST.get("against", request.GET.get("against"))
+    position = indices.index(code).decided_position if code else None
     editor = Editor(request, _first_document(request), fixed=("code",) if code else ())
 
     def save(data: dict[str, Any]) -> HttpResponse:
         methodology, policy = editor.definition(**({"code": code} if code else {}))
         actor = actor_of(asker(request))
         if code:
-            operations.revise_draft(methodology, policy, actor)
+            try:
+                operations.revise_draft(methodology, policy, actor, seen_position=data["seen"])
+            except operations.RevisedMeanwhile as refusal:
+                form.data = {"seen": position}
+                raise Refusal(f"{refusal}. Look at it in another tab; saving this again replaces it") from None
         else:
             operations.create_index(methodology, actor, "", [f"start_date={methodology.start_date}"], policy)
         report = tasks.calculate(code=methodology.code)
@@ -69,7 +76,8 @@ def draft(request: HttpRequest) -> HttpResponse:
         report_on(request, report)
         return redirect(links.index_url(methodology.code))
 
-    form = base.form_of({}, base.pressed(request, "backtest", "save"))
+    seen = forms.IntegerField(initial=position, required=False, widget=forms.HiddenInput)
+    form = base.form_of({"seen": seen}, base.pressed(request, "backtest", "save"))
     if response := base.attempt(form, save):
         return response
     card = FormCard("", form, {"backtest": "Save and back-test", "save": "Save and close"})

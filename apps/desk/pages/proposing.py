@@ -17,8 +17,8 @@ from apps.calculation.models import Hold
 from apps.desk import briefs, links
 from apps.desk.briefs.data import OUTCOMES
 from apps.desk.builder.editor import Editor
+from apps.desk.builder.policy_editor import PolicyEditor
 from apps.desk.pages import base, proposal_menus
-from apps.desk.pages import documents as editing
 from apps.desk.pages.impact import findings_panels, impact_panels
 from apps.desk.panels import Block, Cell, Facts, FormCard, Panel
 from apps.engine.arithmetic import plain
@@ -32,6 +32,7 @@ from apps.governance.changes.rules import FIXED_KEYS
 from apps.governance.models import Committee, Consultation, Proposal
 from apps.governance.people import accounts_of, actor_of, asker
 from apps.indices import queries as indices
+from apps.indices.documents import Definition
 from apps.indices.models import Index
 
 _ONLY_AMENDED = ("correction", "selection")  # the rules open these; an operator may amend them
@@ -242,10 +243,18 @@ def _methodology(request: HttpRequest, known: dict[str, Any]) -> Part:
 
 
 def _policy(request: HttpRequest, known: dict[str, Any]) -> Part:
-    current = indices.standing(known["code"]).policy.model_dump(mode="json")
-    document = known.get("policy") or current
-    fields = editing.fields_for(document, fixed=("extraordinary_rebalances",))
-    return Part(fields, lambda data: {"policy": editing.edited(document, data), "replaces": current})
+    standing = indices.standing(known["code"])
+    current, written = standing.policy.model_dump(mode="json"), standing.policy.model_dump_json()
+    in_force = Definition(standing.versions[-1].methodology, standing.policy)
+    editor = PolicyEditor(request, known.get("policy") or current, in_force)
+
+    def content(data: dict[str, Any]) -> dict[str, Any]:
+        if data["seen"] not in ("", written):
+            raise Refusal("the policy has changed since this form was opened, and it would undo that; open it again")
+        return {"policy": editor.definition().policy.model_dump(mode="json"), "replaces": current}
+
+    seen = forms.CharField(initial=written, required=False, widget=forms.HiddenInput)
+    return Part({"seen": seen}, content, editor.page)
 
 
 def _last_weights(code: str, day: date | None) -> dict[str, Decimal]:

@@ -32,15 +32,16 @@ _RULED = [
 def write(title: str, lead: Sequence[str], notices: Sequence[str], blocks: Iterable[Printable], foot: str) -> bytes:
     """Every page has the `foot` and the notices, as one page may be passed on alone."""
     blocks = list(blocks)
-    with lettering.ONE_AT_A_TIME:
-        lettering.load_fonts()
+    with lettering.for_a_document() as unprinted:
         story = [paragraph(title, lettering.TITLE), *(paragraph(line, lettering.NOTE) for line in lead if line)]
         story += [paragraph(notice, lettering.NOTICE) for notice in notices]
         story += [flowable for block in blocks for flowable in _laid_out(block)]
         document = BaseDocTemplate(
             output := io.BytesIO(), pagesize=A4, title=title, author="", subject="", creator="indexadmin", lang="en"
         )
-        document.addPageTemplates(_page("\n".join([*notices, foot])[:_LONGEST_FOOT]))
+        foot = "\n".join([*notices, foot])[:_LONGEST_FOOT]
+        page = _page(foot)
+        document.addPageTemplates(_page(f"{foot}\n{lettering.UNKNOWN_EXPLAINED}") if unprinted else page)
         document.build(story)
     return output.getvalue()
 

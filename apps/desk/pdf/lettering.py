@@ -1,6 +1,8 @@
 """Fonts and styles. All text goes through `paragraph`, so none is ever read as ReportLab's markup."""
 
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from itertools import groupby
 from pathlib import Path
@@ -22,6 +24,8 @@ ONE_AT_A_TIME = Lock()  # ReportLab's fonts are shared, and keep their place whi
 # Fonts for Japanese, Chinese and Korean that a PDF's reader supplies, each with an encoding that has its characters.
 _EAST_ASIAN = {"HeiseiKakuGo-W5": "shift_jis", "STSong-Light": "gbk", "HYGothic-Medium": "euc_kr"}
 _UNKNOWN = "\N{REPLACEMENT CHARACTER}"
+UNKNOWN_EXPLAINED = f"{_UNKNOWN} stands for a character that this PDF cannot print. The index’s web page has the text."
+_unprinted: set[str] = set()  # by the document that has the fonts
 
 
 def _style(size: float, font: str = REGULAR, **more: Any) -> ParagraphStyle:
@@ -49,6 +53,15 @@ def load_fonts() -> None:
         pdfmetrics.registerFont(UnicodeCIDFont(name))
 
 
+@contextmanager
+def for_a_document() -> Iterator[set[str]]:
+    """Takes the fonts. The set that it gives collects the characters that could not be printed."""
+    with ONE_AT_A_TIME:
+        load_fonts()
+        _unprinted.clear()
+        yield _unprinted
+
+
 def paragraph(text: str, style: ParagraphStyle) -> Paragraph:
     lines = unicodedata.normalize("NFC", text).splitlines()
     return Paragraph("<br/>".join(_marked_up(line, style.fontName) for line in lines), style)
@@ -58,6 +71,7 @@ def _marked_up(line: str, own_font: str) -> str:
     runs = []
     for font, characters in groupby(line, lambda character: _font_for(character, own_font)):
         run = "".join(characters)
+        _unprinted.update("" if font else run)
         runs.append(f'<font name="{font}">{escape(run)}</font>' if font else _UNKNOWN * len(run))
     return "".join(runs)
 

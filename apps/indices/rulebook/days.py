@@ -20,7 +20,7 @@ def _calculation_days(calendars: tuple[str, ...]) -> str:
         return "Every day from Monday to Friday is a calculation day, with no holiday."
     if calendars == ("24/7",):
         return "Every day is a calculation day."
-    return f"A calculation day is a day on which {words.are_open(calendars)}. A day with an early close counts."
+    return f"The index is calculated whenever {words.are_open(calendars)}. A day with an early close counts."
 
 
 def _reviews(schedule: Schedule) -> Iterator[Clause]:
@@ -37,10 +37,14 @@ def _reviews(schedule: Schedule) -> Iterator[Clause]:
         "Rebalance day",
         f"The rebalance day is {_day(schedule.rebalance)}. The new composition takes effect after its close.",
     )
-    yield Clause("Announcement", "The new composition is announced by the business day after its selection.")
+    yield Clause(
+        "Announcement",
+        "The new composition is announced by the calculation day after its selection, and no later than its rebalance day.",
+    )
     yield Clause(
         "Unplanned closures",
-        "If an exchange closes unplanned on a selection or rebalance day, that day moves to the next calculation day.",
+        "If a selection or rebalance day is lost to an unplanned closure of the index’s calendar, it moves to the "
+        "next calculation day.",
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from apps.engine.methodology import Basket, InCurrency, Methodology
+from apps.engine.methodology import Accrual, Basket, InCurrency, Methodology
 from apps.indices.policy import Policy
 from apps.indices.rulebook import words
 from apps.indices.rulebook.clauses import Clause
@@ -11,7 +11,7 @@ from apps.indices.rulebook.clauses import Clause
 def clauses(policy: Policy, methodology: Methodology | None) -> Iterator[Clause]:
     holds_securities = methodology is None or isinstance(methodology, Basket)
     earns_interest = methodology is None or methodology.rate_series() is not None
-    yield from _publication(policy)
+    yield from _publication(policy, methodology)
     yield from _checks(policy)
     if holds_securities:
         yield from _checks_of_components(policy)
@@ -25,20 +25,22 @@ def clauses(policy: Policy, methodology: Methodology | None) -> Iterator[Clause]
         yield from _decisions_on_components(policy)
 
 
-def _publication(policy: Policy) -> Iterator[Clause]:
+def _publication(policy: Policy, methodology: Methodology | None) -> Iterator[Clause]:
     yield Clause("Time zone", f"Times of day and periods of notice are in the time zone {policy.time_zone}.")
     yield Clause(
         "Closing level",
         f"A day’s close is calculated from {words.clock(policy.close_time)}, as soon as its data is in. It waits up to "
         f"{words.counted(policy.wait_minutes, 'minute')} for that data.",
     )
-    yield Clause("Intraday levels", _intraday(policy))
+    yield Clause("Intraday levels", _intraday(policy, moves_by_day=not isinstance(methodology, Accrual)))
     has = "has public pages once it is live" if policy.public else "has no public pages"
     yield Clause("Public pages", f"The index {has}.")
 
 
-def _intraday(policy: Policy) -> str:
+def _intraday(policy: Policy, *, moves_by_day: bool) -> str:
     hours, usual = f"from {words.clock(policy.intraday_from)} to {words.clock(policy.intraday_to)}", Policy()
+    if policy.intraday and not moves_by_day:
+        return f"An index on a rate has no intraday level, so the setting for one, {hours}, has no effect."
     if policy.intraday:
         return f"An indicative level is calculated every 15 seconds, {hours}."
     has_own_hours = (policy.intraday_from, policy.intraday_to) != (usual.intraday_from, usual.intraday_to)
@@ -160,7 +162,7 @@ def _decisions(policy: Policy) -> Iterator[Clause]:
 def _decisions_on_components(policy: Policy) -> Iterator[Clause]:
     yield Clause(
         "Notice of corporate actions",
-        f"A corporate action is announced {words.counted(policy.action_notice_days, 'trading day')} ahead. One that arrives "
+        f"A corporate action is announced {words.counted(policy.action_notice_days, 'trading day')} ahead. One that a feed sends "
         "later than that holds the level.",
     )
     yield Clause(
@@ -171,7 +173,7 @@ def _decisions_on_components(policy: Policy) -> Iterator[Clause]:
     if policy.extraordinary_rebalances:
         yield Clause("Extraordinary rebalances", "With the same notice, the committee may rebalance between reviews.")
     else:
-        yield Clause("Extraordinary rebalances", "The index is never rebalanced between reviews.")
+        yield Clause("Extraordinary rebalances", "The committee may not rebalance between reviews.")
     yield Clause(
         "Announced rebalances",
         "An announced rebalance stands, unless the committee reruns it. That is recommended if corrected data would give it "

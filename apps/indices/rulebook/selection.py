@@ -54,7 +54,10 @@ def _given(methodology: Basket) -> Clause:
 def _first_selection(methodology: Basket) -> str:
     if methodology.takeover:
         return "The first selection is the first after the takeover. The components handed over are its members."
-    return "The index starts with the last selection on or before its start date. That selection has no members."
+    return (
+        "The index starts with the last selection on or before its start date, which serves as that selection’s rebalance "
+        "day. No security counts as a member in it."
+    )
 
 
 def top(rule: Top) -> Iterator[Clause]:

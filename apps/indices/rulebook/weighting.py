@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import assert_never
 
-from apps.engine.methodology import Basket, Bonds
+from apps.engine.methodology import Basket, Income
 from apps.engine.schedule import Schedule
 from apps.engine.selection.weighting import ByRank, Cap, Equal, Optimised, Proportional
 from apps.indices.rulebook import measures, words
@@ -38,7 +38,7 @@ def clauses(methodology: Basket) -> Iterator[Clause]:
             yield optimum()
         case _:
             assert_never(rule)
-    yield _fixing(methodology.schedule, holds_shares=not isinstance(methodology, Bonds))
+    yield _fixing(methodology.schedule, formulas=_formulas(methodology))
 
 
 def _equal(rule: Equal) -> Clause:
@@ -104,8 +104,15 @@ def optimum() -> Clause:
     )
 
 
-def _fixing(schedule: Schedule, *, holds_shares: bool) -> Clause:
+def _formulas(methodology: Basket) -> set[str]:
+    return set(methodology.bucket_formulas().values()) if isinstance(methodology, Income) else {methodology.formula}
+
+
+def _fixing(schedule: Schedule, formulas: set[str]) -> Clause:
+    holds_shares = formulas != {"bond"}
     formula = "Holding = target weight × the index’s market value / (price × exchange rate)"
+    if "bond" in formulas:
+        formula += "\nPrice of a bond, for 1 of face = (clean price + accrued interest) / 100"
     if schedule.fixing == "rebalance":
         text = (
             "Target weights become holdings at the prices of the rebalance day, so they have not drifted. "
