@@ -268,7 +268,11 @@ UNFOLD = {
     "SITE_SYMBOL": "monitoring",
     "SITE_URL": None,
     "SITE_FAVICONS": [{"rel": "icon", "type": "image/svg+xml", "href": lambda request: static("desk/icon.svg")}],
-    "STYLES": [lambda request: static("desk/desk.css"), lambda request: static("desk/deciding.css")],
+    "STYLES": [
+        lambda request: static("desk/desk.css"),
+        lambda request: static("desk/deciding.css"),
+        lambda request: static("desk/unscripted.css"),
+    ],
     "SCRIPTS": [lambda request: static("desk/picking.js"), lambda request: static("desk/dates.js")],
     "DASHBOARD_CALLBACK": "apps.desk.pages.dashboard.context",
     "ACCOUNT": {

@@ -159,9 +159,7 @@ def test_a_factsheet_gives_what_is_in_force_and_no_disputed_level_without_its_no
     terms = {"effective_date": "2024-04-01", "is_material": False, "replaces": 1}
     office.decide(MethodologyChange(code="TINY", methodology=changed, **terms))
     page = client.get("/indices/TINY/")
-    assert all(
-        each in words(page) for each in ("Return Gross total return", "Levels before 2024-03-05 are back-tested")
-    )
+    assert all(each in words(page) for each in ("Return Gross total return", "TINY before 2024-03-05 are back-tested"))
     assert list(page.context["blocks"][0].lines) == ["TINY", "LESS"]
     monkeypatch.setattr("apps.calculation.queries.with_open_correction", lambda position=None: {"LESS"})
     assert list(client.get("/indices/TINY/").context["blocks"][0].lines) == ["TINY"]

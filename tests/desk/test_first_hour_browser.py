@@ -179,3 +179,12 @@ def test_axe_finds_nothing_serious_on_the_main_pages(office, live_server, page, 
     check("/admin/desk/draft/?code=LESS")
     page.context.clear_cookies(), check("/admin/login/")
     assert not found, "\n".join(found)
+
+
+def test_with_no_script_one_can_sign_in_and_use_the_builder(admin_user, live_server, page):
+    page = page.context.browser.new_page(java_script_enabled=False, base_url=live_server.url)
+    page.goto("/admin/desk/draft/?template=largest")
+    page.fill("[name=username]", admin_user.username), page.fill("[name=password]", "password")
+    page.get_by_role("button", name="Log in").click()
+    page.get_by_role("button", name="Save and back-test").click()
+    assert "Code: is missing" in page.locator(".builder-faults").inner_text()

@@ -21,7 +21,7 @@ def blocks(index: Index) -> Iterator[Chart | Panel | Facts]:
     for block in performance:
         if isinstance(block, Panel):
             earlier = "back-tested or taken over" if index.methodology.takeover else "back-tested"
-            block.note += f" Levels before {index.live_date} are {earlier}."
+            block.note += f" The levels of {index.code} before {index.live_date} are {earlier}."
         if isinstance(block, Chart | Panel):
             yield block
     yield from _largest_components(index)

@@ -20,7 +20,7 @@ def _calculation_days(calendars: tuple[str, ...]) -> str:
         return "Every day from Monday to Friday is a calculation day, with no holiday."
     if calendars == ("24/7",):
         return "Every day is a calculation day."
-    return f"The index is calculated whenever {words.are_open(calendars)}. A day with an early close counts."
+    return f"The index is calculated on each day when {words.are_open(calendars)}. A day with an early close counts."
 
 
 def _reviews(schedule: Schedule) -> Iterator[Clause]:
