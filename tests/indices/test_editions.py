@@ -1,7 +1,6 @@
 """A ledger that has a shipped index from an earlier release."""
 
 import json
-from decimal import Decimal
 
 import pytest
 from django.core.management import CommandError
@@ -54,8 +53,10 @@ def again(command):
 
 
 def as_released(document):
-    """Without the key that policies have gained since, which each has at its default."""
-    assert Decimal(document["policy"].pop("ignore_below_basis_points", 0)) == 0
+    """Without the keys that policies have gained since, which each has at its default."""
+    later = {"ignore_below_basis_points": "0", "large_rate_move": "1", "stale_rate_days": 0}
+    later |= {"second_agent": "", "second_agent_basis_points": "1"}
+    assert {key: document["policy"].pop(key) for key in later} == later
     return document
 
 

@@ -71,9 +71,10 @@ class Reader:
             if check.rule == "too_few_factors":
                 for factor, clause_of_factor in factors.stated(ranking).items():
                     value = value.replace(factor, clause_of_factor.heading)
-        return Line(
-            clause.heading if clause else words.capital(words.field(check.rule)), value, limit, check.passed, clause
-        )
+        heading = clause.heading if clause else words.capital(words.field(check.rule))
+        if clause and isinstance(ranking, Top) and check.rule == f"rank by {ranking.by}":
+            heading += f" (rank by {ranking.by.replace('_', ' ')})"
+        return Line(heading, value, limit, check.passed, clause)
 
     def _tests(self, rules: Sequence[screens.Screen], group: Group | None = None) -> list[_Test]:
         return [_Test(_names(rule), universe.screen(rule, self._methodology.currency, group)) for rule in rules]
