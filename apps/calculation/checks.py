@@ -16,6 +16,7 @@ from apps.engine.checks import signs
 from apps.engine.checks.signs import Finding
 from apps.engine.checks.table import ABOUT_TIMING, CHECKS, OF_A_SELECTION, Check
 from apps.engine.market import Identifiers
+from apps.engine.methodology import Methodology
 from apps.engine.results import Level, Problem, Replay
 from apps.engine.state import State
 from apps.ledger.models import Event
@@ -54,9 +55,13 @@ def over(
     result = replace(result, levels=sorted(result.levels + result.unpublished)) if suspended else result
     if not result.levels:
         return []
+
+    def version_on(day: date) -> Methodology:
+        return view.standing.version_on(day).methodology
+
     found = screening.findings(
-        view.standing.version_on(result.levels[-1].date).methodology,
-        view.market(signs.last_level_date(checkpoint, view.calendar) - _LOOKED_BACK if checkpoint else date.min),
+        version_on(result.levels[-1].date),
+        view.market(_looked_back_to(view, checkpoint)),
         checkpoint,
         result,
         view.standing.policy.limits(),
@@ -64,8 +69,16 @@ def over(
         last_level=last_level,
         provenance=_Provenance(view),
         checks=checks,
+        version_on=version_on,
     )
     return [each for each in found if not (each.date in suspended and each.kind in ABOUT_TIMING)]
+
+
+def _looked_back_to(view: View, checkpoint: State | None) -> date:
+    """Among the underlying's levels. They show which rate the last level accrued, however long they had stopped."""
+    if checkpoint is None or view.rates:
+        return date.min
+    return signs.last_level_date(checkpoint, view.calendar) - _LOOKED_BACK
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from apps.engine import comparison, results
 from apps.engine.arithmetic import ONE, ZERO, exact, round_half_up
 from apps.engine.checks.table import ABOUT_TIMING
 from apps.engine.errors import Refusal
+from apps.engine.methodology import Leveraged, Methodology
 from apps.engine.state import State
 from apps.indices import queries as indices
 from apps.indices.decisions import Decision
@@ -105,6 +106,19 @@ class Supposition:
     reopenings: Sequence[tuple[str, date]] = ()
     changes_data: bool = False  # then holdings and selections are compared too
     is_checked: bool = True  # false for a replay that only illustrates
+
+
+def first_day_with_data(view: View, methodology: Methodology) -> date:
+    """The first that a new version could have calculated. Its rate may be young, or its volatility look further back."""
+    market, first = view.market(), methodology.own_start_date
+    if (name := methodology.rate_series()) and name in market.series:
+        rate_date = market.series[name].dates[0]
+        level_dates = revisions.published(view.code, rate_date - timedelta(1))
+        first = max(first, min(level_dates, default=rate_date))
+    if isinstance(methodology, Leveraged) and (control := methodology.risk_control):
+        dates, needed = market.series[methodology.underlying].dates, max(control.days) + control.lag
+        first = max(first, dates[needed - 1]) if len(dates) >= needed else first
+    return first + timedelta(1)
 
 
 def assess(codes: Collection[str], supposed: Supposition) -> Assessment:

@@ -1,6 +1,6 @@
 """Running the table of checks over a replay, of one day or of many."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date
 from decimal import Decimal
 
@@ -28,8 +28,13 @@ def findings(
     last_level: Decimal | None = None,
     provenance: Provenance | None = None,
     checks: Sequence[Check] = CHECKS,
+    version_on: Callable[[date], Methodology] | None = None,
 ) -> list[Problem]:
-    """On the days of a replay from a checkpoint, whose level may have been published as `last_level`."""
+    """On the days of a replay from a checkpoint, whose level may have been published as `last_level`.
+
+    If the methodology has had several versions, `version_on` gives the one that a day was calculated by.
+    """
+    in_force = version_on or (lambda _: methodology)
     levels = {level.date: level for level in result.levels if level.date < before}
     if not levels or max(levels) < since:
         return []
@@ -52,7 +57,8 @@ def findings(
                 trail.move_on()
             if today in levels and today >= since:
                 published = last_level if previous == first else None
-                day = Day(methodology, market, limits, previous, levels[today], trail, published, provenance)
+                rules, earlier = in_force(today), in_force(previous)
+                day = Day(rules, market, limits, previous, levels[today], trail, published, provenance, earlier)
                 found += [Problem(today, *finding) for check in of_day for finding in check(day)]
             if trail or today in levels:
                 previous = today

@@ -3,8 +3,12 @@
 import io
 from datetime import date
 
+import pytest
+
 from apps.calculation.models import Run
 from apps.governance import hands, pack_verification, packs
+from apps.governance.changes.base import NotPossible
+from apps.governance.changes.rules import MethodologyChange
 from apps.governance.explanation import explain
 from apps.indices import queries as indices
 from tests.daily.test_intraday import levels as ticks
@@ -91,3 +95,43 @@ def test_overlays_tick_close_and_follow_a_correction_of_their_underlying_or_thei
         "Volatility over 1 return",
         "k, the leverage",
     ]
+
+
+def test_a_rate_is_checked_against_the_last_one_accrued_though_it_jumped_on_a_day_with_no_level(office):
+    office.feed(series=series("01 3.6", "04 3.6")), office.feed(series=series("04 100", name="U"))
+    office.live("", **TWICE | {"underlying": "U"})
+    office.at("2024-03-07"), office.feed(series=series("05 360", "06 360"))
+    office.feed(series=series("06 100", "07 100", name="U")), tick(office, "2024-03-07", "19:05")
+    # The 6th pays two days at the rate of the 4th. No level has accrued, or checked, that of the 5th.
+    assert (stored_levels("TWICE"), held("TWICE")) == (["1000.00", "999.80"], ["rate jump"])
+
+
+def test_a_young_rate_can_replace_an_old_one_and_each_day_is_checked_on_its_own_rate(office):
+    def replace_it_from(day):
+        document = indices.index("CASH").methodology.document() | {"rate": "NEW"}
+        terms = {"effective_date": date(2024, 3, day), "is_material": False, "methodology": document, "replaces": 1}
+        office.decide(MethodologyChange(code="CASH", **terms))
+
+    office.feed(series=series("01 3.6", "04 3.6"))
+    office.live("", policy=LENIENT | {"methodology_notice_days": 0}, **CASH), tick(office, "2024-03-05")
+    office.feed(series=series("05 3.6")), office.feed(series=series("06 432", name="NEW"))  # in basis points
+    with pytest.raises(NotPossible, match="enough only from 2024-03-07"):
+        replace_it_from(6)
+    tick(office, "2024-03-06"), replace_it_from(7), tick(office, "2024-03-07")
+    assert held("CASH") == ["rate jump"]
+    office.feed(series=series("06 4.32", name="NEW")), tick(office)
+    assert stored_levels("CASH") == ["1000.00", "1000.10", "1000.20", "1000.32"]  # 1000.20001 × 1.00012
+
+    office.feed(series=series("04 360"))
+    assert found(*cases()) == [("CASH", "05", "rate jump"), ("CASH", "06", "rate jump")]  # up, and down again
+
+
+def test_risk_control_can_be_adopted_though_its_windows_were_not_full_at_the_start(office):
+    office.at("2024-03-05"), office.feed(series=series("04 100", "05 100", name="U"))
+    office.live("", policy=LENIENT | {"methodology_notice_days": 0}, **TWICE | {"underlying": "U", "rate": None})
+    control = {"leverage": None, "risk_control": {"target": "0.1", "maximum": "1.5", "days": [1], "lag": 1}}
+    document = indices.index("TWICE").methodology.document() | control
+    terms = {"effective_date": date(2024, 3, 6), "is_material": False, "methodology": document, "replaces": 1}
+    office.decide(MethodologyChange(code="TWICE", **terms))
+    office.at("2024-03-06"), office.feed(series=series("06 110", name="U")), tick(office, "2024-03-06", "19:05")
+    assert stored_levels("TWICE") == ["1000.00", "1000.00", "1150.00"]  # no volatility gives the maximum

@@ -46,6 +46,7 @@ class Day(NamedTuple):
     trail: Trail | None  # an overlay has no holdings
     last_level: Decimal | None  # as published, if the day follows a checkpoint
     provenance: Provenance | None
+    earlier_methodology: Methodology | None = None  # the version in force on the previous day
 
     def called(self, security: str) -> str:
         return self.market.called(security, self.level.date)

@@ -1,7 +1,7 @@
 """The checks of an index that rests on one interest rate, one exchange rate, or a multiple of its underlying."""
 
 from collections.abc import Iterator
-from datetime import timedelta
+from datetime import date, timedelta
 from decimal import Decimal
 
 from apps.engine.arithmetic import plain
@@ -9,29 +9,45 @@ from apps.engine.checks.daily import Day
 from apps.engine.checks.signs import Finding
 from apps.engine.formulas.chained import rate_on
 from apps.engine.formulas.currency import converted_pair
-from apps.engine.methodology import InCurrency, Leveraged
+from apps.engine.methodology import InCurrency, Leveraged, Overlay
 from apps.engine.selection.caps import percent
 
 _SMALLEST_TELLING = Decimal("0.1")  # percent a year; nearer to zero, a rate may well change sign or grow a hundredfold
 
 
 def interest_rate(day: Day) -> Iterator[Finding]:
-    """The rate that the day accrues, beside the one before it in its series."""
+    """The rate that the day accrues, beside the one that the last level did. Those between may never have been looked at."""
     if (name := day.methodology.rate_series()) is None:
         return
     rate_date, rate = rate_on(day.market, name, day.previous)
-    is_used_again = rate_date <= day.market.calendar(day.methodology.calendar).before(day.previous)
-    if is_used_again or not (earlier := day.market.series[name].latest(rate_date - timedelta(1))):
+    earlier_name, earlier_date = _last_accrued(day) or (name, rate_date - timedelta(1))
+    if not (earlier := day.market.series[earlier_name].latest(earlier_date)):
         return
     before = earlier[1]
     smaller, larger = sorted((abs(before), abs(rate)))
-    went = f"{name} went from {plain(before)}% to {plain(rate)}% on {rate_date}"
+    which = name if name == earlier_name else f"the rate, which was {earlier_name} and is now {name},"
+    went = f"{which} went from {plain(before)}% to {plain(rate)}% on {rate_date}"
     if larger >= _SMALLEST_TELLING and (not smaller or larger / smaller >= 50):
         yield Finding("rate jump", f"{went}: is one of them a fraction, or in basis points, or a blank read as zero?")
     elif smaller >= _SMALLEST_TELLING and before * rate < 0:
         yield Finding("rate jump", f"{went}: has a sign been lost?")
     elif abs(rate - before) > day.limits.large_rate_move:
         yield Finding("rate jump", went)
+
+
+def _last_accrued(day: Day) -> tuple[str, date] | None:
+    """The series that the last level read, and the day that it read it for. None if that level accrued nothing."""
+    methodology = day.earlier_methodology or day.methodology
+    name, start = methodology.rate_series(), methodology.own_start_date
+    if name is None or name not in day.market.series or day.previous <= start:
+        return None
+    calendar = day.market.calendar(methodology.calendar)
+    level_date = calendar.before(day.previous)
+    if isinstance(methodology, Overlay):
+        underlying = day.market.series[methodology.underlying]
+        while level_date > start and underlying.on(level_date) is None:
+            level_date = calendar.before(level_date)
+    return name, level_date
 
 
 def missing_rates(day: Day) -> Iterator[Finding]:

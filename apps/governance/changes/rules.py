@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from apps.accounts import roles
-from apps.calculation.impact import IndexImpact
+from apps.calculation.impact import IndexImpact, first_day_with_data
 from apps.engine.methodology import Methodology, parse_methodology, parse_rule
 from apps.governance import consultations
 from apps.governance.changes.base import Change, Date, Enactment, IndexChange, Notice, NotPossible, Prose
@@ -94,7 +94,9 @@ class MethodologyChange(IndexChange):
 
     def impact(self) -> Sequence[IndexImpact]:
         """As if it had been in force for the last year, since the days to come have no data."""
-        since = max(self.last_date() - timedelta(365), self.standing().methodology.own_start_date + timedelta(1))
+        if (first := first_day_with_data(self.view(), self.parsed())) > self.effective_date:
+            raise NotPossible(f"the data that it reads is enough only from {first}, not from {self.effective_date}")
+        since = max(self.last_date() - timedelta(365), first)
         as_if = decisions.MethodologyChanged(code=self.code, effective_date=since, methodology=self.parsed().document())
         return self.replayed(since, decisions={self.code: [as_if]}, reruns_selections=True, is_checked=False)
 
