@@ -77,6 +77,11 @@ class Reviewer:
         """What the predecessor held after its last close. `value` is what weights, if they are given, are to be worth."""
         methodology, day = self._methodology, self._methodology.own_start_date
         last = self._last_review(day)
+        if methodology.selections_from and not last:
+            raise InvalidMethodology(
+                f"takeover.date: {methodology.selections_from} has no selection on or before {day}, so those between "
+                "then and its own start or takeover are not known; take this index over no earlier than that one"
+            )
         if last and methodology.start_date < last.selection_date and day < last.rebalance_date:
             raise InvalidMethodology(
                 f"takeover.date: is between the selection of {last.selection_date} and its rebalance on "

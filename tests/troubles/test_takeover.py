@@ -8,11 +8,12 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.core.management import CommandError
 
+from apps.engine.errors import CalculationStopped
 from apps.governance import pack_verification, packs
 from tests.api.callers import Caller
 from tests.days import basket, held, last_job, tick
 from tests.office import LENIENT
-from tests.stored import stored_levels
+from tests.stored import calculate, create, record, stored_levels
 from tests.troubles.desk import cases
 
 HISTORY = "date,series,value\n2024-02-29,OLD,1000\n2024-03-01,OLD,1010\n2024-03-04,OLD,800"
@@ -101,3 +102,14 @@ def test_the_page_compares_with_the_predecessor_s_series_and_finds_the_cause_in_
     assert ("The closes differ" in page, "-4.0000" in page, "<b>" in page) == (True, True, False)
     bad = SimpleUploadedFile("theirs.csv", b"date,level\n2024-03-05,x")
     assert "line 2" in client.post(url, {"do": "compare", "levels": bad}).text
+
+
+def test_an_index_that_shares_selections_cannot_be_taken_over_before_its_lead_has_any(office):
+    """It would miss every rebalance in between."""
+    table = "date A B\n2024-03-01 100 100\n2024-03-04 100 100"
+    record(table, series=HISTORY, compositions=basket("2024-03-04", "A", "B") + "\n2024-03-01,NET,A,100")
+    create(**TAKEN_OVER)
+    earlier = TAKEN_OVER | {"takeover": {"date": "2024-03-01", "history": "OLD"}}
+    create(code="NET", composition="rules", selections_from="TINY", **earlier)
+    with pytest.raises(CalculationStopped, match="TINY has no selection on or before 2024-03-01"):
+        calculate("NET")
