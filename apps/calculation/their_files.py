@@ -63,7 +63,9 @@ def _prices(file: TheirFile, conventions: Options, day: date, warnings: list[str
     try:
         read = _first_readable(file, [replace(conventions, kind="prices", fill=fill) for fill in (None, f"date={day}")])
     except BadFile as fault:
-        warnings.append(f"prices are not compared: {str(fault).splitlines()[0]}")
+        is_in_a_row = ", column " in str(fault)
+        why = str(fault).splitlines()[0] if is_in_a_row else f"{file.name} has no column price"
+        warnings.append(f"prices are not compared: {why}")
         return {}
     closes = rows(versions.complete(read.kind, read.rows), ("date", "security", "close"))
     return {(priced_date, security): Decimal(close) for priced_date, security, close in closes if close is not None}

@@ -132,6 +132,9 @@ def _shares(held: Mapping[str, Constituent], theirs: Mapping[str, Holding], ours
     for security, (ratio, doubt) in ratios.items():
         if abs((factor := ratio / usual) - 1) > _SAME_SHARES + doubt + its_doubt:
             own, (kind, detail) = held[security], _why_shares_differ(security, factor, ours)
+            if theirs[security].shares is None and theirs[security].price is None:
+                close = plain(own.price * factor, 2)
+                detail = f"A weight with no price cannot show which differs. Their close may be {close}. Or: {detail}"
             yield Cause(kind, security, own.shares, own.shares * factor, None, detail)
 
 

@@ -73,3 +73,10 @@ def test_each_kind_of_cause_is_named(reconcile):
     (unknown,) = causes("06 1000; 07 1001", "security,shares,price; A,200,50; B,100,97; C,100,100")
     assert unknown.startswith('divisor,,,,-1,"The shares agree')
     assert causes("07 1000", "security,shares,price; A,200,50; B,100,97; C,100,100") == []
+
+
+def test_a_weight_with_no_price_is_not_blamed_on_the_shares_alone(reconcile):
+    said = reconcile("04 1066.67", "security,weight; A,0.375; B,0.3125; C,0.3125")  # 120, 100 and 100 over 320
+    assert "cannot show which differs. Their close may be 120. Or: They hold 1.2 times our shares" in said.lines[1]
+    assert "prices are not compared: " in said.err
+    assert "held.csv has no column price" in said.err
