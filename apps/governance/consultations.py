@@ -7,8 +7,9 @@ from typing import Literal
 from django.contrib.auth.models import User
 
 from apps.accounts import roles
+from apps.console.output import counted
 from apps.engine.errors import Refusal
-from apps.governance import announcements
+from apps.governance import announcements, public_comments
 from apps.governance.events import CommentAnswered, CommentReceived, ConsultationOpened
 from apps.governance.models import Comment, Concern, Consultation, Proposal
 from apps.governance.people import actor_of
@@ -40,10 +41,14 @@ def record_opening(
     closing_date = standing.today() + timedelta(standing.policy.consultation_days)
     opened = ConsultationOpened(code=code, subject=subject, text=text, closing_date=closing_date, keys=tuple(keys))
     event = writer.append(f"consultation/{code}", opened, effective_date=standing.today(), caused_by=approval)
-    title, rules = f"{code}: consultation on its {subject}", [f"The rules concerned: {', '.join(keys)}."] * bool(keys)
+    title, rules = f"{code}: consultation on its {subject}", [f"The rules concerned: {worded_keys(keys)}."] * bool(keys)
     body = "\n\n".join([text, *rules, f"Comments are welcome through {closing_date}."])
     announcements.announce(writer, "consultation", [code], title, body, caused_by=event.position)
     return Consultation.objects.get(position=event.position)
+
+
+def worded_keys(keys: Sequence[str]) -> str:
+    return ", ".join(key.replace("_", " ") for key in keys)
 
 
 def record_comment(
@@ -64,6 +69,7 @@ def reply(comment: int, text: str, user: User) -> None:
         found = Comment.objects.get(position=comment)
         if found.reply or not text.strip():
             raise Refusal("that comment has been answered" if found.reply else "the reply is empty")
+        public_comments.refuse_to_name_the_author(comment, text)
         stream = f"consultation/{Consultation.objects.get(position=found.consultation).code}"
         writer.append(stream, CommentAnswered(comment=comment, reply=text), caused_by=comment)
 
@@ -77,11 +83,11 @@ def why_not_complete(number: int | None, code: str, subject: str, keys: Collecti
         return f"that consultation has served proposal {served.number}, and each serves one decision"
     stated = ledger.body(found.position, ConsultationOpened).keys
     if stated and (others := sorted(set(keys).difference(stated))):
-        return f"the consultation was about {', '.join(stated)}, and not about {', '.join(others)}"
+        return f"the consultation was about {worded_keys(stated)}, and not about {worded_keys(others)}"
     if indices.standing(code).today() <= found.closing_date:
         return f"the consultation is open through {found.closing_date}"
     if unanswered := Comment.objects.filter(consultation=found.position, reply="").count():
-        return f"the consultation has comments with no reply: {unanswered}"
+        return f"the consultation has {counted(unanswered, 'comment')} with no reply"
     return None
 
 
@@ -95,12 +101,13 @@ def decision_served(consultation: Consultation) -> Proposal | None:
     )
 
 
-def for_voters(number: int | None) -> Iterator[tuple[str, str]]:
-    """What users were asked, and what they said."""
+def for_voters(number: int | None, *, as_said: bool = False) -> Iterator[tuple[str, str]]:
+    """What users were asked, and what they said. The public's own words come only `as_said`, which must not be stored."""
     if found := Consultation.objects.filter(position=number or 0).first():
         yield f"Users were asked, from {found.opened_date} through {found.closing_date}", found.text
         if Event.objects.filter(position=found.position, caused_by=None).exists():
             yield "It was opened", "With no second operator"
-        comments = Comment.objects.filter(consultation=found.position).order_by("position")
+        stored = Comment.objects.filter(consultation=found.position).order_by("position")
+        comments = public_comments.as_said(found.position) if as_said else stored
         lines = [f"{each.author}: {each.text}\nReply: {each.reply or 'none'}" for each in comments]
         yield "Their comments", "\n\n".join(lines) or "None"

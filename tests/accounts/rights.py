@@ -64,7 +64,9 @@ TABLE = {
     **dict.fromkeys(("desk:search", "desk:security", "desk:suggestions", "desk:market_data"), shown(INSIDERS)),
     "desk:edit_security": shown(OPERATORS),
     **dict.fromkeys(("desk:upload", "desk:action", "desk:draft"), shown(OPERATORS)),
+    **dict.fromkeys(("desk:rate", "desk:series_value"), shown(OPERATORS)),
     **dict.fromkeys(("desk:price", "desk:propose"), ((OPERATORS, 200), (OPERATORS, 302))),
+    "desk:templates": shown(INSIDERS),
     "desk:calendars": ((INSIDERS, 200), (OPERATORS, 302)),
     "desk:reconcile": shown(INSIDERS),
     "desk:calculate": ((OPERATORS, 405), (OPERATORS, 302)),
@@ -92,6 +94,12 @@ TABLE = {
         ((ANYONE, 200), (ANYONE, 405)),
     ),
     "public:complain": ((ANYONE, 200), (ANYONE, 302)),
+    "public:consultations": shown(ANYONE),
+    **dict.fromkeys(
+        ("public:rulebook", "download:factsheet", "download:rulebook", "download:levels_csv", "download:levels_xlsx"),
+        ((ANYONE, (200, 429)), (ANYONE, 405)),  # they all ask from one address
+    ),
+    "desk:rulebook": shown(INSIDERS),
 }
 # The test's posts are good enough to do something at these, so they would at any that lost its guard. No other may write.
 WRITERS = {

@@ -18,9 +18,11 @@ from apps.desk import links
 from apps.desk.panels import Block, Cell, Panel, event, figure, first_of, paged, percent, price
 from apps.desk.tabs.visit import Visit
 from apps.engine.errors import Refusal
+from apps.engine.methodology import Basket
 from apps.engine.results import Check
 from apps.indices import queries as indices
 from apps.indices.models import Rebalance, Selection
+from apps.indices.rulebook import reports
 
 _RECENT = 6  # rebalances on the overview
 _LARGEST = 10  # constituents on the overview
@@ -128,6 +130,11 @@ def selections(visit: Visit) -> Iterator[Block]:
     called = visit.called_on(selection.selection_date)
     order = sorted(by_security, key=lambda s: (-selection.weights.get(s, 0), -len(by_security[s]), called(s)))
 
+    rules = indices.standing(visit.index.selecting_code, visit.position).version_on(selection.selection_date)
+    assert isinstance(rules.methodology, Basket)
+    reader = reports.Reader(rules.methodology)
+    tests = {security: list(reader.lines(checks)) for security, checks in by_security.items()}
+
     def lines(securities: Sequence[str]) -> Iterator[Sequence[Any]]:
         for security in securities:
             weight = selection.weights.get(security)
@@ -138,9 +145,9 @@ def selections(visit: Visit) -> Iterator[Block]:
                 "" if weight is None else percent(weight),
                 selection.buckets.get(security),
             ]
-            for check in by_security[security]:
-                outcome = "met" if check.passed else Cell("failed", tone="bad")
-                yield *lead, check.rule.replace("_", " "), _grouped(check.value), _grouped(check.limit), outcome
+            for line in tests[security]:
+                outcome = "met" if line.passed else Cell("failed", tone="bad")
+                yield *lead, line.test, _grouped(line.value), _grouped(line.limit), outcome
                 lead = [""] * len(lead)
             if not by_security[security]:
                 yield *lead, "", "", "", ""
@@ -153,11 +160,23 @@ def selections(visit: Visit) -> Iterator[Block]:
     more = Cell(f"Event {row.position}", event(row.position).url) if row else None
     if warnings := (*selection.warnings, *selection.referrals):
         yield Panel("Warnings", ("Warning",), [[warning] for warning in warnings])
+    if applied := reader.tally(line for own in tests.values() for line in own):
+        yield Panel(
+            f"The rules applied on {selection.selection_date}",
+            ("Test", "Rule", ">Out at it"),
+            [(clause.heading, clause.text, count) for clause, count in applied],
+            more=Cell(f"Rulebook, version {rules.number}", _rulebook_url(visit, rules.number)),
+        )
     yield paged(
         visit.request,
         order,
         lambda some: Panel("Selection report", columns, list(lines(some)), note, more=more, fields=[chooser]),
     )
+
+
+def _rulebook_url(visit: Visit, version: int) -> str:
+    known = visit.request.GET.get("known") or None
+    return links.index_url(visit.index.selecting_code, tab="methodology", version=version, known=known)
 
 
 def _grouped(text: str) -> str:
