@@ -54,8 +54,16 @@ def again(command):
 
 
 def as_released(document):
-    """Without the key that policies have gained since, which each has at its default."""
-    assert Decimal(document["policy"].pop("ignore_below_basis_points", 0)) == 0
+    """Without the keys that policies have gained since, which each has at their defaults."""
+    gained = {
+        "ignore_below_basis_points": 0,
+        "large_rate_move": 1,
+        "stale_rate_days": 0,
+        "second_agent_basis_points": 1,
+    }
+    for key, default in gained.items():
+        assert Decimal(document["policy"].pop(key, default)) == default
+    assert document["policy"].pop("second_agent", "") == ""
     return document
 
 
