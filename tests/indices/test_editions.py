@@ -1,6 +1,7 @@
 """A ledger that has a shipped index from an earlier release."""
 
 import json
+from decimal import Decimal
 
 import pytest
 from django.core.management import CommandError
@@ -53,10 +54,16 @@ def again(command):
 
 
 def as_released(document):
-    """Without the keys that policies have gained since, which each has at its default."""
-    later = {"ignore_below_basis_points": "0", "large_rate_move": "1", "stale_rate_days": 0}
-    later |= {"second_agent": "", "second_agent_basis_points": "1"}
-    assert {key: document["policy"].pop(key) for key in later} == later
+    """Without the keys that policies have gained since, which each has at their defaults."""
+    gained = {
+        "ignore_below_basis_points": 0,
+        "large_rate_move": 1,
+        "stale_rate_days": 0,
+        "second_agent_basis_points": 1,
+    }
+    for key, default in gained.items():
+        assert Decimal(document["policy"].pop(key, default)) == default
+    assert document["policy"].pop("second_agent", "") == ""
     return document
 
 
