@@ -237,7 +237,9 @@ def _new_findings(
         is_only_to_come = check in ABOUT_TIMING and day > last_date  # such a day is replayed at the last prices
         if (day, check, message) not in known and not is_only_to_come:
             is_refinement = is_small and (day, check) in tripped
-            yield Found(impact.code, day, check, message, casts_doubt=not (check in ABOUT_TIMING or is_refinement))
+            may_share_the_error = check == "second agent" and day <= last_date and standing.is_launched
+            is_no_evidence = check in ABOUT_TIMING or is_refinement or may_share_the_error
+            yield Found(impact.code, day, check, message, casts_doubt=not is_no_evidence)
 
 
 def _effects(

@@ -25,7 +25,10 @@ from apps.engine.run import Run
 from apps.engine.schedule import Review
 from apps.engine.selection import select
 from apps.engine.selection.day import SelectionDay
+from apps.engine.selection.scoring.scores import Scores
 from apps.engine.state import Pending, Reviews
+
+_NO_MAXIMA = "the predecessor's sector maxima are not known, so a new one counts at the next selection, and does not wait for two"
 
 
 class Reviewer:
@@ -92,11 +95,15 @@ class Reviewer:
         selection = select.as_supplied(composition, self._day(Review(day, day)))
         buckets = self._inherited_buckets(list(selection.weights), last.selection_date if last else day)
         selection = replace(selection, buckets=buckets, values=self._values(selection.weights, day))
+        if isinstance(methodology.ranking, Scores):  # so that its next selection is not taken for a first one
+            selection = replace(
+                selection, memory={"taken over on": str(day)}, warnings=(*selection.warnings, _NO_MAXIMA)
+            )
         if not methodology.selections_from:  # whose selections are all its lead's
             _note(selection, self._run.result)
         shares = selection.shares or self._fix_shares(selection, value)
         pending = Pending(day, day, shares, buckets, supplied_in_shares=selection.shares is not None)
-        self.state = replace(self.state, pending=(pending,))
+        self.state = replace(self.state, pending=(pending,), memory=selection.memory)
         return pending
 
     def _last_review(self, day: date) -> Review | None:
@@ -130,6 +137,9 @@ class Reviewer:
                 continue  # the formula leaves it out
             if not (each := pricer.value(security, day)):
                 raise BadData(f"{pricer.market.called(security, day)} is to join, but its price is zero")
+            if not pricer.is_priced(security, day):
+                message = f"no price for {pricer.market.called(security, day)}; its last fixes its shares"
+                self._run.result.problems.append(Problem(day, "stale price", message))
             shares[security] = pending.weights[security] * value / each
         return replace(pending, shares=shares)
 

@@ -172,3 +172,9 @@ def test_a_document_that_uses_no_later_key_is_written_as_the_first_release_wrote
         {"removal", "insolvency"},
         {"months", "selection", "rebalance"},
     )
+
+
+def test_shares_that_are_fixed_at_a_stale_price_are_warned_of():
+    market = tiny_market("date A B\n2024-02-06 100 -\n2024-03-04 100 -\n2024-03-05 100 50\n2024-03-06 100 -")
+    (problem,) = run(market, MONTHLY.format(fixing="rebalance")).problems
+    assert problem == (date(2024, 3, 6), "stale price", "no price for B; its last fixes its shares")

@@ -5,8 +5,10 @@ from datetime import date
 import pytest
 
 from apps.engine.errors import CalculationStopped, InvalidMethodology
+from apps.engine.replay import replay
 from tests.bonds import ZERO, listing
-from tests.tiny import run, shares, tiny_index, tiny_market
+from tests.scored import scored_files, top_8
+from tests.tiny import market_of, run, shares, tiny_files, tiny_index, tiny_market
 
 PRICES = "date A B\n2024-03-06 120 100\n2024-03-07 142 100"
 HISTORY = "date,series,value\n2024-03-04,OLD,1000\n2024-03-05,OLD,990.5\n2024-03-06,OLD,1100\n2024-03-07,OLD,1"
@@ -137,3 +139,19 @@ def test_a_history_that_does_not_fit_the_methodology_is_warned_of():
 def test_a_takeover_must_fit_its_index(keys, refusal):
     with pytest.raises(InvalidMethodology, match=refusal):
         tiny_index(**keys)
+
+
+def test_the_next_selection_by_scores_is_a_later_one_and_not_a_first():
+    """Only later selections make swaps, and give every sector a maximum of at least `later_minimum`."""
+    held = ["date,index,security,weight", *(f"2024-02-07,SCA30LDT,S{n:02},0.125" for n in range(4, 12))]
+    inherited = tiny_files(series="date,series,value\n2024-02-07,OLD,1000", compositions="\n".join(held))
+    market = market_of([*scored_files(0), *inherited])
+    five = "ranking.sector_maxima.later_minimum=5"
+    taken_over = top_8(five, "takeover.date=2024-02-07", "takeover.history=OLD")
+    ours, afresh = (replay(each, market, through=date(2024, 4, 17)) for each in (taken_over, top_8(five)))
+
+    def least_maximum(selection):
+        return min(int(each["sector_max"]) for each in selection.scores.values() if "sector_max" in each)
+
+    assert least_maximum(afresh.selections[0]) < least_maximum(ours.selections[1]) == 5
+    assert "sector maxima are not known" in ours.selections[0].warnings[0]

@@ -14,7 +14,7 @@ from tests.api.callers import Caller
 from tests.days import basket, held, last_job, tick
 from tests.office import LENIENT
 from tests.stored import calculate, create, record, stored_levels
-from tests.troubles.desk import cases
+from tests.troubles.desk import cases, found, outcome
 
 HISTORY = "date,series,value\n2024-02-29,OLD,1000\n2024-03-01,OLD,1010\n2024-03-04,OLD,800"
 TAKEN_OVER = {"start_date": "2024-02-29", "takeover": {"date": "2024-03-04", "history": "OLD", "divisor": 25}}
@@ -89,6 +89,10 @@ def test_a_second_agent_is_waited_for_and_a_difference_holds_the_level(office):
     assert (held(), stored_levels()) == (["second agent"], INHERITED)  # 1.07 basis points
     office.feed(series=theirs("05", "840.08")), tick(office)
     assert (held(), stored_levels()[-1]) == ([], "840.00")
+
+    office.feed("date A B\n2024-03-05 112 100")  # the agent had the wrong close too
+    (case,) = cases()
+    assert (found(case), outcome(case)) == ([("TINY", "05", "second agent")], "restate")
 
 
 def test_the_page_compares_with_the_predecessor_s_series_and_finds_the_cause_in_a_file(office, client):

@@ -76,8 +76,8 @@ def leveraged_move(day: Day) -> Iterator[Finding]:
     leverage = methodology.risk_control.maximum if methodology.risk_control else methodology.leverage or 0
     move, limit = now / before - 1, day.limits.large_move
     went = f"{methodology.underlying} went from {plain(before)} to {plain(now)} ({percent(move)})"
-    if not day.level.level:
-        yield Finding("large move", f"{went}, which takes the index to zero and ends it")
+    if not day.level.level and day.last_level != 0:  # a level that only rounds to zero goes on
+        yield Finding("large move", f"{went}, which takes the index to zero; if that is not by rounding, it ends")
     elif abs(move) <= limit < abs(leverage * move):  # a larger one is found in the underlying itself
         which = "its greatest" if methodology.risk_control else "its"
         yield Finding("large move", f"{went}, which is {percent(leverage * move)} at {which} leverage of {leverage}")
