@@ -53,7 +53,10 @@ def _given(methodology: Basket) -> Clause:
 
 def _first_selection(methodology: Basket) -> str:
     if methodology.takeover:
-        return "The first selection is the first after the takeover. The components handed over are its members."
+        return words.sentences(
+            "The composition handed over stands for the first selection. Its components are the members at the next.",
+            "There, a changed sector maximum counts at once." if isinstance(methodology.ranking, Scores) else None,
+        )
     return (
         "The index starts with the last selection on or before its start date, which serves as that selection’s rebalance "
         "day. No security counts as a member in it."
