@@ -39,10 +39,7 @@ def adjust(action: Action, price: Decimal, quotes: Quotes, day: date, at_open: D
     market = quotes.market
     own = market.currency(action.security, day)
     child = child_price(action, quotes, day) if action.type == "spin_off" else None
-    if action.type == "other_stock_dividend" or child:
-        currency = _currency_of_other(action, market, day)
-    else:
-        currency = currency_of(action, market, day)
+    currency = _currency_of_other(action, market, day) if child else payout_currency(action, market, day)
     rate = market.spot.rate(currency, own, day)
     judged_by = price if at_open is None else at_open
     amount, ratio, offer = action.amount or ZERO, action.ratio or ZERO, action.price or ZERO
@@ -87,6 +84,12 @@ def currency_of(action: Action, market: Market, previous: date) -> str:
         if new != old:
             raise UnusableAction(f"{action}: give its currency, as the security's changes from {old} to {new} with it")
     return old
+
+
+def payout_currency(action: Action, market: Market, previous: date) -> str:
+    """As `currency_of`, but a dividend in another security's shares is in the currency of those."""
+    is_in_shares = action.type == "other_stock_dividend"
+    return _currency_of_other(action, market, previous) if is_in_shares else currency_of(action, market, previous)
 
 
 def _currency_of_other(action: Action, market: Market, previous: date) -> str:

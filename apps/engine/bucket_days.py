@@ -1,13 +1,13 @@
 """One day of each bucket of an index that can hold bonds, read back from the day's journal."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
 from apps.engine.arithmetic import ZERO
 from apps.engine.bonds.pricing import BondPricer
-from apps.engine.formulas.buckets import SHARED, bond_pricer
-from apps.engine.market import Market
+from apps.engine.formulas.buckets import bond_pricer
+from apps.engine.market import Action, Market
 from apps.engine.methodology import Income
 from apps.engine.results import JournalEntry, Replay
 from apps.engine.state import BucketsState, BucketState
@@ -53,11 +53,15 @@ def of(pricer: BondPricer, before: BucketsState, result: Replay) -> Iterator[Buc
 
     for name, bucket in before.buckets.items():
         was = sum((count * pricer.value(security, before.date) for security, count in bucket.shares.items()), ZERO)
-        own = [entry for entry in result.journal if entry.security in bucket.shares and entry.step != "after_close"]
-        held = bucket.shares | {entry.security or "": entry.after for entry in own if entry.item == "shares"}
-        divisor = None
+        family = _with_children(bucket.shares, pricer.market.actions.between(before.date, day))
+        own = [entry for entry in result.journal if entry.security in family and entry.step != "after_close"]
+        held, divisor = dict(bucket.shares), None
+        for entry in own:  # a bond that is in two buckets has entries for each holding
+            if entry.item == "shares" and entry.before == held.get(entry.security or ""):
+                held[entry.security or ""] = entry.after
         if bucket.formula == "bond":
-            cash = _own_part(_by_security([entry for entry in own if entry.item == "cash"]), held, result)
+            paid = _by_security([entry for entry in own if entry.item == "cash"])
+            cash = {security: value * _part_held(bucket, before, security) for security, value in paid.items()}
         else:
             held |= {each.security: each.shares for each in result.constituents if each.bucket == name}
             divisor = next((entry.after for entry in own if entry.item == "divisor"), was / bucket.points)
@@ -67,6 +71,12 @@ def of(pricer: BondPricer, before: BucketsState, result: Replay) -> Iterator[Buc
         yield BucketDay(name, bucket, was, held, value, cash, divisor or None)
 
 
+def _with_children(held: Collection[str], actions: Sequence[Action]) -> set[str]:
+    """A child can have actions of its own on the morning when it joins, and children of its own."""
+    spun_off = {each.other_security or "" for each in actions if each.type == "spin_off" and each.security in held}
+    return set(held) if spun_off <= set(held) else _with_children({*held, *spun_off}, actions)
+
+
 def _by_security(entries: list[JournalEntry]) -> dict[str, Decimal]:
     found: dict[str, Decimal] = {}
     for entry in entries:
@@ -74,7 +84,6 @@ def _by_security(entries: list[JournalEntry]) -> dict[str, Decimal]:
     return found
 
 
-def _own_part(cash: dict[str, Decimal], held: Mapping[str, Decimal], result: Replay) -> dict[str, Decimal]:
+def _part_held(bucket: BucketState, before: BucketsState, bond: str) -> Decimal:
     """An exchange can have put a bond into two buckets, and its cash with it."""
-    in_two = (each for each in result.constituents if SHARED in (each.bucket or "") and each.security in cash)
-    return cash | {each.security: cash[each.security] * held[each.security] / each.shares for each in in_two}
+    return bucket.shares[bond] / sum((each.shares.get(bond, ZERO) for each in before.buckets.values()), ZERO)

@@ -18,6 +18,7 @@ from apps.engine.state import BasketState, BucketsState, ChainedState, Decrement
 _MORE_PLACES = 4  # than the level has
 ROUNDING = "Rounding"
 EARLIER_DAYS = "Earlier days, and rounding"
+OTHER_TERMS = "Spin-offs at a set price, cross rates and rounding in the morning's actions"
 
 
 class Contribution(NamedTuple):
@@ -48,7 +49,8 @@ def of(
 def _parts(methodology: Methodology, market: Market, before: State, result: Replay) -> Iterator[Contribution]:
     day = result.levels[-1].date
     if isinstance(methodology, Equity) and isinstance(before, BasketState):
-        return _shares(signs.pricer_of(methodology, market, before, *result.states), before, result)
+        pricer = signs.pricer_of(methodology, market, before, *result.states)
+        return _shares(pricer, before, result, methodology.rounding.level)
     if isinstance(methodology, Income) and isinstance(before, BucketsState):
         return _buckets(methodology, market, before, result)
     if isinstance(methodology, Hedged) and isinstance(before, HedgedState):
@@ -71,15 +73,20 @@ def _of_a_security(security: str, opened: Decimal, closed: Decimal, points_for_e
     return Contribution(security, (closed - opened) * points_for_each, True, closed / opened - 1 if opened else None)
 
 
-def _shares(pricer: Pricer, before: BasketState, result: Replay) -> Iterator[Contribution]:
+def _shares(pricer: Pricer, before: BasketState, result: Replay, places: int) -> Iterator[Contribution]:
     level, payouts = result.levels[-1], payouts_at_the_close(result)
     divisor = (payouts[0].before if payouts else level.divisor) or ONE
+    last_value = sum((shares * pricer.value(security, before.date) for security, shares in before.shares.items()), ZERO)
+    overnight = -last_value / before.divisor  # becomes the step from the last close to the open
     for each in result.constituents:
         is_new = each.security not in before.shares
-        values = _from_the_open(pricer, each.security, before.date, level.date, is_new=is_new)
-        yield _of_a_security(each.security, *values, each.shares / divisor)
-    if borne := result.borne.get(level.date):
+        opened, closed = _from_the_open(pricer, each.security, before.date, level.date, is_new=is_new)
+        overnight += opened * each.shares / divisor
+        yield _of_a_security(each.security, opened, closed, each.shares / divisor)
+    if borne := result.borne.get(level.date, ZERO):
         yield Contribution("Payouts not reinvested at the open, and removals at a set price", -borne)
+    if abs(overnight + borne) > unit(places) / 2:
+        yield Contribution(OTHER_TERMS, overnight + borne)
     if payouts:
         paid = -sum((entry.value_change or ZERO for entry in payouts), ZERO)
         yield Contribution("Payouts reinvested at the close", paid / divisor)
@@ -101,7 +108,7 @@ def _buckets(methodology: Income, market: Market, before: BucketsState, result: 
         yield from found
         borne = bucket.points - bucket.before.points - sum((each.points for each in found), ZERO)
         if abs(borne) > unit(20):
-            yield Contribution(f"Removals at a set price, in bucket {bucket.name}", borne)
+            yield Contribution(f"Set prices and cross rates in the morning's actions, in bucket {bucket.name}", borne)
 
 
 def _hedged(methodology: Hedged, market: Market, before: HedgedState, result: Replay) -> Iterator[Contribution]:

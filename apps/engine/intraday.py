@@ -1,17 +1,16 @@
 """An index of securities during a day, as lines of which the level is Σ shares × price × FX / divisor."""
 
 from collections.abc import Iterator
-from datetime import date
 from decimal import Decimal
 
 from apps.engine import bucket_days
+from apps.engine.adjustments import payout_currency
 from apps.engine.arithmetic import ONE, ZERO
 from apps.engine.bonds.pricing import PAR
-from apps.engine.checks import signs
 from apps.engine.explanation import payouts_at_the_close
 from apps.engine.market import Market
+from apps.engine.market.actions import DEFAULTS
 from apps.engine.methodology import Income, Methodology
-from apps.engine.pricing import Pricer
 from apps.engine.results import Constituent, Replay
 from apps.engine.state import BucketsState, State
 
@@ -25,8 +24,11 @@ def lines(methodology: Methodology, market: Market, before: State, opened: Repla
     level, payouts = opened.levels[-1], payouts_at_the_close(opened)
     if not payouts:
         return opened.constituents, level.divisor or ONE
-    pricer = signs.pricer_of(methodology, market, before)
-    waiting = [_cash(pricer, each.security or "", level.date, -(each.value_change or ZERO)) for each in payouts]
+    actions, waiting = {str(each): each for each in market.actions.between(before.date, level.date)}, []
+    for payout in payouts:
+        currency = payout_currency(actions[payout.cause], market, before.date)
+        rate = market.spot.rate(currency, methodology.currency, level.date)
+        waiting.append(_cash(-(payout.value_change or ZERO), currency, rate))
     return opened.constituents + waiting, payouts[0].before or ONE
 
 
@@ -42,13 +44,18 @@ def _of_buckets(methodology: Income, market: Market, before: BucketsState, opene
             if are_bonds:
                 yield Constituent(CASH, count, pricer.bond(security, day).accrued(day), currency, rate, ZERO)
         for security, cash in bucket.cash.items():
-            if are_bonds:
-                yield _cash(pricer, security, day, cash * scale)
-            else:  # shares leave at the open, at the last close's rates
-                yield Constituent(CASH, cash * scale, ONE, methodology.currency, ONE, ZERO)
+            if not are_bonds:  # shares leave at the open, at the last close's rates
+                yield _cash(cash * scale, methodology.currency, ONE)
+                continue
+            currency, rate = market.currency(security, day), pricer.rate(security, day)
+            gone = pricer.exit(security, day)
+            if gone and gone.type in DEFAULTS and gone.price is None:  # it is to fetch that day's price
+                count, price = bucket.before.shares[security] / PAR, pricer.price(security, day)
+                yield Constituent(security, count * scale, price, currency, rate, ZERO)
+                cash -= count * price * rate
+            yield _cash(cash * scale, currency, rate)
 
 
-def _cash(pricer: Pricer, security: str, day: date, value: Decimal) -> Constituent:
-    """Something that a security has paid, in its own currency, given its value in the index's."""
-    rate = pricer.rate(security, day)
-    return Constituent(CASH, value / rate, ONE, pricer.market.currency(security, day), rate, ZERO)
+def _cash(value: Decimal, currency: str, rate: Decimal) -> Constituent:
+    """Something that is paid in a currency, given its value in the index's."""
+    return Constituent(CASH, value / rate, ONE, currency, rate, ZERO)

@@ -66,6 +66,10 @@ class Pricer:
         """Why a security can no longer be selected on a day."""
         return self.market.actions.removal(security, day)
 
+    def exit(self, security: str, day: date) -> Action | None:
+        """Why it can no longer be held either."""
+        return None if self.is_kept_insolvent(security, day) else self.removal(security, day)
+
     def is_kept_insolvent(self, security: str, day: date) -> bool:
         """Whether it is insolvent, in an index that goes on holding such shares."""
         removal = self.market.actions.removal(security, day)

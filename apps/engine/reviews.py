@@ -84,7 +84,7 @@ class Reviewer:
             )
         if not (composition := self._supplied.on(day)):
             raise MissingData(f"takeover: the compositions have no rows of {methodology.code} for {day}")
-        selection = select.as_supplied(composition, self._day(Review(day, day)))
+        selection = select.as_supplied(composition, self._day(Review(day, day)), is_held=True)
         buckets = self._inherited_buckets(list(selection.weights), last.selection_date if last else day)
         selection = replace(selection, buckets=buckets, values=self._values(selection.weights, day))
         if not methodology.selections_from:  # whose selections are all its lead's
@@ -93,6 +93,11 @@ class Reviewer:
         pending = Pending(day, day, shares, buckets, supplied_in_shares=selection.shares is not None)
         self.state = replace(self.state, pending=(pending,))
         return pending
+
+    def last_rebalance_date(self, day: date) -> date:
+        """By the schedule; else the start date, on which any earlier selection took effect."""
+        last, start = self._last_review(day), self._methodology.start_date
+        return last.rebalance_date if last and last.selection_date > start else start
 
     def _last_review(self, day: date) -> Review | None:
         if schedule := self._methodology.schedule:

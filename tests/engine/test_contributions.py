@@ -2,11 +2,11 @@
 
 import pytest
 
-from apps.engine import contributions
+from apps.engine import contributions, intraday
 from apps.engine.arithmetic import exact, plain
 from apps.engine.explanation import conversions, steps
 from apps.engine.replay import replay
-from tests.bonds import bond_market
+from tests.bonds import ZERO, bond_market
 from tests.tiny import WEEKDAYS, tiny_index, tiny_market
 
 FX = "date,base,quote,spot,forward_1m\n2024-03-04,USD,CAD,1.25,1.25\n2024-03-05,USD,CAD,1.6,1.6"
@@ -98,3 +98,38 @@ def test_a_hedge_says_which_way_up_its_rates_are():
         ("Spot, USD for one CAD", "1 / (USD/CAD 1.6), rounded", "0.625"),
         ("Forward sold on 2024-03-04, USD for one CAD", "1 / (USD/CAD 1.25), rounded", "0.8"),
     ]
+
+
+def test_a_spin_off_of_a_component_at_a_set_price_has_its_own_line():
+    table = "date A B actions\n2024-03-04 100 100\n2024-03-05 60 100 A spin_off 0.5 other_security=B price=80"
+    # A falls by 40, and the 50 shares of B that it gives are worth 5,000, not 4,000.
+    assert why(tiny_market(table)) == {"A": "0", "B": "0", "Spin-offs at a set price": "50", "Rounding": "0"}
+
+
+def test_a_bucket_counts_what_a_child_pays_on_the_morning_when_it_joins():
+    table = """
+        date        A    K   actions
+        2024-03-04  100  -
+        2024-03-05  88   10  A spin_off 1 other_security=K price=20; K cash_dividend 10
+    """
+    market = tiny_market(table, securities="security,type\nA,preferred\nK,preferred")
+    assert why(market, formula="buckets") == {"A": "88.889", "K": "0", "Rounding": "0.001"}  # 800, over a divisor of 9
+
+
+def during_the_day(market, quotes, rates, **keys):
+    """The last day has no closes yet. The Canadian dollar is the index's."""
+    with exact():
+        lines, divisor = intraday.lines(*last_day(market, **keys)[:4])
+        value = sum(each.shares * quotes.get(each.security, each.price) * rates[each.currency] for each in lines)
+        return plain(value / divisor, 2)
+
+
+def test_a_payout_that_waits_for_the_close_moves_with_its_own_currency():
+    table = "date A B actions\n2024-03-04 100 100\n2024-03-05 - 100 A cash_dividend 8 currency=USD"
+    found = during_the_day(tiny_market(table, fx=FX), {"A": 90}, {"CAD": 1, "USD": 2}, reinvest="close")
+    assert found == "1030"  # (9,000 + 10,000 + 800 × 2) / 20
+
+
+def test_a_bond_that_defaults_with_no_price_follows_its_quotes_that_day():
+    market = bond_market("date A B actions\n2024-03-04 100 100\n2024-03-05 100 - B default", A=ZERO, B=ZERO)
+    assert during_the_day(market, {"B": 40}, {"CAD": 1}, formula="bond") == "700"

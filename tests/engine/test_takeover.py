@@ -137,3 +137,46 @@ def test_a_history_that_does_not_fit_the_methodology_is_warned_of():
 def test_a_takeover_must_fit_its_index(keys, refusal):
     with pytest.raises(InvalidMethodology, match=refusal):
         tiny_index(**keys)
+
+
+def holding(**counts):
+    return "\n".join(["date,index,security,shares", *(f"2024-03-06,TINY,{name},{n}" for name, n in counts.items())])
+
+
+def test_an_insolvent_share_is_taken_over_by_an_index_that_keeps_such_shares():
+    market = tiny_market("date A B actions\n2024-03-06 210 10 B insolvency\n2024-03-07 210 -", series=HISTORY)
+    assert published(run(market, takeover=TAKEOVER, treatments={"insolvency": "keep"}))[-1] == "1050.00"  # 21,000 / 20
+    with pytest.raises(CalculationStopped, match="holds B, which is gone"):
+        run(market, takeover=TAKEOVER)
+
+
+def test_a_flat_bond_is_taken_over_and_stays_until_the_next_rebalance():
+    table = "date A B actions\n2024-03-06 80 20 B flat_trading\n2024-03-07 80 10"
+    market = tiny_market(table, series=HISTORY, securities=listing(A=ZERO, B=""))
+    assert published(run(market, formula="bond", takeover=TAKEOVER))[-1] == "990.00"  # 1100 × 90 / 100
+
+
+@pytest.mark.parametrize(
+    ("when_issued", "last", "warnings"),
+    [
+        ("-", "1100.00", 0),  # K leaves at 20, so its rise is not the index's
+        ("19", "1200.00", 1),  # K may have been a component before: (10,000 + 10,000 + 4,000) / 20
+    ],
+)
+def test_a_child_that_is_taken_over_at_its_first_close_still_leaves(when_issued, last, warnings):
+    table = f"""
+        date        A    B    K              actions
+        2024-03-05  120  100  {when_issued}
+        2024-03-06  100  100  20             A spin_off 1 other_security=K
+        2024-03-07  100  100  40
+    """
+    market = tiny_market(table, series=HISTORY, compositions=holding(A=100, B=100, K=100))
+    result = run(market, takeover=TAKEOVER | {"divisor": 20}, treatments={"spin_off": "remove"})
+    assert published(result)[-1] == last
+    assert ["take the index over on a later day" in each.message for each in result.problems] == [True] * warnings
+
+
+def test_buckets_that_are_taken_over_in_shares_are_warned_of():
+    market = tiny_market(PRICES, series=HISTORY, securities=listing(A=ZERO, B=f"type=lrcn {ZERO}"))
+    (warning,) = run(market, formula="buckets", takeover=TAKEOVER).problems
+    assert warning.message.endswith("on any other day, supply weights")

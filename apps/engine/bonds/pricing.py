@@ -78,6 +78,11 @@ class BondPricer(Pricer):
             return super().removal(security, day)
         return self.departure(security, day)
 
+    def exit(self, security: str, day: date) -> Action | None:
+        if not self.is_bond(security, day):
+            return super().exit(security, day)
+        return self.departure(security, day, even_if_flat=False)
+
     def removals(self, securities: Collection[str], day: date) -> dict[str, Action]:
         return {security: action for security in securities if (action := self.removal(security, day))}
 

@@ -18,7 +18,7 @@ from apps.engine.market import Action, Market
 from apps.engine.market.actions import EXCHANGES
 from apps.engine.methodology import Income
 from apps.engine.pricing import Pricer
-from apps.engine.results import Constituent, JournalEntry, Level
+from apps.engine.results import Constituent, JournalEntry, Level, Problem
 from apps.engine.reviews import Reviewer
 from apps.engine.run import Run
 from apps.engine.state import BucketsState, BucketState, Pending
@@ -49,7 +49,14 @@ class BucketsFormula:
         self._carry(base)
 
     def take_over(self, day: date, level: Decimal) -> None:
-        self._rebalance(self._reviewer.take_over(level * STARTING_DIVISOR), level, day)
+        pending = self._reviewer.take_over(level * STARTING_DIVISOR)
+        self._rebalance(pending, level, day)
+        if pending.supplied_in_shares and len(self._buckets) > 1 and self._reviewer.last_rebalance_date(day) < day:
+            message = (
+                "the level is shared among the buckets by their market values, which is right only on a rebalance "
+                "day, as each bucket reinvests its own cash; on any other day, supply weights"
+            )
+            self.result.problems.append(Problem(day, "takeover", message))
         self._note_stale_inputs(day)
         self._carry(level)
 
@@ -194,13 +201,14 @@ class BucketsFormula:
     def _still_there(self, pending: Pending, day: date) -> dict[tuple[str, str], dict[str, Decimal]]:
         """A selection's holdings by bucket, less the bonds that are gone, exchanged or flat by now."""
         placed: dict[tuple[str, str], dict[str, Decimal]] = {}
+        is_inherited = self.methodology.is_taken_over(day)  # then a flat bond is held already, and stays
         for security, shares in pending.shares.items():
             name, formula = self._place(pending, security)
             if self._pricer.is_bond(security, pending.selection_date) != (formula == "bond"):
                 kind = self.market.text(security, "type", pending.selection_date) or "missing"
                 called = self.market.called(security, day)
                 raise BadData(f"type of {called} is {kind}, so it cannot be held under the {formula} formula")
-            if formula == "bond" and (gone := self._pricer.departure(security, day)):
+            if formula == "bond" and (gone := self._pricer.departure(security, day, even_if_flat=not is_inherited)):
                 entry = JournalEntry(day, "after_close", gone.type, "pending shares", security, shares, ZERO, str(gone))
                 self.result.journal.append(entry._replace(event=gone.event))
             else:

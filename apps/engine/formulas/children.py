@@ -13,6 +13,17 @@ def joined(actions: Sequence[Action], held_before: Collection[str], held: Collec
     return {child: ex_date for child, ex_date in children.items() if child in held and child not in held_before}
 
 
+def unsettled(market: Market, held: Collection[str], since: date, previous: date, day: date) -> list[Action]:
+    """The spin-offs, after one day and through another, whose children are held and had not closed by its open."""
+    return [
+        action
+        for action in market.actions.between(since, day)
+        if action.type == "spin_off"
+        and (child := action.other_security or "") in held
+        and (market.prices.last_date(child, previous) or date.min) < action.ex_date
+    ]
+
+
 def leaving(market: Market, children: Mapping[str, date], previous: date, day: date) -> list[Action]:
     """The removals at a day's open."""
     return [

@@ -17,7 +17,7 @@ from apps.engine.holdings import Holdings
 from apps.engine.market import Action
 from apps.engine.methodology import Equity
 from apps.engine.pricing import Pricer
-from apps.engine.results import Constituent, JournalEntry, Level
+from apps.engine.results import Constituent, JournalEntry, Level, Problem
 from apps.engine.reviews import Reviewer
 from apps.engine.run import Run
 from apps.engine.state import BasketState, Pending
@@ -63,6 +63,22 @@ class EquityFormula(ShareKeeper):
         self._note_rebalance(pending, {}, None, "takeover", "the predecessor's composition")
         self._at_close = self.holdings.shares, self.reviewer.state.buckets
         self._note_stale_inputs(day)
+        self._inherit_children(day)
+
+    def _inherit_children(self, day: date) -> None:
+        """A child with no older close can only have come by its spin-off. Of any other, a composition does not say."""
+        market, previous, since = self.market, self.pricer.calendar.before(day), self.reviewer.last_rebalance_date(day)
+        are_removed = self.methodology.treatments.spin_off == "remove"
+        for spin_off in children.unsettled(market, self.holdings.shares, since, previous, day):
+            child, ex_date = spin_off.other_security or "", spin_off.ex_date
+            if market.prices.last_date(child, ex_date - timedelta(1)) is None:
+                self._children |= {child: ex_date} if are_removed else {}
+            elif are_removed or (spin_off.price is not None and not self.pricer.is_priced(child, day)):
+                message = (
+                    f"{market.called(child, day)} traded before the {spin_off}, so it is kept, at its own last close, "
+                    "as a component in its own right; if the spin-off brought it in, take the index over on a later day"
+                )
+                self.result.problems.append(Problem(day, "takeover", message))
 
     def inherited_divisor(self) -> Decimal:
         takeover = self.methodology.takeover

@@ -35,13 +35,17 @@ def by_rules(methodology: Basket, day: SelectionDay) -> Selection:
     return day.outcome(methodology.weighting.weigh(day, chosen))
 
 
-def as_supplied(composition: Composition, day: SelectionDay, buckets: Buckets | None = None) -> Selection:
+def as_supplied(
+    composition: Composition, day: SelectionDay, buckets: Buckets | None = None, *, is_held: bool = False
+) -> Selection:
+    """One that `is_held` already, by a predecessor, can have what the index keeps but would not buy."""
     amounts = {security: amount for security, amount in sorted(composition.amounts.items()) if amount}
     if not amounts:
         raise BadData("the supplied composition holds nothing")
     total, by_committee = sum(amounts.values(), ZERO), _out_by_committee(day)
+    why_out = day.pricer.exit if is_held else day.pricer.removal
     for security in list(amounts):
-        if removal := day.pricer.removal(security, day.selection_date) or by_committee.get(security):
+        if removal := why_out(security, day.selection_date) or by_committee.get(security):
             if not day.pricer.is_bond(security, day.selection_date):
                 raise BadData(f"the supplied composition holds {day.called(security)}, which is gone: {removal}")
             day.warnings.append(f"{day.called(security)} is left out of the supplied composition: {removal}")
