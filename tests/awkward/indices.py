@@ -2,7 +2,9 @@
 
 import random
 
+from . import chained
 from .bonds import BondMarket
+from .conventions import WITH_OFFSETS, add_conventions
 from .currencies import PER_DOLLAR, add_rates, per_dollar, some_currencies
 from .shares import EXITS, ShareMarket
 from .sketch import Sketch, figure, weekdays
@@ -11,6 +13,14 @@ from .sketch import Sketch, figure, weekdays
 def awkward_market(formula, seed):
     sketch = Sketch(random.Random(f"{formula} {seed}"), formula)
     FORMULAS[formula](sketch)
+    return sketch
+
+
+def foreign_market(formula, seed):
+    """With other administrators' conventions, and for their formulas too."""
+    sketch = Sketch(random.Random(f"foreign {formula} {seed}"), formula, WITH_OFFSETS)
+    EVERY_FORMULA[formula](sketch)
+    add_conventions(sketch)
     return sketch
 
 
@@ -165,3 +175,4 @@ FORMULAS = {
     "hedged": hedged,
     "decrement": decrement,
 }
+EVERY_FORMULA = FORMULAS | {"accrual": chained.accrual, "currency": chained.in_currency, "leveraged": chained.leveraged}

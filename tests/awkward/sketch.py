@@ -41,7 +41,7 @@ def figure(value, digits=6):
 
 
 class Sketch:
-    def __init__(self, rng, formula):
+    def __init__(self, rng, formula, schedules=SCHEDULES):
         self.rng = rng
         self.rows = defaultdict(list)
 
@@ -49,7 +49,7 @@ class Sketch:
         self.holidays = [day for day in year if self.chance(0.08)]
         self.calendar = [day for day in year if day not in self.holidays]
 
-        self.schedule = rng.choice(SCHEDULES)
+        self.schedule = rng.choice(schedules)
         every_review = reviews(self.schedule, self.calendar)
         first_selection = rng.choice(every_review[2:9])[0]
         place = self.calendar.index(first_selection)

@@ -17,13 +17,16 @@ from apps.engine.methodology import parse_methodology
 from apps.engine.replay import replay
 from apps.engine.state import dump_state, load_state
 from tests import plain
-from tests.awkward import FORMULAS, awkward_market, sketch
+from tests.awkward import EVERY_FORMULA, FORMULAS, awkward_market, foreign_market, sketch
 from tests.awkward.collisions import collisions
 from tests.tiny import tiny_market, weekdays
 
 SEEDS = int(os.environ.get("TEST_SEEDS", 40))
 OVERLAYS = ("hedged", "decrement")  # which have less to get wrong, and get a quarter of the seeds
 MARKETS = [(formula, seed) for formula in FORMULAS for seed in range(SEEDS // 4 if formula in OVERLAYS else SEEDS)]
+FOREIGN_MARKETS = [
+    (formula, seed) for formula in EVERY_FORMULA for seed in range(SEEDS // (10 if formula in OVERLAYS else 4))
+]
 
 
 def by_calculator(market):
@@ -56,7 +59,7 @@ def published(result):
 def compare(market, rng):
     expected, refusal = by_calculator(market)
     engine = Engine(market)
-    days = [day for day in market.days if not refusal or day < refusal.day]
+    days = [day for day in market.days if engine.index.own_start_date <= day < (refusal.day if refusal else date.max)]
 
     if days:
         whole = engine.run(days[-1] if refusal else market.last)
@@ -65,8 +68,8 @@ def compare(market, rng):
             held = {each.security: each.shares for each in whole.constituents}
             assert held == pytest.approx(expected.holdings[days[-1]], rel=Decimal("1e-20"), abs=Decimal(0))
 
-    if len(expected.levels) > 1:
-        pause = rng.choice(list(expected.levels)[:-1])
+    if pauses := [day for day in list(expected.levels)[:-1] if day >= engine.index.own_start_date]:
+        pause = rng.choice(pauses)
         before = engine.run(pause)
         after = engine.run(days[-1], load_state(dump_state(before.states[-1])))
         assert published(before) | published(after) == expected.levels, f"from the checkpoint of {pause}"
@@ -79,7 +82,15 @@ def compare(market, rng):
 
 @pytest.mark.parametrize(("formula", "seed"), MARKETS)
 def test_the_engine_agrees_with_the_plain_calculator(formula, seed):
-    market = awkward_market(formula, seed)
+    show_and_compare(awkward_market(formula, seed), formula, seed)
+
+
+@pytest.mark.parametrize(("formula", "seed"), FOREIGN_MARKETS)
+def test_they_agree_on_other_administrators_conventions_and_formulas(formula, seed):
+    show_and_compare(foreign_market(formula, seed), formula, seed)
+
+
+def show_and_compare(market, formula, seed):
     holidays = [str(day) for day in market.holidays if market.first <= day <= market.last]
     print(f"Seed {seed} of {formula}, through {market.last}", market.methodology, f"Holidays: {holidays}", sep="\n")
     for kind, text in market.files().items():
@@ -116,6 +127,18 @@ def test_the_markets_hold_every_collision_and_most_run_to_their_end():
         finished += not refusal
     assert COLLISIONS - met == set()
     assert 0.8 <= finished / len(markets) < 1
+
+
+@pytest.mark.parametrize(
+    ("table", "key"), [(None, "reinvest"), ("schedule", "fixing"), ("treatments", "spin_off"), ("rounding", "carry")]
+)
+def test_each_convention_changes_a_level_in_the_markets_that_are_compared(table, key):
+    def matters(market):
+        with_it = by_calculator(market)[0].levels
+        rules = market.methodology.get(table, {}) if table else market.methodology
+        return rules.pop(key, None) and by_calculator(market)[0].levels != with_it
+
+    assert any(matters(foreign_market(*each)) for each in FOREIGN_MARKETS)
 
 
 # The calculator
@@ -245,3 +268,23 @@ def test_a_decrement_by_hand():
     files = {"series": "date,series,value 2024-03-04,U,100 2024-03-07,U,110"}
     keys = {"formula": "decrement", "underlying": "U", "points_per_year": 120}
     assert by_hand(files, "2024-03-07", **keys) == ["1099.00"]  # 1100 − 120 × 3/360
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [  # Over three days, U gains 10%, and Monday's −3.6% makes i = −0.0003.
+        ({"formula": "accrual", "rate": "ON"}, "999.70"),
+        ({"formula": "currency", "underlying_currency": "USD"}, "1320.00"),  # 1.1 × 1.5/1.25
+        ({"formula": "leveraged", "leverage": 3, "rate": "ON", "excess_return": True}, "1300.90"),  # 1.3 − 3i
+        ({"formula": "leveraged", "leverage": -2, "fee_percent": 12, "borrow_percent": 24}, "795.00"),  # 0.8 − 0.005
+        ({"formula": "leveraged", "leverage": -11}, "0.00"),
+        # The volatility from Friday to Monday is √252 × ln 1.25 = 3.54229, so k = 0.141152.
+        ({"formula": "leveraged", "risk_control": {"target": 0.5, "maximum": 1, "days": [1], "lag": 1}}, "1014.12"),
+    ],
+)
+def test_a_chained_index_by_hand(keys, expected):
+    files = {
+        "series": "date,series,value 2024-03-01,U,80 2024-03-04,U,100 2024-03-07,U,110 2024-03-04,ON,-3.6",
+        "fx": "date,base,quote,spot 2024-03-04,USD,CAD,1.25 2024-03-06,USD,CAD,1.5",
+    }
+    assert by_hand(files, "2024-03-07", underlying="U", **keys)[-1] == expected

@@ -121,6 +121,12 @@ class Bonds:
             return price + self.accrued(bond, ending.ex_date)
         return self.clean_price(bond, day) if ending.price is None else ending.price
 
+    def handed_over(self, day):
+        return dict(self.holdings)
+
+    def go_on_from(self, level):
+        self.level = level
+
     def after_close(self, day):
         exchanged = {}
         for bond, face in self.holdings.items():

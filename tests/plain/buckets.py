@@ -75,6 +75,24 @@ class Buckets:
             raise Refused("nothing is left to hold")
         return sum(self.points.values())
 
+    def handed_over(self, day):
+        """Each bucket's holdings, scaled to be worth its points."""
+        total = {}
+        for bucket in self.buckets.values():
+            for security, held in bucket.holdings.items():
+                scale = (
+                    1 / bucket.divisor
+                    if isinstance(bucket, ShareBucket)
+                    else bucket.level / bucket.value(bucket.holdings, day)
+                )
+                total[security] = total.get(security, 0) + held * scale
+        return total
+
+    def go_on_from(self, level):
+        """The buckets share any rounding by their size."""
+        total = sum(self.points.values())
+        self.points = {bucket: points * level / total for bucket, points in self.points.items()}
+
     def after_close(self, day):
         """Exchanges, and the hand-over from any bucket that has emptied."""
         level = sum(self.points.values())

@@ -21,6 +21,12 @@ def rounded(figure, places):
     return SETTLED.plus(figure).quantize(ONE.scaleb(-places), ROUND_HALF_UP, WORKING)
 
 
+def carried(level, methodology):
+    """The level that an index goes on from."""
+    rounding = methodology.get("rounding", {})
+    return rounded(level, rounding.get("level", 2)) if rounding.get("carry") == "published" else level
+
+
 def number(cell):
     return None if cell in (None, "") else Decimal(str(cell))
 

@@ -47,13 +47,16 @@ class Rates:
         if base == quote:
             return Quote(day, ONE * quote_units / base_units)
 
-        crosses = [self.cross(base, through, quote, day) for through in ("USD", "EUR")]
-        best = freshest([self.either_way(base, quote, day), *crosses])
+        best = self.unrounded(base, quote, day)
         if not best:
             return None
         places_of_six_digits = 5 - best.rate.adjusted()
         rate = rounded(best.rate, max(6, places_of_six_digits))
         return Quote(best.date, rate * quote_units / base_units)
+
+    def unrounded(self, base, quote, day):
+        crosses = [self.cross(base, through, quote, day) for through in ("USD", "EUR")]
+        return freshest([self.either_way(base, quote, day), *crosses])
 
     def cross(self, base, through, quote, day):
         first = self.either_way(base, through, day)

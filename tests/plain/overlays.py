@@ -4,7 +4,7 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
-from .figures import ZERO, Refused, number
+from .figures import ZERO, Refused, carried, number
 
 
 class Close(NamedTuple):
@@ -18,6 +18,7 @@ class Close(NamedTuple):
 class Hedged:
     def __init__(self, market, methodology):
         self.market = market
+        self.methodology = methodology
         self.underlying = market.series[methodology["underlying"]]
         self.pair = methodology["currency"], methodology["hedged_currency"]
 
@@ -33,9 +34,20 @@ class Hedged:
             raise Refused("the start date needs its own underlying level, spot and forward")
         self.roll = self.before_roll = self.last = today._replace(level=level)
 
+    def take_over(self, day, history):
+        """The new hedge is sized from the predecessor's level before that day, and the spot that went with it."""
+        self.start(day, history[day])
+        if earlier := [each for each in history if each < day]:
+            if day not in self.month_ends():
+                raise Refused("a hedge is taken over on an adjustment day")
+            eve = max(earlier)
+            self.before_roll = Close(eve, None, self.market.spot.rate(*self.pair, eve), level=history[eve])
+
+    def month_ends(self):
+        return {(day.year, day.month): day for day in self.market.days}.values()
+
     def next_roll_day(self):
-        month_ends = {(day.year, day.month): day for day in self.market.days}
-        return min(day for day in month_ends.values() if day > self.roll.day)
+        return min(day for day in self.month_ends() if day > self.roll.day)
 
     def calculate(self, day):
         today = self.observe(day)
@@ -47,16 +59,18 @@ class Hedged:
 
         between = today.spot + (today.forward - today.spot) * days_left / (period_end - roll.day).days
         hedge = before_roll.level / roll.level * before_roll.spot * (1 / roll.forward - 1 / between)
-        today = today._replace(level=roll.level * (today.underlying / roll.underlying + hedge))
+        level = roll.level * (today.underlying / roll.underlying + hedge)
+        today = today._replace(level=carried(level, self.methodology))
 
         if days_left == 0:
             self.before_roll, self.roll = self.last, today
         self.last = today
-        return today.level
+        return level
 
 
 class Decrement:
     def __init__(self, market, methodology):
+        self.methodology = methodology
         self.underlying = market.series[methodology["underlying"]]
         self.points = number(methodology.get("points_per_year", 0))
         self.percent = number(methodology.get("percent_per_year", 0))
@@ -67,6 +81,9 @@ class Decrement:
             raise Refused("the start date needs its own underlying level")
         self.last = Close(day, self.underlying[day], level=level)
 
+    def take_over(self, day, history):
+        self.start(day, history[day])
+
     def calculate(self, day):
         last = self.last
         if day not in self.underlying or last.level == 0:
@@ -74,5 +91,5 @@ class Decrement:
         yearly_amount = self.points + last.level * self.percent / 100
         decrement = yearly_amount * (day - last.day).days / self.days_per_year
         level = max(last.level * self.underlying[day] / last.underlying - decrement, ZERO)
-        self.last = Close(day, self.underlying[day], level=level)
+        self.last = Close(day, self.underlying[day], level=carried(level, self.methodology))
         return level

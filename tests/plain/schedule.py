@@ -39,7 +39,9 @@ def scheduled(rule, month, days):
         to_weekday = (WEEKDAYS.index(rule["weekday"]) - first.weekday()) % 7
         return first + timedelta(days=to_weekday, weeks=rule["nth"] - 1)
     of_month = [day for day in days if first <= day <= month_end(first)]
-    return {"first_day": of_month[0], "last_day": of_month[-1]}[rule["rule"]]
+    if rule["rule"] == "first_day":
+        return on_or_after(of_month[0], days)[rule.get("days_after", 0)]
+    return [day for day in days if day <= of_month[-1]][-1 - rule.get("days_before", 0)]
 
 
 def on_or_after(first, days):

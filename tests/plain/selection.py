@@ -26,12 +26,27 @@ def planned(methodology, market, handed_in):
         plan = {}
     plan |= {selection[0]: Selection(*selection) for selection in handed_in}
 
+    if "takeover" in methodology:
+        return inherited(methodology, market, plan)
+
     start = as_date(methodology["start_date"])
     first = latest(plan, start)
     if not first:
         raise Refused("nothing is selected on or before the start date")
     plan[first] = plan[first]._replace(rebalance_day=start)
     return {day: selection for day, selection in plan.items() if day >= first}
+
+
+def inherited(methodology, market, plan):
+    """The predecessor's last composition, and then the index's own selections."""
+    day = as_date(methodology["takeover"]["date"])
+    start = as_date(methodology["start_date"])  # an earlier selection took effect then
+    if any(start < each.selection_day <= day < each.rebalance_day for each in plan.values()):
+        raise Refused("the takeover is between a selection and its rebalance")
+    rows = market.compositions[methodology["code"]].get(day)
+    if not rows:
+        raise Refused("there is no composition to take over")
+    return {day: supplied(day, rows)} | {later: selection for later, selection in plan.items() if later > day}
 
 
 def supplied(day, rows):
@@ -41,7 +56,7 @@ def supplied(day, rows):
 
 
 def weights_by_rules(methodology, market, basket, day):
-    if unknown := {"ranking", "buckets", "selections_from"} & set(methodology):
+    if unknown := {"buckets", "selections_from"} & set(methodology):
         raise NotImplementedError(f"hand in the selections of an index with {unknown}")
 
     chosen = [each for each in market.securities if basket.has_traded(each, day) and not basket.is_out(each, day)]
@@ -50,8 +65,27 @@ def weights_by_rules(methodology, market, basket, day):
     if not chosen:
         raise Refused("no security is eligible")
 
-    sizes = {security: size(methodology["weighting"], basket, security, day) for security in chosen}
+    if "ranking" in methodology:
+        chosen = top(methodology["ranking"], basket, chosen, day)
+
+    weighting = methodology["weighting"]
+    if weighting["rule"] == "by_rank":
+        if len(chosen) < len(weighting["weights"]):
+            raise Refused("too few are eligible to fill the places")
+        sizes = dict(zip(chosen, map(number, weighting["weights"]), strict=True))
+    else:
+        sizes = {security: size(weighting, basket, security, day) for security in chosen}
     return {security: sizes[security] / sum(sizes.values()) for security in chosen}
+
+
+def top(ranking, basket, eligible, day):
+    """The largest, in order. Members within their buffer have the first claim to a place."""
+    if ranking["rule"] != "top" or ranking["by"] not in SIZES or {"order", "entry_rank"} & set(ranking):
+        raise NotImplementedError(f"hand in the selections of an index with the ranking {ranking}")
+    ranked = sorted(eligible, key=lambda security: (-basket.market_value(security, day), security))
+    members = [each for each in ranked[: ranking.get("member_rank", 0)] if each in basket.holdings]
+    placed = [*members, *(each for each in ranked if each not in members)][: ranking["count"]]
+    return [security for security in ranked if security in placed]
 
 
 def passes(screen, basket, security, day):

@@ -86,7 +86,7 @@ class SharePrices:
         price = self.before(action)
         return offer < price if action.type == "rights_issue" else offer > price
 
-    def payout(self, action, currency=None):
+    def payout(self, action, currency=None, rates_of=None):
         """What a dividend or a spin-off gives for one share."""
         eve = self.eve(action)
         if action.type == "spin_off":
@@ -94,8 +94,8 @@ class SharePrices:
         elif action.type == "other_stock_dividend":
             value = self.at_close(action.other, eve)
         else:
-            return self.converted(action, action.amount, currency)
-        return self.converted(action, action.ratio * value, currency, self.market.currency(action.other, eve))
+            return self.converted(action, action.amount, currency, rates_of=rates_of)
+        return self.converted(action, action.ratio * value, currency, self.market.currency(action.other, eve), rates_of)
 
     def child_value(self, action):
         if action.price is not None:
@@ -103,11 +103,11 @@ class SharePrices:
         eve = self.eve(action)
         return self.at_close(action.other, eve) if self.has_price(action.other, eve) else ZERO
 
-    def converted(self, action, amount, currency=None, given_in=None):
+    def converted(self, action, amount, currency=None, given_in=None, rates_of=None):
         """An action's amount at its own morning's rate: in the security's currency, unless another is asked for."""
         eve = self.eve(action)
         own = self.market.currency(action.security, eve)
-        return amount * self.market.spot.rate(given_in or action.currency or own, currency or own, eve)
+        return amount * self.market.spot.rate(given_in or action.currency or own, currency or own, rates_of or eve)
 
     def eve(self, action):
         """The calculation day whose closes and rates value the action."""

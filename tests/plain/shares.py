@@ -1,9 +1,10 @@
 """A basket of shares through a morning's actions, under the divisor formula and under the share-count formula."""
 
+from datetime import date
 from graphlib import CycleError, TopologicalSorter
 
 from .figures import ONE, ZERO, Refused, latest, number, rounded
-from .market import DIVIDENDS, REMOVALS, SHARE_ACTIONS, SHARE_CHANGES
+from .market import DIVIDENDS, REMOVALS, SHARE_ACTIONS, SHARE_CHANGES, Action
 from .share_prices import Child, SharePrices
 
 WITHHOLDING = {"CA": "0.25", "US": "0.30"}
@@ -20,6 +21,8 @@ class Shares:
         self.currency = methodology["currency"]
         self.prices = SharePrices(market, methodology.get("treatments", {}).get("insolvency") == "keep")
         self.holdings = {}
+        self.removes_children = methodology.get("treatments", {}).get("spin_off") == "remove"
+        self.passing = {}  # the ex-dates of the children that leave at their first close
 
     def rate(self, security, day):
         return self.market.spot.rate(self.market.currency(security, day), self.currency, day)
@@ -44,7 +47,14 @@ class Shares:
         self.open(day)
         if not self.holdings:
             raise Refused("nothing is left to hold")
+        self.close(day)
         return self.value(self.holdings, day) / self.divisor
+
+    def close(self, day):
+        """Only a divisor can change then."""
+
+    def go_on_from(self, level):
+        """Shares do not chain on their level."""
 
     def after_close(self, day):
         """Only bonds change hands then."""
@@ -55,13 +65,37 @@ class Shares:
         self.changes = ZERO  # ΣΔ
         self.adjusted = {security: self.prices.at_open(security, day) for security in self.holdings}  # p
         self.spin_offs, self.removals = [], {}
+        self.paid_at_the_close = ZERO  # Y
+        leaving = [child for child in self.passing if self.has_had_its_first_close(child)]
 
         for security in self.parents_first(day):
             if security in self.holdings:
                 self.take_actions(security, day)
+        for child in leaving:
+            self.removals.setdefault(child, Action(day, child, "delisting"))
         self.refuse_unvalued_children()
         freed = self.take_removals()
         self.spread(freed)
+
+    def inherit_children(self, inherited, day):
+        """A component with no close before its spin-off can only be a child. Gives those that are still to leave."""
+        spin_offs = [each for own in self.market.actions.values() for each in own if each.type == "spin_off"]
+        passing = {}
+        for spin_off in sorted(spin_offs, key=lambda each: each.ex_date):
+            child, ex_date = spin_off.other, spin_off.ex_date
+            first_close = min(self.market.closes[child], default=date.max)
+            if child in inherited and ex_date <= min(day, first_close):
+                value, joined = self.prices.child_value(spin_off), self.market.morning_of(spin_off)
+                self.prices.children.setdefault(child, Child(ex_date, joined, value, spin_off.price is not None))
+                if self.removes_children and first_close > self.market.day_before(day):
+                    passing[child] = ex_date
+        return passing
+
+    def handed_over(self, day):
+        return dict(self.holdings)
+
+    def has_had_its_first_close(self, child):
+        return any(self.passing[child] <= dated <= self.eve for dated in self.market.closes[child])
 
     def parents_first(self, day):
         order = TopologicalSorter()
@@ -103,6 +137,8 @@ class Shares:
         if child not in self.holdings:
             self.adjusted[child] = self.prices.child_value(spin_off)
             self.prices.children[child] = Child(spin_off.ex_date, day, self.adjusted[child], spin_off.price is not None)
+            if self.removes_children:
+                self.passing[child] = spin_off.ex_date
         self.hold(child, self.holdings.get(child, 0) + shares)
         self.spin_offs.append(spin_off)
 
@@ -146,6 +182,7 @@ class Shares:
         freed = ZERO
         for security, removal in self.removals.items():
             shares = self.holdings.pop(security)
+            self.passing.pop(security, None)
             fetched = self.adjusted_value(security, shares)
             if removal.price is not None:
                 at_its_price = shares * self.prices.converted(removal, removal.price, self.currency)
@@ -192,7 +229,16 @@ class Divisor(Shares):
             raise Refused("the divisor rounds to nothing")
 
     def take_dividend(self, action, shares, price):
-        self.changes -= shares * self.prices.payout(action, self.currency) * self.reinvested_part(action)
+        reinvested_shares = shares * self.reinvested_part(action)
+        if self.methodology.get("reinvest") == "close":
+            self.paid_at_the_close += reinvested_shares * self.prices.payout(action, self.currency, rates_of=self.day)
+        else:
+            self.changes -= reinvested_shares * self.prices.payout(action, self.currency)
+
+    def close(self, day):
+        if self.paid_at_the_close:
+            value = self.value(self.holdings, day)
+            self.set_divisor(self.divisor * value / (value + self.paid_at_the_close))
 
     def take_share_change(self, action, shares):
         self.hold(action.security, shares * self.share_factor(action))
@@ -212,7 +258,7 @@ class Divisor(Shares):
             self.set_divisor(self.divisor * (self.previous_value + self.changes) / self.previous_value)
 
     def rebalance(self, holdings, level, day):
-        self.holdings = dict(holdings)
+        self.holdings, self.passing = dict(holdings), {}
         self.set_divisor(self.value(holdings, day) / level)
 
 
@@ -248,6 +294,6 @@ class ShareCount(Shares):
 
     def rebalance(self, holdings, level, day):
         scale = level / self.value(holdings, day)
-        self.holdings = {}
+        self.holdings, self.passing = {}, {}
         for security, shares in holdings.items():
             self.hold(security, shares * scale)
