@@ -29,6 +29,7 @@ def parse(trouble_names, fault_names):
     add("--days", type=int, default=250, help="trading days for each seed")
     add("--jobs", type=int, default=1, help="seeds to play at once")
     add("--good-data", action="store_true", help="no troubles: count the holds and emails that are left")
+    add("--every-index", action="store_true", help="all five overlays, and not only the seed's own")
     add("--put-back", choices=fault_names, help="a fault that the product once had")
     add("--only", choices=trouble_names, action="append", metavar="TROUBLE", help="these troubles alone")
     add("--without", choices=trouble_names, action="append", default=[], metavar="TROUBLE")
@@ -61,12 +62,14 @@ def main(scratch):
     from django.db import connection
 
     from .faults import FAULTS
+    from .indices import EVERY_OVERLAY
     from .runner import report
     from .troubles import NAMES
 
     given = parse(NAMES, FAULTS)
     chosen = [] if given.good_data else [name for name in given.only or NAMES if name not in given.without]
     options = {"chosen": chosen, "often": given.often, "put_back": given.put_back}
+    options["overlays"] = EVERY_OVERLAY if given.every_index else None
     call_command("migrate", verbosity=0)
     connection.close()
 

@@ -28,6 +28,7 @@ def audit(run):
 
     code = run.rng.choice(list(run.definitions))
     path = Path(settings.INDEXADMIN_OUTBOX, "pack.zip")
+    path.parent.mkdir(exist_ok=True)  # a short seed may have put off every daily file
     with path.open("wb") as output:
         packs.write_pack(code, output)
     if faults := verify_pack(path).faults:

@@ -9,10 +9,13 @@ from apps.governance.changes import change_of
 from apps.governance.models import Record
 from apps.ledger import queries as ledger
 from apps.marketdata.models import DataImport
+from tests.awkward.sketch import as_csv
 
+from .market import as_rows
 from .people import Decision, named
 from .sight import Sight, imports_of, outcomes_of
 from .story import Fault, listed, now
+from .vendor import OTHER
 
 RESTATING = ("correction", "reopening")  # the kinds of decision that can change a published level
 
@@ -80,7 +83,7 @@ class Clerk:
                 self.books.record(imports[file.name], file.cells, file.sent_at)
                 self.texts_imported.add(file.text)
         for file in taken:
-            may_be_refused = file.feed in spoiled_feeds or file.name.startswith("series")  # under an index's code
+            may_be_refused = file.feed in spoiled_feeds or file.feed == OTHER  # its series are under an index's code
             if file.is_garbled and file.name in imports:
                 raise Fault("Good conduct", f"{file.name} is garbled, and was imported")
             if file.text not in self.texts_imported and not may_be_refused:
@@ -101,6 +104,7 @@ class Clerk:
             case "data":
                 name, cells, operator = decision.entry
                 self.books.record(imports[name], cells, now(), operator)
+                self.texts_imported.update(map(as_csv, as_rows(cells).values()))
             case "disregard":
                 brought = self.books.brought_by[content["imported"]]
                 row = date.fromisoformat(content["first_date"]), content["security"]

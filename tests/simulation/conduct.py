@@ -4,10 +4,10 @@ from decimal import Decimal
 
 from apps.governance.changes import change_of
 
-from .indices import NOTICE_DAYS
+from .indices import DEADLINE, NOTICE_DAYS
 from .people import named
 from .sight import imports_of, outcomes_of
-from .story import Fault, listed
+from .story import Fault, at, listed, now
 
 RULE = "Good conduct"
 
@@ -24,6 +24,8 @@ class Conduct:
         for hold in step.after.holds.values():
             if hold.position not in known and any(check == "late action" for check, _ in hold.findings):
                 self._check_that_an_action_was_late(hold)
+            if hold.position not in known and any(check == "missing rate" for check, _ in hold.findings):
+                self._check_that_it_has_waited(hold)
         for case in step.after.cases:
             self._check_that_it_has_a_cause(step.after, case)
             if case.number not in {each.number for each in step.before.cases}:
@@ -40,6 +42,8 @@ class Conduct:
             underlying = self.run.definitions[code].underlying
             if underlying and sight.through[underlying] > step.before.through[underlying]:
                 continue  # it may follow at the next tick
+            if sight.has_ended(code):
+                continue
             day = next(each for each in self.run.reckonings[code].days if each > through)
             if code not in sight.holds and not self.run.gate.is_waiting(code, day):
                 raise Fault(RULE, f"{code} of {day} is due, and is neither published nor held")
@@ -66,6 +70,10 @@ class Conduct:
                 if self.run.books.accepted(cell, hold.code).sent_at.date() > last_day_of_notice:
                     return
         raise Fault(RULE, f"{hold.code} of {hold.date} is held for a late action, but every file came in time")
+
+    def _check_that_it_has_waited(self, hold):
+        if now() < at(hold.date, DEADLINE) and (awaited := self.run.gate.awaited(hold.code, hold.date)):
+            raise Fault(RULE, f"{hold.code} of {hold.date} is held before its deadline, for want of {listed(awaited)}")
 
     def _check_that_it_has_a_cause(self, sight, case):
         for code in outcomes_of(case):

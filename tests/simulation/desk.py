@@ -57,6 +57,7 @@ class Desk:
         definition = self.run.definitions[code]
         cells = [close_of(security, day) for security in definition.universe]
         cells += [rate_of(day), rate_of(day, "forward_1m")] * definition.needs_rates
+        cells += self.run.gate.interest(code, day)
         accepted = self.run.reckonings[code].cells
         return [cell for cell in cells if self.run.market.value(cell) not in (None, accepted.get(cell))]
 

@@ -21,7 +21,7 @@ class Divergence:
     def check(self, step):
         for code, definition in self.run.definitions.items():
             self._check_levels(step, code)
-            if not definition.underlying:
+            if definition.universe:
                 self._check_holdings(step, code)
                 self._check_selections(step, code)
             if step.is_tick and code in step.after.holds:

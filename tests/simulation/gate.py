@@ -7,11 +7,12 @@ from typing import NamedTuple
 from apps.calculation.models import Hold
 
 from .indices import CLOSE_TIME, DEADLINE
-from .market import IN_DOLLARS, Cell, close_of, rate_of
+from .market import IN_DOLLARS, OVERNIGHT, Cell, close_of, interest_of, rate_of
 from .story import Fault, at, listed, now
 
 RULE = "One gate"
 LARGEST_RISE, LARGEST_FALL = Decimal("1.45"), Decimal("0.6")  # well beyond the product's own limits
+LARGEST_STEP = 2  # of the overnight rate, in percentage points
 
 
 class Suspicion(NamedTuple):
@@ -91,7 +92,8 @@ class Gate:
             if not all(acceptance.reasons.values()):
                 raise Fault(RULE, f"{published}, on an approval with no reason")
             versions = filter(None, (self.run.books.accepted(cell, code) for cell in suspicion.cells))
-            entered_by = {version.entered_by for version in versions if version.first_day == day}
+            its_own = [each for each in versions if each.first_day == day or each.cell in self.interest(code, day)]
+            entered_by = {version.entered_by for version in its_own}
             if acceptance.reasons.keys() <= entered_by:
                 raise Fault(RULE, f"{published}, on the word of whoever entered that")
             self.run.story.count("suspect levels published after acceptance")
@@ -103,7 +105,8 @@ class Gate:
         reckoning = self.run.reckonings[code]
         eve = max(each for each in reckoning.days if each < day)
         needed = [close_of(each, day) for each in self._priced(code, day) if close_of(each, eve) in reckoning.cells]
-        lacking = [cell for cell in (*needed, *self._rates(code, day)) if cell not in reckoning.cells]
+        needed += self._rates(code, day) + self.interest(code, day)
+        lacking = [cell for cell in needed if cell not in reckoning.cells]
         return [cell for cell in lacking if not self.run.books.is_disregarded(cell, code)]
 
     def is_waiting(self, code, day):
@@ -131,13 +134,15 @@ class Gate:
 
     def suspicions(self, code, day):
         reckoning = self.run.reckonings[code]
-        if day == reckoning.start:
+        if day <= reckoning.start:
             return []
         watched = [close_of(security, day) for security in self._priced(code, day)] + self._rates(code, day)
         if underlying := reckoning.definition.underlying:
             watched.append(Cell("series", day, underlying, "value"))
         moves = (self._gross_move(reckoning, cell) for cell in watched)
-        return list(filter(None, (self._staleness(code, day), *moves)))
+        return list(
+            filter(None, (self._staleness(code, day), self._old_rate(code, day), self._step(code, day), *moves))
+        )
 
     def _priced(self, code, day):
         reckoning = self.run.reckonings[code]
@@ -145,9 +150,30 @@ class Gate:
         return sorted({*reckoning.closes[day].holdings, *reckoning.closes[day].joiners})
 
     def _rates(self, code, day):
-        if self.run.definitions[code].rules["formula"] == "hedged":
+        formula = self.run.definitions[code].rules["formula"]
+        if formula == "hedged":
             return [rate_of(day), rate_of(day, "forward_1m")]
-        return [rate_of(day)] if IN_DOLLARS in self._priced(code, day) else []
+        return [rate_of(day)] if formula == "currency" or IN_DOLLARS in self._priced(code, day) else []
+
+    def interest(self, code, day):
+        """The rate that the day's level earns, if any."""
+        reckoning = self.run.reckonings[code]
+        return [interest_of(reckoning.last_level_day(day))] if reckoning.definition.earns_interest else []
+
+    def _old_rate(self, code, day):
+        """Of an index that rests on a single one."""
+        reckoning = self.run.reckonings[code]
+        needed = self.interest(code, day) + [rate_of(day)] * (reckoning.definition.rules["formula"] == "currency")
+        lacking = [cell for cell in needed if cell not in reckoning.cells]
+        return Suspicion(f"it lacks {listed(lacking)}", ()) if lacking else None
+
+    def _step(self, code, day):
+        rates = self.run.reckonings[code].series(OVERNIGHT)
+        for cell in self.interest(code, day):
+            before = max(each for each in rates if each < cell.day)
+            if cell.day in rates and abs(rates[cell.day] - rates[before]) > LARGEST_STEP:
+                return Suspicion(f"{cell} is {rates[cell.day]}, after {rates[before]}", (interest_of(before), cell))
+        return None
 
     def _staleness(self, code, day):
         reckoning = self.run.reckonings[code]

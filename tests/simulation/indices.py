@@ -5,10 +5,15 @@ from datetime import date
 
 from tests.plain.schedule import reviews
 
-from .market import BONDS, NOTE, PREFERRED, SHARES, SIZE_LIMIT
+from .market import BONDS, NOTE, OVERNIGHT, PREDECESSOR, PREFERRED, SHARES, SIZE_LIMIT
 
 CLOSE_TIME, DEADLINE = "16:30", "19:00"  # by the default policy
 NOTICE_DAYS = 2  # of a corporate action
+
+# The indices that hold no securities. Each costs time, so a seed has one of these line-ups, by its remainder.
+FIRST_OVERLAYS = ("HEDGED", "LESS")
+EVERY_OVERLAY = (*FIRST_OVERLAYS, "CASH", "DOLLARS", "GEARED")
+LINE_UPS = (("GEARED", "HEDGED"), ("CASH", "DOLLARS"), ("CASH", "GEARED", "LESS"), FIRST_OVERLAYS, EVERY_OVERLAY)
 
 
 @dataclass
@@ -26,12 +31,22 @@ class Definition:
 
     @property
     def needs_rates(self):
-        return self.universe == SHARES or self.rules["formula"] == "hedged"
+        """Exchange rates, that is."""
+        return self.universe == SHARES or self.rules["formula"] in ("hedged", "currency")
+
+    @property
+    def earns_interest(self):
+        return "rate" in self.rules
+
+    @property
+    def series(self):
+        """The imported ones that it reads."""
+        return [OVERNIGHT] * self.earns_interest + [PREDECESSOR] * ("takeover" in self.rules)
 
     def document(self):
         """The whole methodology."""
-        if self.underlying:
-            return self.rules
+        if not self.universe:  # a stored underlying has its own currency, which only the plain calculator is told
+            return {key: value for key, value in self.rules.items() if key != "underlying_currency"}
         of_its_types = {"rule": "one_of", "field": "type", "values": list(self.types)}
         return self.rules | {"schedule": self.schedule, "screens": [of_its_types, *self.rules.get("screens", [])]}
 
@@ -53,7 +68,7 @@ def monthly(rng):
     }
 
 
-def define(rng, start_date):
+def define(rng, start_date, overlays=FIRST_OVERLAYS):
     """By code, each after what it is built on."""
     small = rng.choice([0, 0, 3])
 
@@ -83,5 +98,27 @@ def define(rng, start_date):
         index("INCOME", "buckets", by_value, (*BONDS, NOTE, PREFERRED), ("bond", "lrcn", "preferred")),
         index("HEDGED", "hedged", {"underlying": "LARGE", "hedged_currency": "USD"}),
         index("LESS", "decrement", {"underlying": "EQUAL", "points_per_year": 50}),
+        index("CASH", "accrual", {"rate": OVERNIGHT}),
+        index("DOLLARS", "currency", {"underlying": "LARGE", "underlying_currency": "CAD", "currency": "USD"}),
+        index("GEARED", "leveraged", {"underlying": "BONDS", "rate": OVERNIGHT}),
     ]
-    return {each.code: each for each in defined}
+    return {each.code: each for each in defined if each.universe or each.code in overlays}
+
+
+def vary(rng, definitions, later_date):
+    """Give some of them other conventions, and have one taken over. `later_date` is two days after the start."""
+    rules = {code: each.rules for code, each in definitions.items()}
+    for each in rules.values():
+        if rng.random() < 0.25:
+            each["rounding"] = {"carry": "published"}
+    if rng.random() < 0.4:
+        rules["LARGE"]["reinvest"] = "close"
+    if cash := rules.get("CASH"):
+        cash["rounding"] = cash.get("rounding", {}) | {"level": rng.choice([2, 4, 8])}
+        cash["days_per_year"] = rng.choice([360, 365])
+    if geared := rules.get("GEARED"):
+        control = {"target": "0.02", "maximum": "1.5", "days": [1, 2], "lag": 1}
+        controlled = {"risk_control": control, "excess_return": True, "start_date": str(later_date)}
+        geared |= rng.choice([{"leverage": 2, "fee_percent": 1}, {"leverage": -1, "borrow_percent": 2}, controlled])
+    if rng.random() < 0.5 and (heirs := [code for code in ("LESS", "CASH", "DOLLARS", "GEARED") if code in rules]):
+        rules[rng.choice(heirs)]["takeover"] = {"date": str(later_date), "history": PREDECESSOR}

@@ -14,6 +14,7 @@ IN_DOLLARS = "CEDAR"
 BONDS = ("BOND31", "BOND33", "BOND35")
 NOTE, PREFERRED = "NOTE32", "PREF"
 SECURITIES = (*SHARES, *BONDS, NOTE, PREFERRED)
+OVERNIGHT, PREDECESSOR = "OVERNIGHT", "PREDECESSOR"  # series
 SIZE_LIMIT = 6_000_000_000
 DAYS_OF_HISTORY = 30  # before the launch
 
@@ -48,6 +49,10 @@ def close_of(security, day):
 
 def rate_of(day, column="spot"):
     return Cell("fx", day, "USD", column)
+
+
+def interest_of(day):
+    return Cell("series", day, OVERNIGHT, "value")
 
 
 def share_count_of(security, day):
@@ -98,6 +103,7 @@ class TrueMarket:
         self.halts = set()  # (security, day)
         self.cells = defaultdict(dict)  # by day
         self.actions = {}  # by cell
+        self.series = {}  # by cell
         self.listing = [self._listed(security) for security in SECURITIES]
 
     def after(self, day, days=1):
@@ -105,7 +111,7 @@ class TrueMarket:
         return self.planned_days[self.planned_days.index(day) + days]
 
     def value(self, cell):
-        return self.actions.get(cell) if cell.kind == "actions" else self.cells[cell.day].get(cell)
+        return {"actions": self.actions, "series": self.series}.get(cell.kind, self.cells[cell.day]).get(cell)
 
     def _listed(self, security):
         currency = "USD" if security == IN_DOLLARS else "CAD"
@@ -147,6 +153,21 @@ class TrueMarket:
                 self._issue(day)
             elif day in share_count_days and day not in self.closed_days:
                 self._count_shares(self.rng.choice(MARGINAL), day, self.rng.uniform(0.6, 1.6))
+
+    def lend(self, rng):
+        """Make the overnight rate, which may be below zero or cross it. It is fixed even if the exchange fails to open."""
+        percent = rng.choice([-0.55, 0.03, 1.75, 5.3])
+        for day in (*self.history, *self.live_days):
+            percent += rng.choice([-0.25, 0.25]) if rng.random() < 0.02 else rng.gauss(0, 0.015)
+            self.series[interest_of(day)] = f"{percent:.4f}"
+
+    def hand_over(self, rng, first_day, last_day):
+        """Make the levels of an index's last administrator."""
+        level = 1000
+        for day in self.history:
+            if first_day <= day <= last_day:
+                self.series[Cell("series", day, PREDECESSOR, "value")] = f"{level:.2f}"
+                level *= 1 + rng.gauss(0, 0.005)
 
     def _go_ex(self, day):
         for security in (*SHARES, PREFERRED):

@@ -6,7 +6,7 @@ again from the first day that has changed. `from_scratch` is the same without th
 
 from copy import deepcopy
 from datetime import date, timedelta
-from decimal import localcontext
+from decimal import Decimal, localcontext
 from typing import NamedTuple
 
 from tests import plain
@@ -14,7 +14,7 @@ from tests.plain.figures import WORKING
 from tests.plain.index import BASKETS, OVERLAYS, Index
 from tests.plain.market import Market
 
-from .market import Cell, as_rows
+from .market import PREDECESSOR, Cell, as_rows
 
 LONGEST_CARRY = timedelta(50)  # no price is carried for longer, so older ones need not be read
 
@@ -30,7 +30,8 @@ class Close(NamedTuple):
 class Reckoning:
     def __init__(self, definition, market):
         self.definition, self.market = definition, market
-        self.start = date.fromisoformat(definition.rules["start_date"])
+        takeover = definition.rules.get("takeover")
+        self.start = date.fromisoformat(takeover["date"] if takeover else definition.rules["start_date"])
         self.cells = {}
         self.closes = {}  # by day, in order
         self.announced = {}  # by selection day: the shares, which stand when data is corrected
@@ -59,8 +60,10 @@ class Reckoning:
     def reads(self, cell, value):
         if cell.kind == "fx":
             return self.definition.needs_rates
+        if cell.kind == "series":
+            return cell.name in self.definition.series
         security = value.security if cell.kind == "actions" else cell.name
-        return cell.kind != "series" and cell.column != "volume" and security in self.definition.universe
+        return cell.column != "volume" and security in self.definition.universe
 
     def accept(self, cell, value):
         """None takes the cell away."""
@@ -93,7 +96,17 @@ class Reckoning:
     def levels(self, through):
         self.work_through(through)
         closes = self.closes.items()
-        return {day: close.level for day, close in closes if self.start <= day <= through and close.level is not None}
+        own = {day: close.level for day, close in closes if self.start <= day <= through and close.level is not None}
+        return self.series(PREDECESSOR) | own
+
+    def series(self, name):
+        """By day."""
+        if name not in self.definition.series:
+            return {}
+        return {cell.day: Decimal(value) for cell, value in self.cells.items() if cell.name == name}
+
+    def last_level_day(self, before):
+        return max(self.levels(before - timedelta(1)))
 
     def work_through(self, last_day):
         done = next(reversed(self.closes), date.min)
@@ -128,11 +141,11 @@ class Reckoning:
 
     def _close(self, day, market, announced):
         index = self._as_left_before(day, market)
-        if self.definition.underlying:
+        if not self.definition.universe:
             return self._overlay_close(index, day)
 
         if day > self.start:
-            index.level = index.basket.calculate(day)
+            index.calculate(day)
         index.follow_pending(day)
         holdings, selected = dict(index.basket.holdings), {}
         if day in self.reviews:
@@ -146,7 +159,11 @@ class Reckoning:
 
     def _overlay_close(self, index, day):
         level = index.level
-        if day == self.start:
+        if day == self.start and index.takeover:
+            index.inherit_levels()
+            index.basket.take_over(day, index.result.levels)
+            level = index.level
+        elif day == self.start:
             index.basket.start(day, level)
         else:
             level = index.basket.calculate(day)

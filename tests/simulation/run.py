@@ -2,7 +2,7 @@
 
 import heapq
 from contextlib import nullcontext
-from datetime import timedelta
+from datetime import date, timedelta
 from itertools import count
 from random import Random
 from unittest import mock
@@ -32,14 +32,14 @@ from .conduct import Conduct
 from .desk import Desk
 from .divergence import Divergence
 from .gate import Gate
-from .indices import define
+from .indices import FIRST_OVERLAYS, LINE_UPS, define, vary
 from .market import GIANTS, TrueMarket, close_of
 from .outlets import Outlets
 from .past import Past
 from .people import People
 from .reckoning import Reckoning
 from .story import Fault, Story, at, listed, now
-from .vendor import MAIN, Vendor
+from .vendor import BANK, MAIN, Vendor
 
 
 def files_put_off():
@@ -48,12 +48,18 @@ def files_put_off():
 
 
 class Run:
-    def __init__(self, seed, days, chosen=troubles.NAMES, often=1):
-        """`chosen` names the troubles that can happen, and `often` multiplies their chances."""
+    def __init__(self, seed, days, chosen=troubles.NAMES, often=1, overlays=None):
+        """`chosen` names the troubles that can happen, and `often` multiplies their chances.
+
+        `overlays` replaces the seed's own line-up. With `FIRST_OVERLAYS`, every index has the default conventions.
+        """
         self.seed, self.rng, self.story = seed, Random(seed), Story()
         self.chosen, self.often = set(chosen), often
         self.market = TrueMarket(self.rng, days)
-        self.definitions = define(self.rng, start_date=self.market.history[-5])
+        overlays = overlays or LINE_UPS[seed % len(LINE_UPS)]
+        self.definitions = define(self.rng, self.market.history[-5], overlays)
+        if overlays != FIRST_OVERLAYS:
+            self._vary(Random(f"variety {seed}"))
         self.reckonings = {code: Reckoning(each, self.market) for code, each in self.definitions.items()}
         if "closures and halts" in self.chosen:
             self.market.disrupt()
@@ -69,6 +75,20 @@ class Run:
         self.closures = frozenset()  # as recorded
         self.is_down = self.writes_files = False
         self.sight = None
+
+    def _vary(self, rng):
+        """With chances of its own, so that the market is the same without it."""
+        later_date = self.market.history[-3]
+        vary(rng, self.definitions, later_date)
+        if self.earns_interest:
+            self.market.lend(rng)
+        for definition in self.definitions.values():
+            if "takeover" in definition.rules:
+                self.market.hand_over(rng, date.fromisoformat(definition.rules["start_date"]), later_date)
+
+    @property
+    def earns_interest(self):
+        return any(each.earns_interest for each in self.definitions.values())
 
     def play(self, folder):
         """Raises Fault at the first broken rule."""
@@ -170,6 +190,7 @@ class Run:
     def _history(self):
         market, first_live_day = self.market, self.market.live_days[0]
         cells = {cell: value for day in market.history for cell, value in market.cells[day].items()}
+        cells |= {cell: value for cell, value in market.series.items() if cell.day < market.history[-1]}
         if self.has_trouble("mistyped history", 0.15):
             cell = close_of(self.rng.choice(GIANTS), market.history[-4])
             cells[cell] = troubles.times(cells[cell], 10)
@@ -187,6 +208,8 @@ class Run:
         for name, (chance, scene) in troubles.MORNING.items():
             if self.has_trouble(name, chance):
                 scene(self, day)
+        if self.earns_interest:
+            troubles.plan_the_fixings(self, day)
         for cell, action in self.market.actions.items():
             if action.ex_date == self.market.after(day, 5):
                 troubles.announce_action(self, day, cell, action)
@@ -224,7 +247,8 @@ class Run:
         last_close = max(day for day in self.market.planned_days if at(day, "16:30") < now())
         is_behind = min(self.sight.through.values()) < last_close
         is_selection_day = any(last_close in each.reviews for each in self.reckonings.values())
-        if is_behind or is_selection_day or self.vendor.waiting or self.rng.random() < 0.05:
+        has_files = any(file.feed != BANK for file in self.vendor.waiting)  # a rate can wait for the next tick
+        if is_behind or is_selection_day or has_files or self.rng.random() < 0.05:
             self.tick()
 
     def _attend(self, *, thoroughly=False):

@@ -7,6 +7,7 @@ from contextlib import nullcontext
 from typing import NamedTuple
 
 from .faults import FAULTS
+from .indices import FIRST_OVERLAYS
 from .run import Run
 from .story import Fault
 
@@ -22,6 +23,8 @@ class Result(NamedTuple):
 def play(seed, days, folder, *, put_back=None, **options):
     """On an empty database. An exception that the product raises is a fault like any other."""
     started, fault = time.process_time(), None
+    if put_back:  # each is found in a story with these
+        options["overlays"] = FIRST_OVERLAYS
     run = Run(seed, days, **options)
     try:
         with FAULTS[put_back].patch() if put_back else nullcontext():

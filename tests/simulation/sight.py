@@ -42,6 +42,10 @@ class Sight:
                 found[code] += self.parts_of(case, code)
         return found
 
+    def has_ended(self, code):
+        """A leveraged index can reach zero."""
+        return 0 in self.levels[code].values()
+
     def has_case(self, code):
         return any(code in outcomes_of(case) for case in self.cases)
 

@@ -9,18 +9,22 @@ from apps.governance.changes.gate import EarlyClose
 from .market import (
     GIANTS,
     MARGINAL,
+    PREDECESSOR,
     SECURITIES,
     SHARES,
     Action,
     Cell,
     action_cell,
+    interest_of,
     rate_of,
     share_count_of,
 )
-from .vendor import SECOND
+from .vendor import BANK, OTHER, SECOND
 
 EVENING = {}  # at most one a day: each delivers the day's data in its own way
 MORNING = {}  # these come on top
+FIXING = {}  # at most one a day: each delivers yesterday's overnight rate in its own way
+PAST_FIXINGS = {}
 ON_SELECTION_DAYS = ("late candidates", "late share count")
 
 
@@ -257,7 +261,64 @@ def series_under_a_code(run, day):
     code = run.rng.choice(["LARGE", "EQUAL"])
     days = [each for each in run.market.planned_days if run.market.history[0] <= each <= day]
     series = {Cell("series", each, code, "value"): str(1000 + number) for number, each in enumerate(days)}
-    run.plan_delivery(day, "08:30", series, f"As a series called {code}, another feed sends", feed="series-vendor")
+    run.plan_delivery(day, "08:30", series, f"As a series called {code}, another feed sends", feed=OTHER)
+
+
+@trouble(MORNING, "revised predecessor", 0.01)
+def revised_predecessor(run, day):
+    if theirs := [cell for cell in run.market.series if cell.name == PREDECESSOR]:
+        revise(run, day, run.rng.choice(theirs), run.rng.choice([1.0001, 1.004]))
+
+
+# The overnight rate
+
+
+def plan_the_fixings(run, day):
+    yesterday = interest_of(run.market.after(day, -1))
+    scene = next((scene for name, (chance, scene) in FIXING.items() if run.has_trouble(name, chance)), fixed_on_time)
+    scene(run, day, yesterday, run.market.value(yesterday))
+    for name, (chance, scene) in PAST_FIXINGS.items():
+        if run.has_trouble(name, chance):
+            earlier = interest_of(run.market.after(day, -run.rng.choice([2, 2, 3, run.rng.randint(2, 12)])))
+            scene(run, day, earlier, run.market.value(earlier))
+
+
+def fixed_on_time(run, day, cell, percent):
+    run.plan(day, "08:55", run.send, {cell: percent}, "The central bank sends", feed=BANK)
+
+
+def misread(run, percent):
+    """In basis points, as a fraction, with its sign lost, or with a wrong digit."""
+    slips = [times(percent, 100), times(percent, "0.01"), times(percent, -1)]
+    return run.rng.choice([*slips, str(Decimal(percent) + run.rng.choice([Decimal("0.1"), 3]))])
+
+
+@trouble(FIXING, "late interest", 0.03)
+def late_interest(run, day, cell, percent):
+    run.plan_delivery(*some_time_later(run, day), {cell: percent}, "Late, the central bank sends", feed=BANK)
+
+
+@trouble(FIXING, "missing interest", 0.015)
+def missing_interest(run, day, cell, percent):
+    run.plan(day, "08:55", run.story.tell, f"The central bank does not send {cell}.")
+
+
+@trouble(FIXING, "mistyped interest", 0.02)
+def mistyped_interest(run, day, cell, percent):
+    fixed_on_time(run, day, cell, misread(run, percent))
+
+
+@trouble(PAST_FIXINGS, "revised interest", 0.02)
+def revised_interest(run, day, cell, percent):
+    revised = run.rng.choice([str(Decimal(percent) + Decimal("0.02")), misread(run, percent)])
+    run.plan_delivery(day, "08:30", {cell: revised}, "The central bank revises", feed=BANK)
+
+
+@trouble(PAST_FIXINGS, "interest entered", 0.01)
+def interest_entered(run, day, cell, percent):
+    cell = run.rng.choice([cell, interest_of(run.market.after(day, -1))])
+    percent = run.market.value(cell)
+    run.plan(day, "09:30", enter, run, cell, run.rng.choice([percent, misread(run, percent)]))
 
 
 # Corporate actions
@@ -342,4 +403,4 @@ def mistaken_closure(run, day):
 
 
 OTHERS = ("closures and halts", "late action", "amended action", "hurried approval", "stale launch", "mistyped history")
-NAMES = (*EVENING, *MORNING, *OTHERS)
+NAMES = (*EVENING, *MORNING, *FIXING, *PAST_FIXINGS, *OTHERS)

@@ -12,7 +12,7 @@ from tests.awkward.sketch import as_csv
 from .market import as_rows
 from .story import now
 
-MAIN, SECOND = "main-vendor", "second-vendor"
+MAIN, SECOND, BANK, OTHER = "main-vendor", "second-vendor", "central-bank", "series-vendor"
 
 
 @dataclass
