@@ -9,7 +9,7 @@ from django.db.models.functions import Cast, NullIf
 
 from apps.calculation import queries
 from apps.calculation.models import Level
-from apps.desk.panels import Shown, percent
+from apps.desk.panels import signed_percent
 from apps.engine.arithmetic import exact
 from apps.indices.models import Index
 
@@ -33,7 +33,7 @@ def change(level: Decimal | None, previous: Decimal | None) -> str:
         return ""
     with exact():
         fraction = level / previous - 1
-    return Shown.of(fraction, ("+" if fraction > 0 else "") + percent(fraction, 2))
+    return signed_percent(fraction)
 
 
 def kind_of(index: Index, day: date, live_date: date | None) -> str:

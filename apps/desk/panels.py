@@ -63,6 +63,9 @@ class Panel:
     fields: list[dict[str, Any]] = field(default_factory=list)  # of a form that narrows the table
     sorts: Mapping[str, Sort] = field(default_factory=dict)  # by heading
     whole: Callable[[], "Panel"] | None = None  # if these are only some of its rows: the table to download
+    turns: list[Cell] = field(default_factory=list)  # links to its other pages
+    anchor: str = ""
+    notice: str = ""  # a warning that must go with its download
     template = "desk/panel.html"
 
     def table(self) -> dict[str, Any]:
@@ -81,10 +84,19 @@ class Panel:
 Items: TypeAlias = "QuerySet[Any] | Sequence[Any]"
 
 
-def paged(request: HttpRequest, items: Items, panel: Callable[[Sequence[Any]], Panel], size: int = PAGE_SIZE) -> Panel:
-    page = Paginator(items, size).get_page(request.GET.get("page"))
-    drawn = panel(list(page))
-    drawn.page, drawn.whole = page, lambda: panel(list(items))
+def paged(
+    request: HttpRequest, items: Items, panel: Callable[[Sequence[Any]], Panel], size: int = PAGE_SIZE, key: str = ""
+) -> Panel:
+    """A table that shares its page with other long ones needs a `key`: its own parameter in the address."""
+    parameter = key or "page"
+    page = Paginator(items, size).get_page(request.GET.get(parameter))
+    drawn, last = panel(list(page)), page.paginator.num_pages
+    drawn.page, drawn.whole, drawn.anchor = page, lambda: panel(list(items[:])), f"table-{key}" if key else ""
+    query = request.GET.copy()
+    for label, number in {"First": 1, "Previous": page.number - 1, "Next": page.number + 1, "Last": last}.items():
+        if 1 <= number <= last and number != page.number:
+            query[parameter] = str(number)
+            drawn.turns.append(Cell(label, f"?{query.urlencode()}" + f"#{drawn.anchor}" * bool(key)))
     return drawn
 
 
@@ -207,6 +219,10 @@ def price(value: Decimal) -> str:
 
 def percent(fraction: Decimal, places: int = 4) -> str:
     return Shown.of(fraction, f"{figure(fraction * 100, places)}%")
+
+
+def signed_percent(fraction: Decimal) -> str:
+    return Shown.of(fraction, "+" * (fraction > 0) + percent(fraction, 2))
 
 
 def dated(day: date, url: str) -> Cell:

@@ -1,6 +1,6 @@
 """For each finding that holds a level: the data that it names, and the forms that put that right, filled in.
 
-It goes by the securities, currency pairs, series and indices in a finding's words, so a new check needs nothing here.
+It goes by the securities, currency pairs, series and indices in a finding's words, so most checks need nothing here.
 """
 
 from collections.abc import Collection, Iterator, Sequence
@@ -16,11 +16,12 @@ from apps.desk.panels import Cell, Panel, moment
 from apps.engine.market.actions import GIVEN_FIELDS
 from apps.ledger import queries as ledger
 from apps.marketdata import mentions, wording
-from apps.marketdata.kinds import FX, PRICES
+from apps.marketdata.kinds import FX, PRICES, SERIES
 from apps.marketdata.mentions import Subject
 from apps.marketdata.models import DataImport
 
 _FORMS = {"prices": ("desk:price", "price"), "fx": ("desk:rate", "rate"), "series": ("desk:series_value", "value")}
+_OF_THE_SECOND_AGENT = ("second agent", "no second level")
 
 
 class Remedy(NamedTuple):
@@ -51,7 +52,7 @@ def with_remedies(findings: Sequence[Found], *, may_act: bool) -> list[Remedied]
             wording.for_people(each.message),
             [
                 remedy if may_act else remedy._replace(buttons=())
-                for remedy in closes[each.code, each.day].remedies(each.message)
+                for remedy in closes[each.code, each.day].remedies(each.check, each.message)
             ],
         )
         for each in findings
@@ -66,24 +67,29 @@ class _Close:
         self.last_run, market = inputs.last_run(code), self.view.recorded
         self.stored = mentions.Stored(market, self.view.standing.exclusions, self.view.calendar.before(day), day)
 
-    def remedies(self, message: str) -> Iterator[Remedy]:
+    def remedies(self, check: str, message: str) -> Iterator[Remedy]:
         subjects = mentions.subjects(message, self.view.recorded, self.day, [self.view.standing.policy.second_agent])
         days = {day for day in mentions.days(message) if day <= self.day}
+        if check in _OF_THE_SECOND_AGENT:
+            days = {self.day}
         for subject in subjects:
             yield from self._of_values(subject, () if subject.kind is PRICES else days)
+            if check == "rate jump" and subject.kind is SERIES and days:  # either of the two may be the wrong one
+                earlier = self.view.recorded.series[subject.name].latest(min(days) - date.resolution)
+                yield from self._of_values(subject, [earlier[0]]) if earlier else ()
             yield from self._of_actions(subject.name, is_alone=len(subjects) == 1) if subject.kind is PRICES else ()
         if len(subjects) > 1:
             yield from self._of_whole_files(subjects)
         if base := next(iter(mentions.named(message, [self.view.base] if self.view.base else [])), None):
             look = Cell(f"Explain {base}", links.index_url(base, tab="explain", on=self.day))
             yield Remedy(f"{base} is calculated here, so it is its own data that would need correcting.", [look])
-        elif not subjects:
+        elif not subjects or check == "second agent":
             buttons = [
                 Cell("See the constituents", links.index_url(self.code, tab="constituents")),
                 Cell("Upload corrected files", links.url("desk:upload")),
                 Cell("Disregard a file", self._disregarding(None, None, self.day)),
             ]
-            yield Remedy("It is about no one value.", buttons)
+            yield Remedy("Or our own data may be wrong." if subjects else "It is about no one value.", buttons)
 
     def _of_values(self, subject: Subject, days: Collection[date]) -> Iterator[Remedy]:
         """With no days, those of the close."""
@@ -122,7 +128,7 @@ class _Close:
                 buttons.append(Cell(f"Disregard the {noun}", disregarding))
             yield Remedy(f"{wording.sentence(wording.action(row))}. {_source(row['position'])}", buttons)
         if is_alone and not rows:
-            entering = Cell("Enter an action", links.url("desk:action", security=security))
+            entering = Cell("Enter an action", links.url("desk:action", security=security, on=self.day))
             yield Remedy(f"{security} has no corporate action that morning.", [entering])
 
     def _of_whole_files(self, subjects: Sequence[Subject]) -> Iterator[Remedy]:

@@ -24,7 +24,7 @@ def panel_downloads(context: template.Context, panel: Panel) -> dict[str, Any]:
         panel.title,
         panel.whole or (lambda: panel),
         row_count=panel.page.paginator.count if panel.page else 0,
-        notice=" ".join(warnings),
+        notice=" ".join(filter(None, [*warnings, panel.notice])),
         subject=index.code if isinstance(index, Index) else str(context.get("title", "")),
     )
     return {"links": downloads.offer(context.get("request"), table, context.get("tab") or "")}

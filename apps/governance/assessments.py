@@ -10,9 +10,11 @@ from apps.engine.errors import Refusal
 from apps.governance import events, hands, mail, submissions, voting
 from apps.governance.changes import KINDS, change_of, check_notice
 from apps.governance.changes.correction import Correction
+from apps.governance.changes.data import DataEntry
 from apps.governance.events import proposal_stream
 from apps.governance.models import Proposal
 from apps.governance.people import accounts_of
+from apps.indices.decisions import Launched
 from apps.indices.events import index_stream
 from apps.indices.models import Index
 from apps.ledger import database
@@ -63,7 +65,10 @@ def record_impact(
 
 
 def events_since(proposal: Proposal) -> QuerySet[Event]:
-    """Those that could have changed its impact since that was worked out: of the market, and of its indices."""
+    """Those that could have changed its impact since that was worked out: of the market, and of its indices.
+
+    Data can bear on any index, so for that a launch counts too.
+    """
     shown = proposal.impact
     if shown is None or not (shown.impacts or shown.effects):
         return Event.objects.none()
@@ -71,7 +76,10 @@ def events_since(proposal: Proposal) -> QuerySet[Event]:
     codes |= {each.built_on for each in Index.objects.filter(code__in=codes) if each.built_on}
     of_the_market = Q(stream__startswith=data_stream("")) | Q(stream__startswith=calendar_stream(""))
     later = Event.objects.filter(position__gt=shown.known_position)
-    return later.filter(of_the_market | Q(stream__in=[index_stream(code) for code in codes]))
+    of_its_indices = Q(stream__in=[index_stream(code) for code in codes])
+    if proposal.kind == DataEntry.kind:
+        of_its_indices |= Q(type=Launched.event_type)
+    return later.filter(of_the_market | of_its_indices)
 
 
 def why_overtaken(proposal: Proposal) -> str | None:

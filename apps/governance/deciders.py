@@ -10,7 +10,7 @@ from apps.console.output import counted
 from apps.governance.changes import NotPossible
 from apps.governance.events import Electorate
 from apps.governance.models import Proposal
-from apps.governance.people import accounts_of, actor_of
+from apps.governance.people import actor_of, sitting
 
 
 class NobodyToDecide(NotPossible):
@@ -48,8 +48,7 @@ def lack_of(proposal: Proposal) -> NobodyToDecide | None:
 
 
 def _able(electorate: Electorate, excluded: Collection[str]) -> list[User]:
-    members = accounts_of(member.id for member in electorate.members if member.id not in excluded)
-    return [each for each in members if each.has_perm(roles.SIT)]
+    return sitting(member.id for member in electorate.members if member.id not in excluded)
 
 
 def _lack_of_members(electorate: Electorate, excluded: Collection[str]) -> NobodyToDecide | None:
@@ -58,6 +57,8 @@ def _lack_of_members(electorate: Electorate, excluded: Collection[str]) -> Nobod
         return None
     if electorate.members:
         fault = f"the {name} committee has {able} who could vote on this, and needs {quorum}"
+        if barred := [member.name for member in electorate.members if member.id in excluded]:
+            fault += f" ({', '.join(barred)} may not, having a hand in it or a conflict)"
         cure = f"it with {counted(quorum - able, 'more member')}"
     else:
         fault = f"nobody could approve this: there is no {name} committee"

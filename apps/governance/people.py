@@ -6,6 +6,7 @@ from typing import Any, cast
 from django.contrib.auth.models import User
 from django.db.models import QuerySet
 
+from apps.accounts import roles
 from apps.ledger.events import Actor
 
 
@@ -23,6 +24,11 @@ def accounts_of(actor_ids: Iterable[str]) -> QuerySet[User]:
     """Those of them that are accounts, and active."""
     keys = [each.removeprefix("user:") for each in actor_ids if each.startswith("user:")]
     return User.objects.filter(pk__in=keys, is_active=True).order_by("username")
+
+
+def sitting(member_ids: Iterable[str]) -> list[User]:
+    """Those of a committee's members who can still vote. One who leaves may lose the account, or only the role."""
+    return [each for each in accounts_of(member_ids) if each.has_perm(roles.SIT)]
 
 
 def behind(user: User) -> list[str]:

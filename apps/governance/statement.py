@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from django.conf import settings
 
+from apps.console.output import counted
 from apps.engine.selection.caps import percent
 from apps.governance import records
 from apps.indices.models import Index
@@ -51,39 +52,44 @@ def sections(index: Index, standing: Standing) -> Iterator[tuple[str, str]]:
     sources = [f"the published levels of {base}"] * bool(base) + [f"the interest rate {rate}"] * bool(rate)
     inputs = " and ".join(sources) or "closing prices, corporate actions and reference data"
     inputs = inputs[0].upper() + inputs[1:]
+    calendars = f"{' and '.join(methodology.calendar)} {'is' if len(methodology.calendar) == 1 else 'are'}"
     yield (
         "Input data",
-        f"{inputs}, and exchange rates where needed, on the days when {' and '.join(methodology.calendar)} is open. Data "
+        f"{inputs}, and exchange rates where needed, on the days when {calendars} open. Data "
         "comes from feeds; anything entered by hand needs a second operator. No contributor's estimate is used.",
     )
     yield (
         "Checks, and when it may be unreliable",
         f"A level is held for a person to examine if more than {percent(policy.stale_weight)} of the index has no price, if "
         f"a price moves more than {percent(policy.large_move)} with no action to explain it, or if another check fails. "
-        f"A missing price is carried forward. It goes to the committee every {policy.escalation_days} trading days, and "
-        f"removal at zero is proposed after {policy.removal_days}. In a disrupted or illiquid market the level may not "
+        "A missing price is carried forward. It goes to the committee every "
+        f"{counted(policy.escalation_days, 'trading day')}, and removal at zero is proposed after "
+        f"{counted(policy.removal_days, 'trading day')}. In a disrupted or illiquid market the level may not "
         "reflect what could be traded, and the committee may suspend the index.",
     )
     rebalances = "rebalance between reviews, " if policy.extraordinary_rebalances else ""
     yield (
         "Judgement",
         f"The rules decide, except that the {policy.committee} committee may {rebalances}treat a corporate action in another "
-        f"way, or complete a selection that the rules cannot, with {policy.extraordinary_notice_days} trading days' notice. "
+        f"way, or complete a selection that the rules cannot, with {_notice(policy.extraordinary_notice_days, 'trading day')}. "
         "Each such decision is recorded with its reasons.",
     )
+    threshold = policy.restate_from_basis_points
+    advised_from = f"{threshold} basis point{'s' * (threshold != 1)}"
     older = (
         "So is any older one."
         if policy.always_restate
-        else f"The committee decides on an older one; restating is advised from {policy.restate_from_basis_points} basis points."
+        else f"The committee decides on an older one; restating is advised from {advised_from}."
     )
     yield (
         "Errors",
-        f"An error found within {policy.recent_error_days} business days is restated, with a notice. {older}",
+        f"An error found within {counted(policy.recent_error_days, 'business day')} is restated, with a notice. {older}",
     )
     yield (
         "Changes",
         f"This is version {version.number} of the methodology. A material change follows a consultation of "
-        f"{policy.consultation_days} days, and any change has {policy.methodology_notice_days} days' notice. Events beyond "
+        f"{counted(policy.consultation_days, 'day')}, and any change has {_notice(policy.methodology_notice_days)}. "
+        "Events beyond "
         "the administrator's control may make a change, or the end of the index, necessary; that may affect contracts and "
         "funds that refer to it.",
     )
@@ -91,7 +97,7 @@ def sections(index: Index, standing: Standing) -> Iterator[tuple[str, str]]:
     ending += f" Its successor is {standing.successor}." if standing.successor else ""
     yield (
         "Cessation",
-        f"The committee may end the index after a consultation, with {policy.termination_notice_days} days' notice, naming "
+        f"The committee may end the index after a consultation, with {_notice(policy.termination_notice_days)}, naming "
         f"any successor. Its history is then frozen and kept.{ending}",
     )
     if administrator := settings.INDEXADMIN_ADMINISTRATOR:
@@ -103,3 +109,7 @@ def sections(index: Index, standing: Standing) -> Iterator[tuple[str, str]]:
     for review in records.reviews_due([index]):
         last = f"Last reviewed on {review.last_date}. " if review.last_date else ""
         yield f"Review of the {review.subject}", f"{last}The next review is due by {review.due_date}."
+
+
+def _notice(count: int, unit: str = "day") -> str:
+    return f"1 {unit}'s notice" if count == 1 else f"{counted(count, unit)}' notice"

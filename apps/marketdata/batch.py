@@ -35,7 +35,7 @@ def apply(files: Sequence[DataFile], stored: Callable[[Kind], pa.Table] = versio
     by_position: dict[int, versions.Change] = {}
     for name in dict.fromkeys(file.kind.name for file in files):
         incoming = {-1 - number: file.rows for number, file in enumerate(files) if file.kind.name == name}
-        batch.tables[name], changed = _in_turn(KINDS[name], batch.tables[name], incoming)
+        batch.tables[name], changed = in_turn(KINDS[name], batch.tables[name], incoming)
         by_position |= changed
     for number, file in enumerate(files):
         change = by_position[-1 - number]
@@ -55,7 +55,7 @@ def apply(files: Sequence[DataFile], stored: Callable[[Kind], pa.Table] = versio
     return batch
 
 
-def _in_turn(
+def in_turn(
     kind: Kind, current: pa.Table, incoming: Mapping[int, pa.Table]
 ) -> tuple[pa.Table, dict[int, versions.Change]]:
     """The latest versions after some files of one kind, and what each changes, by its position.

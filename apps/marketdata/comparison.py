@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import date
 from decimal import Decimal
@@ -14,10 +14,12 @@ import pyarrow.compute as pc
 
 from apps.engine.arithmetic import exact, plain
 from apps.engine.errors import Refusal
-from apps.marketdata import footprints, previews, queries, versions, wording
+from apps.engine.market import Identifiers
+from apps.marketdata import arrays, batch, footprints, master, previews, queries, versions, wording
+from apps.marketdata.arrays import mask
 from apps.marketdata.files.options import Options
 from apps.marketdata.files.reader import DataFile
-from apps.marketdata.kinds import ACTIONS, COMPOSITIONS, KINDS, NUMERIC, REFERENCE, Kind
+from apps.marketdata.kinds import ACTIONS, COMPOSITIONS, KINDS, NUMERIC, PRICES, REFERENCE, SECURITIES, Kind
 from apps.marketdata.markets import markets
 from apps.marketdata.models import DataImport
 from apps.marketdata.versions import Exclusion
@@ -25,7 +27,9 @@ from apps.marketdata.versions import Exclusion
 if TYPE_CHECKING:  # it is slow to load, and most processes never need it
     import pandas as pd
 
-_MOST_ACTIONS_PRICED = 500  # each takes a few milliseconds
+MOST_ACTIONS_PRICED = 500  # each takes a few milliseconds
+_UNDER_ANY_NAME = (PRICES, REFERENCE)  # a row replaces its security's value, whatever name that came under
+_UNMEASURED = 2.0  # a change with no size, such as of a currency or to no value, ranks with a doubling
 
 
 class Line(NamedTuple):
@@ -41,9 +45,10 @@ class Line(NamedTuple):
 
     @property
     def move(self) -> Decimal | None:
-        """As a fraction."""
+        """As a fraction. A rate below zero that rises has moved up."""
         with suppress(ArithmeticError, TypeError), exact():
-            return Decimal(self.moved) / Decimal(self.base) - 1  # type: ignore[arg-type]
+            base, moved = Decimal(self.base), Decimal(self.moved)  # type: ignore[arg-type]
+            return (moved - base) / abs(base)
         return None
 
 
@@ -69,6 +74,10 @@ class Comparison(Sequence[Line]):
         """The lines whose subject has some text in its name."""
         return Comparison(self.kind, self._lines[self._lines["subject"].str.contains(text, case=False, regex=False)])
 
+    def replacing(self) -> Comparison:
+        """The lines that change a stored value."""
+        return Comparison(self.kind, self._lines[self._lines["was"].notna() & ~self._lines["is_same"]])
+
     def counts(self) -> tuple[int, int, int]:
         """Of the values that are changed, new, and as they were."""
         new, same = int(self._lines["was"].isna().sum()), int(self._lines["is_same"].sum())
@@ -76,13 +85,19 @@ class Comparison(Sequence[Line]):
 
 
 def of_file(file: DataFile, position: int) -> Comparison:
-    """Against the data as it was known at a position."""
-    stored = _stored(file.kind, file.rows, position)
-    changed = versions.change(file.kind, stored, file.rows, None).rows.select(file.kind.columns)
-    given = versions.complete(file.kind, file.rows)
-    repeated = given.filter(_matches(file.kind, changed, given) < 0)
-    unchanged = stored.take(_matches(file.kind, stored, repeated)).select(file.kind.columns)
-    return _compare(file.kind, stored, pa.concat_tables([changed, unchanged]), position)
+    return of_files([file], position)
+
+
+def of_files(files: Sequence[DataFile], position: int) -> Comparison:
+    """What some files of one kind leave when they are recorded in turn, against the data as known at a position."""
+    kind, names = files[0].kind, markets.identifiers(position)
+    given = pa.concat_tables([versions.complete(kind, file.rows) for file in files])
+    stored = _stored(kind, given, position)
+    incoming = {-number: _under_securities(kind, file.rows, names) for number, file in enumerate(files, 1)}
+    after, _ = batch.in_turn(kind, stored, incoming)
+    is_given = _matches(kind, _under_securities(kind, given, names), after) >= 0
+    rows = after.filter(is_given | mask(pc.less(after["position"], 0))).select(kind.columns)
+    return _compare(kind, stored, rows, position, _names_given(kind, given, names))
 
 
 def of_import(imported: DataImport, parts: Sequence[Exclusion]) -> Comparison:
@@ -93,15 +108,34 @@ def of_import(imported: DataImport, parts: Sequence[Exclusion]) -> Comparison:
         for segment in footprints.segments(imported, Exclusion(imported.position))
     ]
     rows = pa.concat_tables([versions.no_versions(kind), *own]).select(kind.columns)
-    return _compare(kind, _stored(kind, rows, imported.position - 1), rows, imported.position - 1)
+    before = imported.position - 1
+    names, stored = markets.identifiers(before), _stored(kind, rows, before)
+    return _compare(kind, stored, _under_securities(kind, rows, names), before, _names_given(kind, rows, names))
 
 
 def _stored(kind: Kind, rows: pa.Table, position: int) -> pa.Table:
     """With each year before, as the last value before a day in January lies there."""
-    if "date" not in kind.key or kind is REFERENCE:
-        return queries.table(kind, position)
-    years = pc.unique(pc.year(rows["date"])).to_pylist()
-    return queries.table(kind, position, years={*years, *(year - 1 for year in years)})
+    years = None
+    if "date" in kind.key and kind is not REFERENCE:
+        years = {year - back for year in pc.unique(pc.year(rows["date"])).to_pylist() for back in (0, 1)}
+    stored = queries.table(kind, position, years=years)
+    if kind not in _UNDER_ANY_NAME:
+        return stored
+    return master.merged(kind, stored, markets.identifiers(position)).sort_by("position")
+
+
+def _under_securities(kind: Kind, rows: pa.Table, names: Identifiers) -> pa.Table:
+    if kind not in _UNDER_ANY_NAME or not names or not rows.num_rows:
+        return rows
+    return rows.set_column(rows.column_names.index("security"), "security", master.named(rows, names).securities)
+
+
+def _names_given(kind: Kind, rows: pa.Table, names: Identifiers) -> dict[tuple[date, str], str]:
+    """By day and security, for the rows that call it by another name than its first."""
+    if (relabelled := _under_securities(kind, rows, names)) is rows:
+        return {}
+    both = relabelled.append_column("name", rows["security"]).filter(pc.field("name") != pc.field("security"))
+    return {(day, key): name for day, key, name in arrays.rows(both, ("date", "security", "name"))}
 
 
 def _matches(kind: Kind, old: pa.Table, new: pa.Table) -> np.ndarray:
@@ -110,7 +144,9 @@ def _matches(kind: Kind, old: pa.Table, new: pa.Table) -> np.ndarray:
     return versions.matching(versions.key_columns(kind, old), versions.key_columns(kind, new))
 
 
-def _compare(kind: Kind, stored: pa.Table, rows: pa.Table, position: int) -> Comparison:
+def _compare(
+    kind: Kind, stored: pa.Table, rows: pa.Table, position: int, called: Mapping[tuple[date, str], str]
+) -> Comparison:
     import pandas as pd
 
     match = _matches(kind, stored, rows)
@@ -120,19 +156,38 @@ def _compare(kind: Kind, stored: pa.Table, rows: pa.Table, position: int) -> Com
     else:
         columns = [name for name in kind.columns if name not in kind.key]
         lines = pd.concat([_of_column(kind, name, stored, replaced, rows) for name in columns], ignore_index=True)
+    if kind is REFERENCE:
+        lines["base"] = lines["base"].where(lines["base"].notna(), _listed_terms(lines, position))
+    if called:
+        lines["subject"] = [called.get(each, each[1]) for each in zip(lines["day"], lines["subject"], strict=True)]
     lines["is_same"] = (lines["was"] == lines["becomes"]).fillna(False)
-    lines["size"] = _sizes(lines).mask(lines["is_same"])
+    lines["size"] = _sizes(kind, lines).mask(lines["is_same"])
     order = {"is_same": True, "size": False, "subject": True, "day": True}
     return Comparison(kind, lines.sort_values(list(order), ascending=list(order.values())))
 
 
-def _sizes(lines: pd.DataFrame) -> pd.Series[float]:
+def _sizes(kind: Kind, lines: pd.DataFrame) -> pd.Series[float]:
     """A fall to a hundredth ranks with a rise to a hundredfold. Reaching or crossing zero ranks above both."""
     import pandas as pd
 
     base, moved = (pd.to_numeric(lines[name], errors="coerce").astype(float) for name in ("base", "moved"))
     ratio = moved / base
-    return ratio.where(ratio >= 1, 1 / ratio).mask(ratio <= 0, np.inf)
+    sizes = ratio.where(ratio >= 1, 1 / ratio).mask(ratio <= 0, np.inf)
+    if kind is ACTIONS:  # to amend one is news, however little the new terms do
+        return sizes.fillna(_UNMEASURED).mask(lines["was"].notna() & (sizes < _UNMEASURED), _UNMEASURED)
+    before = lines["was"].where(lines["was"].notna(), lines["base"])
+    is_a_change = before.notna() & (before != lines["becomes"]) & (lines["what"] != "volume")
+    return sizes.mask(sizes.isna() & is_a_change, _UNMEASURED)
+
+
+def _listed_terms(lines: pd.DataFrame, position: int) -> np.ndarray:
+    """Until reference data gives a term, such as a currency, the list of securities does."""
+    listed = {
+        (row["security"], wording.column_name(term)): None if value is None else str(value)
+        for row in queries.table(SECURITIES, position).drop_columns("position").to_pylist()
+        for term, value in row.items()
+    }
+    return np.array([listed.get(each) for each in zip(lines["subject"], lines["what"], strict=True)], object)
 
 
 def _of_column(kind: Kind, name: str, stored: pa.Table, replaced: pa.Table, rows: pa.Table) -> pd.DataFrame:
@@ -177,7 +232,7 @@ def _last_before(kind: Kind, name: str, stored: pa.Table, rows: pa.Table) -> np.
 def _of_actions(replaced: pa.Table, rows: pa.Table, position: int) -> list[Line]:
     lines = []
     for number, (was, row) in enumerate(zip(replaced.to_pylist(), rows.to_pylist(), strict=True)):
-        is_priced = rows.num_rows <= _MOST_ACTIONS_PRICED
+        is_priced = rows.num_rows <= MOST_ACTIONS_PRICED
         prices = _prices_around(rows.slice(number, 1), position) if is_priced else (None, None)
         terms = (_terms(was, row) if was["type"] else None, _terms(row, was))
         lines.append(Line(row["ex_date"], row["security"], wording.type_name(row["type"]), *terms, *prices))

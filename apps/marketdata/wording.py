@@ -13,7 +13,7 @@ from apps.console.output import counted
 from apps.engine.arithmetic import plain
 from apps.engine.market.actions import TERMS
 from apps.marketdata import versions
-from apps.marketdata.kinds import ACTIONS, FX, Kind
+from apps.marketdata.kinds import ACTIONS, FX, Amends, Kind
 
 Row = Mapping[str, Any]
 
@@ -69,9 +69,10 @@ def without_keys(description: str) -> str:
 def action(row: Row) -> str:
     """Such as "split of FIR, 2 for 1, ex 2024-03-05"."""
     what = f"{type_name(row['type'])} of {row['security']}"
-    if row.get("status") == "cancelled":
-        what = f"cancellation of the {what}"
-    return ", ".join(filter(None, (what, action_terms(row), f"ex {row['ex_date']}" if row.get("ex_date") else "")))
+    terms = action_terms(row)
+    if row.get("status") == "cancelled":  # whatever terms it gives, it cancels the action that is stored
+        what, terms = f"cancellation of the {what}", ""
+    return ", ".join(filter(None, (what, terms, f"ex {row['ex_date']}" if row.get("ex_date") else "")))
 
 
 def action_terms(row: Row) -> str:
@@ -109,6 +110,7 @@ def subject(kind: Kind, row: Row) -> str:
 
 def contents(kind: Kind, rows: pa.Table) -> str:
     """What some rows are about, and when. One row is given with its values."""
+    emptied = rows.column_names if kind.amends is Amends.COLUMNS else ()  # an empty cell there removes the value
     rows = versions.complete(kind, rows)
     if not rows.num_rows:
         return "nothing"
@@ -121,9 +123,10 @@ def contents(kind: Kind, rows: pa.Table) -> str:
     (row,) = rows.to_pylist()
     if kind is ACTIONS:
         return action(row)
-    given = [name for name in kind.columns if name not in kind.key and row[name] is not None][:_MOST_NAMED]
-    values = (f"{column_name(row.get('field') or name)} {row[name]}" for name in given)
-    return ", ".join([f"{subject(kind, row)}{when}", *values])
+    given = [name for name in kind.columns if name not in kind.key and (row[name] is not None or name in emptied)]
+    values = [f"{column_name(row.get('field') or name)} {row[name] or 'none'}" for name in given[:_MOST_NAMED]]
+    more = f" and {counted(len(given) - len(values), 'other value')}" * (len(given) > len(values))
+    return ", ".join([f"{subject(kind, row)}{when}", *values]) + more
 
 
 def _days(days: pa.ChunkedArray) -> str:

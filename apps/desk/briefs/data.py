@@ -9,7 +9,7 @@ from apps.console.output import counted
 from apps.desk import links
 from apps.desk.briefs.base import Brief, Fact, Reading
 from apps.desk.long_tables import ROWS, leafed
-from apps.desk.panels import Cell, Panel, badge, event, figure, moment
+from apps.desk.panels import Cell, Panel, badge, event, moment, signed_percent
 from apps.engine.errors import Refusal
 from apps.governance.changes.correction import Correction
 from apps.governance.changes.data import DataEntry, Disregard
@@ -17,6 +17,7 @@ from apps.governance.changes.sources import MappingChange
 from apps.marketdata import comparison, wording
 from apps.marketdata.comparison import Comparison, Line
 from apps.marketdata.files import advice
+from apps.marketdata.files.reader import DataFile
 from apps.marketdata.kinds import ACTIONS
 from apps.marketdata.models import DataImport
 from apps.marketdata.versions import Exclusion
@@ -31,10 +32,18 @@ _SUBJECTS = {"fx": "Pair", "series": "Series", "withholding": "Country", "calend
 
 def entry(change: DataEntry, reading: Reading) -> Brief:
     tables = [
-        table(reading.request, f"rows-{number}", file.name, comparison.of_file(file, reading.position))
-        for number, file in enumerate(change.files, 1)
+        table(reading.request, f"rows-{number}", title, lines)
+        for number, (title, lines) in enumerate(by_kind(change.files, reading.position), 1)
     ]
     return Brief([], tables, replaces_details=True)
+
+
+def by_kind(files: Sequence[DataFile], position: int) -> Iterator[tuple[str, Comparison]]:
+    """Files of one kind are taken together, or the bad row could be on top of the 82nd table."""
+    for name in dict.fromkeys(file.kind.name for file in files):
+        own = [file for file in files if file.kind.name == name]
+        title = own[0].name if len(own) == 1 else f"{len(own):,} files of {wording.kind_name(name)}"
+        yield title, comparison.of_files(own, position)
 
 
 def correction(change: Correction, reading: Reading) -> Brief:
@@ -90,7 +99,10 @@ def table(request: HttpRequest, key: str, title: str, lines: Comparison, new: st
     is_of_actions = kind is ACTIONS
     note = f"{counted(len(lines), 'action' if is_of_actions else 'value')}: {changed:,} changed, {added:,} new"
     note += f", {same:,} as before." if same else "."
-    note += " The largest moves come first." * (len(lines) > 1)
+    if is_of_actions and len(lines) > comparison.MOST_ACTIONS_PRICED:
+        note += " They are too many to price, so the largest do not come first."
+    elif len(lines) > 1:
+        note += " The largest moves come first."
     numeric = "" if is_of_actions else ">"
     columns = (
         *("Ex-date" if is_of_actions else "Date", _SUBJECTS.get(kind.name, "Security"), "What"),
@@ -99,11 +111,14 @@ def table(request: HttpRequest, key: str, title: str, lines: Comparison, new: st
     )
     is_long = len(lines) > ROWS and request.method != "POST"
     search = [{"name": "find", "label": "Find", "type": "search", "value": wanted}] * is_long
+    if wanted and is_long:
+        lines = lines.about(wanted)
+        note += f" Shown: only the {len(lines):,} that match “{wanted}”."
 
     def panel(some: Sequence[Line]) -> Panel:
         return Panel(title, columns, list(_rows(some, is_of_actions)), note, fields=search)
 
-    return leafed(request, key, lines.about(wanted) if wanted and is_long else lines, panel)
+    return leafed(request, key, lines, panel)
 
 
 def _rows(lines: Sequence[Line], is_of_actions: bool) -> Iterator[Sequence[object]]:
@@ -115,7 +130,7 @@ def _rows(lines: Sequence[Line], is_of_actions: bool) -> Iterator[Sequence[objec
 
 def _move(line: Line) -> str:
     move = line.move
-    return "" if move is None or not move.is_finite() else f"{'+' * (move > 0)}{figure(move * 100, 2)}%"
+    return "" if move is None or not move.is_finite() else signed_percent(move)
 
 
 def _in_words(line: Line) -> str:

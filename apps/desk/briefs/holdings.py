@@ -11,7 +11,7 @@ from apps.calculation.inputs import View
 from apps.desk import links
 from apps.desk.briefs.base import Brief, Fact, Reading
 from apps.desk.long_tables import leafed
-from apps.desk.panels import Cell, Panel, figure, percent, price
+from apps.desk.panels import Cell, Panel, figure, percent, price, signed_percent
 from apps.engine.errors import Refusal
 from apps.engine.market import Market
 from apps.engine.results import Constituent
@@ -29,7 +29,7 @@ Dated = Treatment | ExtraordinaryRebalance | CompleteSelection
 def release(change: Release, reading: Reading) -> Brief:
     hold = change.hold()
     last = queries.levels(change.code, reading.position).filter(date__lt=hold.date).last()
-    move = f", {_signed(hold.level / last.level - 1)} on the day" if last and last.level else ""
+    move = f", {signed_percent(hold.level / last.level - 1)} on the day" if last and last.level else ""
     facts: list[Fact] = [
         ("Index", links.index(change.code)),
         ("Level, already published" if change.is_of_a_selection() else "Level held", f"{figure(hold.level)}{move}"),
@@ -51,7 +51,7 @@ def removal(change: Treatment, reading: Reading) -> Brief:
     if change.price is None:
         at = f"Its last close before that day, which so far is {last_close}"
     else:
-        gap = f" ({_signed(change.price / last[1] - 1)})" if last and last[1] else ""
+        gap = f" ({signed_percent(change.price / last[1] - 1)})" if last and last[1] else ""
         at = f"{price(change.price)} {currency}".strip() + f", against a last close of {last_close}{gap}"
     weight = _weights(change.code, reading).get(key)
     facts: list[Fact] = [
@@ -89,7 +89,7 @@ def reweighting(change: ExtraordinaryRebalance | CompleteSelection, reading: Rea
                 _security(market, shown.to_type(key, names, naming_day), naming_day),
                 was,
                 becomes,
-                _signed(moves[key]),
+                signed_percent(moves[key]),
             )
 
     def panel(keys: Sequence[str]) -> Panel:
@@ -158,7 +158,3 @@ def _security(market: Market, name: str, day: date) -> Cell:
     key = market.identifiers.security(name, day)
     text = ", ".join(filter(None, (name, market.text(key, "name", day))))
     return Cell(text, links.security(key).url)
-
-
-def _signed(fraction: Decimal) -> str:
-    return "+" * (fraction > 0) + percent(fraction, 2)

@@ -1,6 +1,6 @@
 """A proposal's page: what it is, what it would do, and the vote."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from django import forms
@@ -13,7 +13,7 @@ from django.shortcuts import redirect
 from apps.accounts import roles
 from apps.desk import briefs, links
 from apps.desk.pages import base, grounds
-from apps.desk.panels import Block, Cell, Facts, FormCard, Panel, badge, event, moment
+from apps.desk.panels import Block, Cell, Facts, FormCard, Panel, badge, event, moment, paged
 from apps.governance import proposals, voting
 from apps.governance.changes import change_of
 from apps.governance.events import proposal_stream
@@ -23,6 +23,7 @@ from apps.ledger.models import Event
 from apps.marketdata import wording
 
 _NEVER_AMENDED = ("data", "release", "releases", "mapping", "consultation")
+_HISTORY = 50  # events at a time
 
 
 def show(request: HttpRequest, proposal: Proposal) -> HttpResponse:
@@ -82,7 +83,7 @@ def show(request: HttpRequest, proposal: Proposal) -> HttpResponse:
         *_ballot(user, proposal, form),
         *_votes(proposal),
         *grounds.recorded(proposal, brief),
-        _history(proposal),
+        _history(request, proposal),
     ]
     may_amend = proposals.may_amend(user, proposal) and proposal.kind not in _NEVER_AMENDED
     label = "Propose another outcome" if proposal.kind == "correction" else "Amend"
@@ -138,14 +139,15 @@ def _votes(proposal: Proposal) -> Iterator[Panel]:
         yield Panel("Votes", ("Member", "Vote"), rows, f"{voting.Count.of(proposal)}.", empty)
 
 
-def _history(proposal: Proposal) -> Panel:
+def _history(request: HttpRequest, proposal: Proposal) -> Panel:
     own = Event.objects.filter(stream=proposal_stream(proposal.number)).exclude(type="governance.impact_assessed")
     effects = Event.objects.filter(caused_by=proposal.decided_position or 0)
-    rows = [
-        (moment(e.recorded_at), e.actor_name, e.body.summary(), e.reason, event(e.position))
-        for e in own.order_by("position")
-    ]
-    rows += [
-        (moment(e.recorded_at), "", e.body.summary(), "", event(e.position)) for e in effects.order_by("position")[:50]
-    ]
-    return Panel("History and effects", ("When", "Who", "What", "Reason", ">Event"), rows)
+
+    def row(each: Event) -> Sequence[Any]:
+        who, reason = (each.actor_name, each.reason) if each.stream == proposal_stream(proposal.number) else ("", "")
+        return moment(each.recorded_at), who, each.body.summary(), reason, event(each.position)
+
+    def panel(some: Sequence[Event]) -> Panel:
+        return Panel("History and effects", ("When", "Who", "What", "Reason", ">Event"), list(map(row, some)))
+
+    return paged(request, (own | effects).order_by("position"), panel, _HISTORY, "history")

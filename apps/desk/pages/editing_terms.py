@@ -51,6 +51,8 @@ def edit(request: HttpRequest) -> HttpResponse:
         if not changed:
             raise Refusal("no term has been changed")
         if day := data["since"]:
+            if emptied := [securities.label(term) for term, text in changed.items() if not text]:
+                raise Refusal(f"{emptied[0]} cannot be emptied from a day on; give its new value, or no day")
             name = shown.to_type(key, listed.names, day)
             dated = [{"date": day, "security": name, "field": term, "value": text} for term, text in changed.items()]
             return typing_in.Entry(REFERENCE.name, dated)

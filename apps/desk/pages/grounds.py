@@ -79,12 +79,15 @@ def impact(request: HttpRequest, proposal: Proposal) -> Iterator[Block]:
         yield Panel("Impact", (), [], empty="It is being worked out. Nobody can vote until it is shown here.")
         return
     worked_out_at = Event.objects.values_list("recorded_at", flat=True).get(position=proposal.impact_position or 0)
-    note = f"Worked out at {moment(worked_out_at)}" + (", and now out of date." if _is_out_of_date(proposal) else ".")
+    is_old = _is_out_of_date(proposal)
+    note = f"Worked out at {moment(worked_out_at)}" + (", and now out of date." if is_old else ".")
     given_date = proposal.submission.content.get("effective_date")
     effective_date = date.fromisoformat(given_date) if given_date else None
     effects = [each for each in shown.effects if not _repeats_the_rows(proposal, each)]
     assessment = Assessment(shown.impacts, shown.findings, effects)
-    yield from impact_panels(request, proposal.kind, assessment, note, shown.known_position, effective_date)
+    for panel in impact_panels(request, proposal.kind, assessment, note, shown.known_position, effective_date):
+        panel.notice = note if is_old else ""
+        yield panel
 
 
 def _repeats_the_rows(proposal: Proposal, effect: Effect) -> bool:

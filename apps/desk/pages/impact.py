@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import date
-from functools import cache
+from decimal import Decimal
+from functools import cache, partial
 
 from django.http import HttpRequest
 
@@ -82,7 +83,7 @@ def impact_panels(
             figure(i.last_level),
             wording.for_people(i.refusal or ""),
         )
-        for i in impacts
+        for i in sorted(impacts, key=_how_much, reverse=True)
     ]
     columns = (
         "Index",
@@ -97,7 +98,8 @@ def impact_panels(
         yield Panel("Impact", columns, [], note, _NOT_REPLAYED[kind])
     else:
         method = _NOTES.get(kind, "From a replay with the change and without it. Days to come are at the last prices.")
-        yield Panel("Impact", columns, summary, f"{method} {note}", "No live index is affected.")
+        panel = partial(Panel, "Impact", columns, note=f"{method} {note}", empty="No live index is affected.")
+        yield leafed(request, "indices", summary, panel)
     days = [(each.code, day) for each in impacts for day in each.days]
     if days:
         yield _levels(request, kind, days)
@@ -105,6 +107,11 @@ def impact_panels(
         yield _effects(request, "What else changes" if days else "What it does", effects)
     if kind != "correction" and (reweighted := [each for each in impacts if each.weights]):
         yield _weights(request, reweighted, position, effective_date if kind in _REPLAYED_AHEAD else None)
+
+
+def _how_much(impact: IndexImpact) -> tuple[bool, Decimal, int]:
+    """So that the one index in a thousand that is affected comes first."""
+    return bool(impact.refusal), impact.largest, len(impact.days) + len(impact.weights)
 
 
 def _levels(request: HttpRequest, kind: str, days: Sequence[tuple[str, DayImpact]]) -> Panel:

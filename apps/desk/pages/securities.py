@@ -12,6 +12,7 @@ from django.http import Http404, HttpRequest, HttpResponse
 from apps.accounts import roles
 from apps.calculation import shown
 from apps.calculation.models import Constituent
+from apps.calculation.queries import with_open_correction
 from apps.desk import finding, links
 from apps.desk.market_tables import MarketTable
 from apps.desk.names import names_of
@@ -136,10 +137,17 @@ class _History:
         holdings = Constituent.objects.filter(security=self.key).annotate(status=Subquery(status))
         order = [*Index.RUNNING, Index.Status.DRAFT, Index.Status.TERMINATED]
         found = sorted(holdings, key=lambda each: (order.index(each.status), each.code))
+        corrected = with_open_correction()
 
         def panel(some: Sequence[Any]) -> Panel:
-            lines = [(links.index(each.code), badge(each.status), percent(each.weight), each.date) for each in some]
-            return Panel("Held by", ("Index", "Status", ">Weight", "At the close of"), lines, empty="No index.")
+            lines = [
+                (
+                    *(links.index(each.code), badge(each.status), percent(each.weight), each.date),
+                    badge("correction open") if each.code in corrected else "",
+                )
+                for each in some
+            ]
+            return Panel("Held by", ("Index", "Status", ">Weight", "At the close of", "Note"), lines, empty="No index.")
 
         return first_of(found, _HOLDERS, panel)
 

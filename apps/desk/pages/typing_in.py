@@ -40,9 +40,10 @@ class Entry(NamedTuple):
 @base.needs(roles.OPERATE)
 def action(request: HttpRequest) -> HttpResponse:
     kind, security = request.GET.get("type"), request.GET.get("security")
+    day = request.GET.get("on")  # a suggested ex-date; `ex_date` in the address names an action to amend
     if kind not in TERMS:
         lead = "Choose its type. Each says what an index does about it, unless its methodology has another treatment."
-        return base.page(request, "Enter a corporate action", _types(security), lead=lead)
+        return base.page(request, "Enter a corporate action", _types(security, day), lead=lead)
     words = action_words.ACTIONS[kind]
     terms = TERMS[kind]
     names = [*terms.required, *terms.optional]
@@ -59,6 +60,7 @@ def action(request: HttpRequest) -> HttpResponse:
             help_text=_HELP.get(name) or words.terms[name],
             widget=picking.SecurityInput if name == "other_security" and kind != RENAMING else None,
         )
+    fields["ex_date"].initial = day
     if kind == RENAMING:
         _word_for_renaming(fields)
     if is_known := "ex_date" in request.GET:
@@ -76,14 +78,14 @@ def action(request: HttpRequest) -> HttpResponse:
         moved = [{**row, **old, "status": "cancelled"}] * is_another  # so the first one goes
         return Entry("actions", [*moved, row])
 
-    another = Cell("Choose another type", links.url("desk:action", security=security))
+    another = Cell("Choose another type", links.url("desk:action", security=security, on=day))
     return typed(request, words.name, fields, entry, lead=words.meaning, buttons=[] if is_known else [another])
 
 
-def _types(security: str | None) -> list[Block]:
+def _types(security: str | None, day: str | None) -> list[Block]:
     groups: dict[str, list[tuple[Cell, str]]] = {}
     for kind, words in action_words.ACTIONS.items():
-        link = Cell(words.name, links.url("desk:action", type=kind, security=security))
+        link = Cell(words.name, links.url("desk:action", type=kind, security=security, on=day))
         groups.setdefault(words.group, []).append((link, words.meaning))
     return [Menu(group, choices) for group, choices in groups.items()]
 
@@ -103,7 +105,7 @@ def price(request: HttpRequest) -> HttpResponse:
 
 def _typed(request: HttpRequest, title: str, kind: str, fields: dict[str, forms.Field], lines: Any) -> HttpResponse:
     """For a form whose rows are always of one kind, and amend only the cells that they fill."""
-    lead = "What you leave empty stays as it is stored."
+    lead = "What you leave empty stays as it is stored." * any(not field.required for field in fields.values())
     return typed(request, title, fields, lambda data: Entry(kind, lines(data)), lead=lead)
 
 

@@ -14,7 +14,7 @@ from apps.governance import consultations
 from apps.governance.changes.base import Change, Date, Enactment, IndexChange, Notice, NotPossible, Prose
 from apps.governance.events import CommitteeSet, Electorate, Majority
 from apps.governance.models import Committee
-from apps.governance.people import accounts_of
+from apps.governance.people import sitting
 from apps.indices import decisions, documents, rulebook
 from apps.indices.decisions import Decision
 from apps.indices.operations import record_calendars
@@ -36,11 +36,7 @@ def _in_sentences(old: Sequence[rulebook.Section], new: Sequence[rulebook.Sectio
 def _overseer() -> str | None:
     """The oversight committee; a second operator while there is none that can reach its quorum."""
     committee = Committee.objects.filter(name=OVERSIGHT).first()
-    return (
-        OVERSIGHT
-        if committee and accounts_of(each for each, _ in committee.members).count() >= committee.quorum
-        else None
-    )
+    return OVERSIGHT if committee and len(sitting(each for each, _ in committee.members)) >= committee.quorum else None
 
 
 class MethodologyChange(IndexChange):
@@ -195,7 +191,7 @@ class CommitteeChange(Change):
         yield "Members", ", ".join(member.name for member in self.members)
 
     def check(self) -> None:
-        able = [each for each in accounts_of(member.id for member in self.members) if each.has_perm(roles.SIT)]
+        able = sitting(member.id for member in self.members)
         if len(able) != len(self.members):
             raise NotPossible(f"each member must be an active account in the group {roles.MEMBER}, and be listed once")
         if len(able) < self.quorum:
