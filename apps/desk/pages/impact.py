@@ -77,7 +77,7 @@ def impact_panels(
         (
             links.index(i.code),
             i.days_replayed,
-            len(i.days),
+            len(i.days) if i.days_replayed or i.days else "not replayed",  # a nought would read as "not affected"
             figure(i.largest) if i.days else "",
             len(i.weights),
             figure(i.last_level),
