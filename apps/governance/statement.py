@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from django.conf import settings
 
+from apps.console.output import counted
 from apps.engine.methodology import Basket
 from apps.engine.selection.caps import percent
 from apps.governance import records
@@ -62,8 +63,9 @@ def sections(index: Index, standing: Standing) -> Iterator[tuple[str, str]]:
         checks = (
             f"A level is held for a person to examine if more than {percent(policy.stale_weight)} of the index has no price, "
             f"if a price moves more than {percent(policy.large_move)} with no action to explain it, or if another check "
-            f"fails. A missing price is carried forward. It goes to the committee every {policy.escalation_days} trading "
-            f"days, and removal at zero is proposed after {policy.removal_days}."
+            "fails. A missing price is carried forward. It goes to the committee every "
+            f"{counted(policy.escalation_days, 'trading day')}, and removal at zero is proposed after "
+            f"{counted(policy.removal_days, 'trading day')}."
         )
     else:
         checks = "A level is held for a person to examine if an input fails one of the rulebook's checks."
@@ -77,22 +79,25 @@ def sections(index: Index, standing: Standing) -> Iterator[tuple[str, str]]:
     yield (
         "Judgement",
         f"The rules decide, except that the {policy.committee} committee may {rebalances}treat a corporate action in another "
-        f"way, or complete a selection that the rules cannot, with {policy.extraordinary_notice_days} trading days' notice. "
+        f"way, or complete a selection that the rules cannot, with {_notice(policy.extraordinary_notice_days, 'trading day')}. "
         "Each such decision is recorded with its reasons.",
     )
+    threshold = policy.restate_from_basis_points
+    advised_from = f"{threshold} basis point{'s' * (threshold != 1)}"
     older = (
         "So is any older one."
         if policy.always_restate
-        else f"The committee decides on an older one; restating is advised from {policy.restate_from_basis_points} basis points."
+        else f"The committee decides on an older one; restating is advised from {advised_from}."
     )
     yield (
         "Errors",
-        f"An error found within {policy.recent_error_days} business days is restated, with a notice. {older}",
+        f"An error found within {counted(policy.recent_error_days, 'business day')} is restated, with a notice. {older}",
     )
     yield (
         "Changes",
         f"This is version {version.number} of the methodology. A material change follows a consultation of "
-        f"{policy.consultation_days} days, and any change has {policy.methodology_notice_days} days' notice. Events beyond "
+        f"{counted(policy.consultation_days, 'day')}, and any change has {_notice(policy.methodology_notice_days)}. "
+        "Events beyond "
         "the administrator's control may make a change, or the end of the index, necessary; that may affect contracts and "
         "funds that refer to it.",
     )
@@ -100,7 +105,7 @@ def sections(index: Index, standing: Standing) -> Iterator[tuple[str, str]]:
     ending += f" Its successor is {standing.successor}." if standing.successor else ""
     yield (
         "Cessation",
-        f"The committee may end the index after a consultation, with {policy.termination_notice_days} days' notice, naming "
+        f"The committee may end the index after a consultation, with {_notice(policy.termination_notice_days)}, naming "
         f"any successor. Its history is then frozen and kept.{ending}",
     )
     if administrator := settings.INDEXADMIN_ADMINISTRATOR:
@@ -112,3 +117,7 @@ def sections(index: Index, standing: Standing) -> Iterator[tuple[str, str]]:
     for review in records.reviews_due([index]):
         last = f"Last reviewed on {review.last_date}. " if review.last_date else ""
         yield f"Review of the {review.subject}", f"{last}The next review is due by {review.due_date}."
+
+
+def _notice(count: int, unit: str = "day") -> str:
+    return f"1 {unit}'s notice" if count == 1 else f"{counted(count, unit)}' notice"
