@@ -68,6 +68,8 @@ def without_keys(description: str) -> str:
 
 def action(row: Row) -> str:
     """Such as "split of FIR, 2 for 1, ex 2024-03-05"."""
+    if not (row.get("type") and row.get("security")):  # a cancellation needs only the id
+        return f"cancellation of the action {row.get('action_id')}"
     what = f"{type_name(row['type'])} of {row['security']}"
     terms = action_terms(row)
     if row.get("status") == "cancelled":  # whatever terms it gives, it cancels the action that is stored

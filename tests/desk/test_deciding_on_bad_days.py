@@ -139,3 +139,12 @@ def test_committees_can_be_set_again_when_their_members_have_lost_only_the_role(
     while_live = queries()
     office.decide(KINDS["suspension"](code="TINY", first_date="2024-03-05"))
     assert (queries(), due(timezone.now())) == (while_live, [])
+
+
+def test_a_cancellation_by_id_alone_says_what_it_cancels(office, client):
+    office.live()
+    office.feed(actions="action_id,ex_date,security,type,ratio\nX1,2024-03-07,B,split,2")
+    proposal = enter(office, actions="action_id,status\nX1,cancelled")
+    assert proposal.title == "Cancellation of the split of B, ex 2024-03-07"
+    client.force_login(office.second, "django.contrib.auth.backends.ModelBackend")
+    assert "2 for 1" in client.get(page_of(proposal)).text

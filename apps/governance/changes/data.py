@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -25,6 +25,7 @@ from apps.ledger import queries as ledger
 from apps.ledger.models import Event
 from apps.marketdata import footprints, master, previews, wording
 from apps.marketdata import operations as marketdata
+from apps.marketdata import queries as market
 from apps.marketdata.arrays import from_parquet, rows, to_parquet
 from apps.marketdata.files.options import Options
 from apps.marketdata.files.reader import DataFile
@@ -81,7 +82,9 @@ class DataEntry(Change):
     def title(self) -> str:
         first, *others = self._files
         if not others and first.kind is ACTIONS and first.rows.num_rows <= _ACTIONS_IN_A_TITLE:
-            return wording.sentence("; ".join(map(wording.action, first.rows.to_pylist())))
+            return wording.sentence(
+                "; ".join(wording.action(_with_what_it_cancels(row)) for row in first.rows.to_pylist())
+            )
         sizes = [f"{counted(file.rows.num_rows, 'row')} of {wording.kind_name(file.kind.name)}" for file in self._files]
         if len(sizes) > _FILES_IN_A_TITLE:
             kinds = dict.fromkeys(wording.kind_name(file.kind.name) for file in self._files)
@@ -157,6 +160,15 @@ class DataEntry(Change):
             hands=enactment.proposal.barred,
         )
         calendars.announce(enactment, amendments)
+
+
+def _with_what_it_cancels(row: dict[str, Any]) -> dict[str, Any]:
+    """A cancellation may give only an action's id."""
+    if row.get("status") != "cancelled" or not row.get("action_id"):
+        return row
+    stored = market.table(ACTIONS)
+    cancelled = stored.filter(pc.field("action_id") == row["action_id"]).to_pylist()
+    return cancelled[-1] | {"status": "cancelled"} if cancelled else row
 
 
 class Disregard(IndexChange):
