@@ -3,18 +3,26 @@ from typing import Any
 from django.contrib import admin
 from django.http import HttpRequest, HttpResponse
 from django.template.response import TemplateResponse
+from django.utils import timezone
 
 from apps.accounts.base_admin import HistoryAdmin
 from apps.api import operations
-from apps.api.models import Token
+from apps.api.models import Token, has_expired
 
 
 @admin.register(Token)
 class TokenAdmin(HistoryAdmin):
-    list_display = ("name", "account", "role", "licences", "prefix", "is_active", "created_at")
+    list_display = ("name", "account", "role", "licences", "prefix", "is_active", "expiry", "created_at")
     list_filter = ("is_active",)
     list_select_related = ("account",)
     search_fields = ("name", "prefix", "account__username")
+
+    @admin.display(description="expires", ordering="expires_at")
+    def expiry(self, token: Token) -> str:
+        if token.expires_at is None:
+            return "Never"
+        moment = f"{timezone.localtime(token.expires_at):%Y-%m-%d %H:%M %Z}"
+        return f"Expired {moment}" if has_expired(token.expires_at, timezone.now()) else moment
 
     def get_readonly_fields(self, request: HttpRequest, obj: Token | None = None) -> tuple[str, ...]:
         """A revoked token may have been stolen, so it is never switched on again."""

@@ -1,8 +1,10 @@
 """Who is asking, what they may do, and how often."""
 
+from datetime import UTC
 from typing import Any, NamedTuple
 
 from django.contrib.auth.models import User
+from django.utils import timezone
 from django.utils.functional import SimpleLazyObject
 from rest_framework.authentication import BaseAuthentication
 from rest_framework.exceptions import AuthenticationFailed, MethodNotAllowed
@@ -12,7 +14,7 @@ from rest_framework.throttling import BaseThrottle
 
 from apps.accounts.limits import seconds_to_wait
 from apps.api.look_ups import one_row
-from apps.api.models import Token
+from apps.api.models import Token, has_expired
 from apps.api.operations import digest
 
 INSIDERS = ("reader", "operator")  # they may see drafts, and what has not been announced
@@ -20,7 +22,7 @@ INSIDERS = ("reader", "operator")  # they may see drafts, and what has not been 
 # Every request pays for this, so it is one query: the token, and whether its account still has the token's role.
 _CODENAMES = " ".join(f"WHEN '{role}' THEN '{needed.partition('.')[2]}'" for role, needed in Token.NEEDS.items())
 _LOOK_UP = f"""
-SELECT t.id, t.account_id, t.role, t.licences, t.per_minute, u.is_superuser OR EXISTS (
+SELECT t.expires_at, t.id, t.account_id, t.role, t.licences, t.per_minute, u.is_superuser OR EXISTS (
     SELECT 1 FROM auth_permission p
     WHERE p.codename = CASE t.role {_CODENAMES} END
     AND (
@@ -62,7 +64,11 @@ class TokenAuthentication(BaseAuthentication):
             return None
         if (row := one_row(_LOOK_UP, digest(secret.strip()))) is None:
             raise AuthenticationFailed("The token is unknown or revoked.")
-        caller = Caller(*row)
+        expires_at, caller = row[0], Caller(*row[1:])
+        if expires_at and timezone.is_naive(expires_at):  # SQLite keeps UTC, with no offset
+            expires_at = expires_at.replace(tzinfo=UTC)
+        if has_expired(expires_at, timezone.now()):
+            raise AuthenticationFailed(f"The token expired at {expires_at.isoformat()}. Ask for a new one.")
         return SimpleLazyObject(lambda: _account_of(caller)), caller
 
     def authenticate_header(self, request: Request) -> str:

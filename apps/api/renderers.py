@@ -18,9 +18,8 @@ class CsvRenderer(BaseRenderer):
             return JSONRenderer().render(data)
         if following := data.get("next"):
             response["Link"] = f'<{following}>; rel="next"'
-        columns = [name for name in view.row_class().fields if name != "taken_over"]
-        columns += ["taken_over"] * getattr(view, "was_taken_over", False)  # any other index keeps its columns
-        return as_csv(Table(columns, ([_flat(row.get(name)) for name in columns] for row in data[view.rows_key])))
+        columns, rows = view.columns, data[view.rows_key] if view.rows_key else [data]
+        return as_csv(Table(columns, ([_flat(row.get(name)) for name in columns] for row in rows)))
 
 
 def _flat(value: Any) -> Any:

@@ -2,14 +2,15 @@
 
 from typing import Any
 
-from drf_spectacular.extensions import OpenApiAuthenticationExtension
+from drf_spectacular.extensions import OpenApiAuthenticationExtension, OpenApiSerializerFieldExtension
 from drf_spectacular.openapi import AutoSchema
 
+from apps.api import contents
 from apps.api.serializers import ErrorSerializer
 
 _ERRORS = {
     "400": "The request is malformed.",
-    "401": "The token is missing, unknown or revoked.",
+    "401": "The token is missing, unknown, revoked or expired.",
     "403": "The token's role does not allow this.",
     "404": "There is no such thing, or none that the token may see.",
     "406": "It cannot be had as the type in Accept.",
@@ -40,6 +41,19 @@ class Schema(AutoSchema):
             if self.method == "GET":
                 operation["responses"]["304"] = {"description": "It has not changed since the ETag in If-None-Match."}
         return operation
+
+
+class EventContent(OpenApiSerializerFieldExtension):  # type: ignore[no-untyped-call]
+    target_class = "apps.api.serializers.Content"
+
+    def map_serializer_field(self, auto_schema: Any, direction: Any) -> dict[str, Any]:
+        shapes = {name: auto_schema.resolve_serializer(shape, direction) for name, shape in contents.BY_TYPE.items()}
+        listed = "\n".join(f"- `{name}`: {shape.name}" for name, shape in shapes.items())
+        recorded = {"type": "object", "additionalProperties": {}, "description": "An event as the ledger has it."}
+        return {
+            "description": f"Readers and operators get the ledger's own. A consumer gets, by `type`:\n\n{listed}",
+            "anyOf": [*(shape.ref for shape in shapes.values()), recorded],
+        }
 
 
 class Bearer(OpenApiAuthenticationExtension):  # type: ignore[no-untyped-call]

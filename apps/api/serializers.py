@@ -13,14 +13,21 @@ from rest_framework import serializers as s
 from apps.calculation import tables
 from apps.console import arguments
 from apps.indices.models import Index
+from apps.ledger.events import TYPES
 
 LAST_POSITION = 2**62
+_MOST_NAMES = 500
 
 
 @extend_schema_field({"type": "string", "format": "decimal"})
 class Exact(s.CharField):
     def to_representation(self, value: Any) -> str:
         return format(value, "f")
+
+
+@extend_schema_field({"type": "string", "format": "decimal"})
+class _Digits(s.CharField):
+    """A decimal that is text already."""
 
 
 class TwelvePlaces(Exact):
@@ -43,6 +50,16 @@ class Day(s.DateField):
         if not 1900 <= day.year < 2200:
             raise s.ValidationError("The year must be from 1900 to 2199.")
         return day
+
+
+class Names(s.CharField):
+    """Several, separated by commas."""
+
+    def to_internal_value(self, data: Any) -> list[str]:  # type: ignore[override]
+        names = [name.strip() for name in super().to_internal_value(data).split(",")]
+        if not all(name and name.isprintable() for name in names) or len(names) > _MOST_NAMES:
+            raise s.ValidationError(f"Give from 1 to {_MOST_NAMES} names, with one comma between each and the next.")
+        return names
 
 
 class Shape(s.Serializer[Any]):
@@ -89,6 +106,17 @@ class DayQuery(KnownAtQuery):
     on = Day(required=False, help_text="By default the last day.")
 
 
+class ManyLevelsQuery(PeriodQuery):
+    indices = Names(required=False, help_text="Codes, separated by commas. By default all that the token may see.")
+
+
+class FilesQuery(DayQuery):
+    def validate(self, query: dict[str, Any]) -> dict[str, Any]:
+        if "as_known_at" in query and "on" not in query:
+            raise s.ValidationError({"as_known_at": "Give the day of the files too, as on."})
+        return query
+
+
 class AnnouncementsQuery(KnownAtQuery):
     index = s.CharField(required=False)
     kind = s.CharField(required=False)
@@ -99,6 +127,13 @@ class EventsQuery(KnownAtQuery):
         required=False, min_value=0, max_value=LAST_POSITION, help_text="The `position` of the last answer."
     )
     limit = s.IntegerField(required=False, min_value=1, max_value=1000, help_text="By default 100.")
+    index = Names(required=False, help_text="Only the events of these indices, separated by commas.")
+    type = Names(required=False, help_text="Only the events of these types, separated by commas.")
+
+    def validate_type(self, names: list[str]) -> list[str]:
+        if unknown := [name for name in names if name not in TYPES]:
+            raise s.ValidationError(f"No event has the type {unknown[0]}.")
+        return names
 
 
 class IndexSerializer(Shape):
@@ -129,10 +164,18 @@ def marks(day: date, live_date: date, takeover_date: date) -> dict[str, bool]:
     return {"back_tested": False, "taken_over": True} if day <= takeover_date else {"back_tested": day < live_date}
 
 
-def _taken_over() -> s.BooleanField:
+def taken_over_field() -> s.BooleanField:
     return s.BooleanField(
         required=False, help_text="Present, and true, on a level of the index's earlier administrator."
     )
+
+
+def restated_field() -> s.BooleanField:
+    return s.BooleanField(required=False, help_text="Present, and true, on a level that replaced a published one.")
+
+
+def previous_level_field() -> s.CharField:
+    return _Digits(required=False, help_text="The level that a restated one replaced.")
 
 
 class LevelSerializer(Shape):
@@ -141,19 +184,28 @@ class LevelSerializer(Shape):
     divisor = Exact(allow_null=True)
     stale = s.ListField(child=s.CharField())
     back_tested = s.BooleanField()
-    taken_over = _taken_over()
+    taken_over = taken_over_field()
     correction_pending = s.BooleanField(help_text="It was published while a correction was open.")
     event = s.IntegerField()
+    restated = restated_field()
+    previous_level = previous_level_field()
+
+
+class IndexLevelSerializer(LevelSerializer):
+    def get_fields(self) -> dict[str, Any]:
+        return {"index": s.CharField(), **super().get_fields()}
 
 
 class LevelVersionSerializer(Shape):
     date = s.DateField()
     level = Exact()
     back_tested = s.BooleanField()
-    taken_over = _taken_over()
+    taken_over = taken_over_field()
     recorded_at = s.DateTimeField()
     event = s.IntegerField(source="position")
     superseded_by = s.IntegerField(allow_null=True)
+    restated = restated_field()
+    previous_level = previous_level_field()
 
 
 class TickSerializer(Shape):
@@ -170,6 +222,13 @@ class ConstituentSerializer(Shape):
     weight = TwelvePlaces()
     stale = s.BooleanField()
     bucket = s.CharField(allow_null=True)
+
+
+class DatedConstituentSerializer(ConstituentSerializer):
+    def get_fields(self) -> dict[str, Any]:
+        usual = super().get_fields()
+        first = {"date": s.DateField(), "index": s.CharField(), "security": usual.pop("security")}
+        return {**first, "name": s.CharField(allow_null=True), "isin": s.CharField(allow_null=True), **usual}
 
 
 class CloseSerializer(Shape):
@@ -214,6 +273,8 @@ class AnnouncementSerializer(Shape):
     body = s.CharField()
     effective_date = s.DateField(allow_null=True)
     published_at = s.DateTimeField()
+    retracted = s.BooleanField(required=False, help_text="Present, and true, once it no longer holds. Not in the feed.")
+    retracts = s.IntegerField(required=False, help_text="On the notice of a retraction: the number that it retracts.")
 
 
 class StepSerializer(Shape):
@@ -273,7 +334,7 @@ class ExplanationSerializer(Shape):
     date = s.DateField()
     level = Exact()
     back_tested = s.BooleanField(source="is_back_tested")
-    taken_over = _taken_over()
+    taken_over = taken_over_field()
     correction_pending = s.BooleanField()
     methodology_version = s.IntegerField()
     steps = StepSerializer(many=True)
@@ -285,13 +346,17 @@ class ExplanationSerializer(Shape):
     contributions = ContributionSerializer(many=True, required=False, help_text="They add up to the day's change.")
 
 
+class Content(s.DictField):
+    """The schema gives its shape for each type of event."""
+
+
 class EventSerializer(Shape):
     position = s.IntegerField()
     type = s.CharField()
     stream = s.CharField()
     recorded_at = s.DateTimeField()
     hash = s.CharField()
-    content = s.DictField()
+    content = Content()
 
 
 class FeedSerializer(Shape):

@@ -1,6 +1,6 @@
 """What the routes share: the caller, their query, the moment that they ask about, and the indices that they may see."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import nullcontext
 from datetime import date
 from functools import cached_property
@@ -33,6 +33,7 @@ from apps.ledger import queries as ledger
 from apps.ledger.hashing import sha256
 from apps.marketdata.events import data_stream
 
+_NO_SUCH_INDEX = "There is no such index, or none that this token may see."
 _LAST_OF_STREAM = (
     "COALESCE((SELECT position FROM ledger_event WHERE stream = %s ORDER BY stream_version DESC LIMIT 1), 0)"
 )
@@ -82,7 +83,7 @@ class View(generics.GenericAPIView[Any]):
     def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
         with database.snapshot() if self.needs_snapshot and request.method != "POST" else nullcontext():
             response = super().dispatch(request, *args, **kwargs)
-            if "entry" in vars(self) and response.status_code == 200 and self.correction_pending:
+            if response.status_code == 200 and self.is_under_correction():
                 _mark_as_pending(response)
         response["Cache-Control"] = "private, no-cache"
         return response
@@ -122,6 +123,16 @@ class View(generics.GenericAPIView[Any]):
             return among.filter(position__lte=self.last_position)
         return among.filter(code__in=self.caller.licensed, launch_position__lte=self.last_position)
 
+    def all_visible(self, codes: Collection[str]) -> list[str]:
+        """Those codes in order. One that is not visible is refused, as leaving it out would look like having no data."""
+        if self.visible().filter(code__in=codes).count() < len(set(codes)):
+            raise UnknownIndex(_NO_SUCH_INDEX)
+        return sorted(set(codes))
+
+    def is_under_correction(self) -> bool:
+        """Whether the answer gets the header Correction-Pending."""
+        return "entry" in vars(self) and self.correction_pending
+
     @cached_property
     def entry(self) -> Entry:
         """The index in the URL, if it is one of `visible`. What does not exist and what is hidden look the same."""
@@ -131,7 +142,7 @@ class View(generics.GenericAPIView[Any]):
             found = Entry(*row) if row else None
             if found and self.was_known(found.position if is_insider else found.launch_position):
                 return found
-        raise UnknownIndex("There is no such index, or none that this token may see.")
+        raise UnknownIndex(_NO_SUCH_INDEX)
 
     @cached_property
     def correction_pending(self) -> bool:
@@ -191,17 +202,22 @@ class Rows(View):
     """Its rows can be had as CSV too."""
 
     renderer_classes = (JSONRenderer, CsvRenderer)
-    rows_key = "results"
+    rows_key: str | None = "results"  # None if the answer is itself the one row
+    not_in_csv: tuple[str, ...] = ()  # keys that are newer than the route, whose columns never change
 
     @property
     def row_class(self) -> Any:
         return self.serializer_class
 
+    @property
+    def columns(self) -> list[str]:
+        return [name for name in self.row_class().fields if name not in self.not_in_csv]
+
 
 class Download(View):
     """It makes its own response, whatever the request accepts."""
 
-    query_class = None
+    query_class: type[serializers.Shape] | None = None
 
     def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
         return super().perform_content_negotiation(request, force=True)  # only errors are rendered

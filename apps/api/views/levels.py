@@ -1,7 +1,7 @@
 """Levels: closing, in every version, and intraday."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from datetime import date
 from decimal import Decimal
@@ -16,16 +16,39 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from apps.api import serializers
-from apps.api.views.base import Listed, View
+from apps.api.restatements import Replaced
+from apps.api.views.base import Listed, Rows, View
 from apps.calculation import queries, shown
 from apps.calculation.models import Level
 from apps.daily import intraday, latest
 from apps.daily.models import Tick
+from apps.engine.market import Identifiers
 from apps.indices import queries as indices
 from apps.ledger.models import Event
 
 # They are stored as they are sent, so there is no need to decode thousands of them only to encode them again.
 _AS_TEXT = {f"{name}_text": Cast(name, TextField()) for name in ("level", "divisor", "stale")}
+
+
+def as_stored(rows: QuerySet[Level]) -> QuerySet[Level, Any]:
+    return rows.annotate(**_AS_TEXT).values("code", "date", "correction_pending", "position", *_AS_TEXT)
+
+
+def as_sent(
+    row: Mapping[str, Any], live_date: date, takeover_date: date, names: Callable[[], Identifiers], replaced: Replaced
+) -> dict[str, Any]:
+    """A row of `as_stored` as LevelSerializer would give it, at far less cost. Few levels need the `names`."""
+    day, stale = row["date"], row["stale_text"]
+    return {
+        "date": day.isoformat(),
+        "level": row["level_text"],
+        "divisor": row["divisor_text"],
+        "stale": [] if stale == "[]" else shown.securities(json.loads(stale), names(), day),
+        **serializers.marks(day, live_date, takeover_date),
+        "correction_pending": row["correction_pending"],
+        "event": row["position"],
+        **replaced.marks(row["code"], day, row["position"], row["level_text"]),
+    }
 
 
 class OfLevels(View):
@@ -50,7 +73,15 @@ class OfLevels(View):
         return rows if self.caller.is_insider else rows.filter(since_launch)
 
 
-class _Closing(OfLevels):
+class _LevelRows(OfLevels, Rows):
+    not_in_csv = ("taken_over", "restated", "previous_level")
+
+    @property
+    def columns(self) -> list[str]:
+        return super().columns + ["taken_over"] * self.was_taken_over  # any other index keeps its columns
+
+
+class _Closing(_LevelRows):
     """An answer is kept until the next run, or change to the master. The token and its licence are checked every time."""
 
     serializer_class: Any = serializers.LevelSerializer
@@ -60,26 +91,16 @@ class _Closing(OfLevels):
         position, live_date = min(self.entry.run_position or 0, self.last_position), self.live_date
 
         def answer() -> Response:
-            rows = queries.levels(self.entry.code, position).annotate(**_AS_TEXT)
-            return self.answer(rows.values("date", "correction_pending", "position", *_AS_TEXT), live_date)
+            return self.answer(as_stored(queries.levels(self.entry.code, position)), live_date)
 
         return self.kept((self.entry.run_hash, position, self.master_position, live_date), answer)
 
     def answer(self, rows: QuerySet[Level, Any], live_date: date) -> Response:
         raise NotImplementedError
 
-    def level(self, row: Mapping[str, Any], live_date: date) -> dict[str, Any]:
-        """As LevelSerializer would give it, at far less cost."""
-        day, stale = row["date"], row["stale_text"]
-        return {
-            "date": day.isoformat(),
-            "level": row["level_text"],
-            "divisor": row["divisor_text"],
-            "stale": [] if stale == "[]" else shown.securities(json.loads(stale), self.identifiers, day),
-            **serializers.marks(day, live_date, self.takeover_date),
-            "correction_pending": row["correction_pending"],
-            "event": row["position"],
-        }
+    def levels(self, rows: Sequence[Mapping[str, Any]], live_date: date) -> list[dict[str, Any]]:
+        replaced = Replaced([self.entry.code], [row["date"] for row in rows])
+        return [as_sent(row, live_date, self.takeover_date, lambda: self.identifiers, replaced) for row in rows]
 
 
 class Levels(_Closing, Listed):  # type: ignore[misc]
@@ -89,19 +110,21 @@ class Levels(_Closing, Listed):  # type: ignore[misc]
 
     def answer(self, rows: QuerySet[Level, Any], live_date: date) -> Response:
         page = self.paginate_queryset(rows.filter(**self.within("date"))) or ()
-        return self.get_paginated_response([self.level(row, live_date) for row in page])
+        return self.get_paginated_response(self.levels(page, live_date))
 
 
 class LatestLevel(_Closing):
     """The last closing level."""
 
+    rows_key = None
+
     def answer(self, rows: QuerySet[Level, Any], live_date: date) -> Response:
         if (row := rows.last()) is None:
             raise queries.NoLevel(f"{self.entry.code} has no level")
-        return Response(self.level(row, live_date))
+        return Response(self.levels([row], live_date)[0])
 
 
-class LevelVersions(OfLevels, Listed):
+class LevelVersions(_LevelRows, Listed):
     """Every version of every level that has been published, those since restated too."""
 
     serializer_class = serializers.LevelVersionSerializer
@@ -113,7 +136,9 @@ class LevelVersions(OfLevels, Listed):
 
     def paginate_queryset(self, queryset: Any) -> list[Any]:
         rows, live_date = list(super().paginate_queryset(queryset) or ()), self.live_date
+        replaced = Replaced([self.entry.code], [row.date for row in rows])
         for row in rows:
+            vars(row).update(replaced.marks(row.code, row.date, row.position, str(row.level)))
             vars(row).update(serializers.marks(row.date, live_date, self.takeover_date))
             row.superseded_by = row.superseded_position if self.was_known(row.superseded_position) else None
         return rows

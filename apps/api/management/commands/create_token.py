@@ -5,6 +5,7 @@ from django.core.exceptions import ValidationError
 
 from apps.api import operations
 from apps.api.models import Token
+from apps.console import arguments
 from apps.engine.errors import Refusal
 from apps.governance import access
 from apps.ledger.command import LedgerCommand, account, shell_actor
@@ -24,6 +25,9 @@ class Command(LedgerCommand):
             "--index", action="append", default=[], metavar="CODE", help="a consumer's licence; may be repeated"
         )
         parser.add_argument("--per-minute", type=int, default=600, metavar="N", help="its rate limit (default: 600)")
+        parser.add_argument(
+            "--expires", type=arguments.timestamp, metavar="TIMESTAMP", help="when it stops working (default: never)"
+        )
 
     def perform(self, **options: Any) -> None:
         role = options["role"] or (Token.Role.CONSUMER if options["index"] else Token.Role.READER)
@@ -33,6 +37,7 @@ class Command(LedgerCommand):
             role=role,
             licences=" ".join(options["index"]),
             per_minute=options["per_minute"],
+            expires_at=options["expires"],
         )
         try:
             token.full_clean(exclude=("prefix", "digest"))
