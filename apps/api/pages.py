@@ -1,9 +1,11 @@
-from typing import Any
+import datetime
+from typing import Any, NamedTuple
 
 from django.core.exceptions import ValidationError
 from rest_framework import exceptions
 from rest_framework.pagination import Cursor, CursorPagination
 from rest_framework.request import Request
+from rest_framework.response import Response
 
 
 class Pages(CursorPagination):
@@ -33,3 +35,42 @@ class Pages(CursorPagination):
             return super().paginate_queryset(queryset, request, view)
         except (exceptions.NotFound, ValueError, OverflowError, ValidationError):
             raise exceptions.ValidationError({"cursor": "It is not from this route's next or previous."}) from None
+
+
+class Place(NamedTuple):
+    """A row of a history: its day, and its index or security."""
+
+    date: datetime.date
+    name: str
+
+
+class Stretch(NamedTuple):
+    rows: list[dict[str, Any]]
+    following: Place | None  # where the next page starts
+
+
+class Stretches(Pages):
+    """Pages that go only forwards. In place of a queryset, the view gives a function that reads a stretch of rows."""
+
+    def paginate_queryset(self, queryset: Any, request: Request, view: Any = None) -> Any:
+        self.page_size, self.base_url = view.page_size, request.build_absolute_uri()
+        rows, self.following = queryset(self._start(request), self.get_page_size(request))
+        return rows
+
+    def _start(self, request: Request) -> Place | None:
+        try:
+            if (cursor := self.decode_cursor(request)) is None:
+                return None
+            day, _, name = str(cursor.position).partition(" ")
+            return Place(datetime.date.fromisoformat(day), name)
+        except (exceptions.NotFound, ValueError):
+            raise exceptions.ValidationError({"cursor": "It is not from this route's next."}) from None
+
+    def get_paginated_response(self, data: Any) -> Response:
+        position: Any = self.following and f"{self.following.date} {self.following.name}"
+        return Response({"next": position and self.encode_cursor(Cursor(0, False, position)), "results": data})
+
+    def get_paginated_response_schema(self, schema: Any) -> dict[str, Any]:
+        paged = super().get_paginated_response_schema(schema)
+        del paged["properties"]["previous"]
+        return paged

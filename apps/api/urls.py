@@ -2,7 +2,7 @@ from django.urls import include, path, re_path
 from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerView
 
 from apps.api import errors
-from apps.api.views import analytics, composition, feed, indices, levels, proposals, writes
+from apps.api.views import analytics, composition, feed, histories, indices, levels, proposals, writes
 
 app_name = "api"
 of_an_index = [
@@ -13,6 +13,7 @@ of_an_index = [
     path("intraday/", levels.Intraday.as_view(), name="intraday"),
     path("intraday/latest/", levels.LatestTick.as_view(), name="latest_tick"),
     path("constituents/", composition.Constituents.as_view(), name="constituents"),
+    path("constituents/history/", histories.ConstituentHistory.as_view(), name="constituent_history"),
     path("analytics/", analytics.IndexAnalytics.as_view(), name="analytics"),
     path("pro-forma/", composition.ProForma.as_view(), name="pro_forma"),
     path("actions/", composition.Actions.as_view(), name="actions"),
@@ -23,6 +24,7 @@ of_an_index = [
 urlpatterns = [
     path("indices/", indices.IndexList.as_view(), name="indices"),
     path("indices/<str:code>/", include(of_an_index)),
+    path("levels/", histories.ManyLevels.as_view(), name="many_levels"),
     path("announcements/", feed.Announcements.as_view(), name="announcements"),
     path("events/", feed.Events.as_view(), name="events"),
     path("data/", writes.Data.as_view(), name="data"),

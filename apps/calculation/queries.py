@@ -158,7 +158,11 @@ def is_correction_open(code: str, position: int | None = None) -> bool:
 
 def next_open(view: inputs.View) -> results.Replay | None:
     """The day after the last calculated, at the last prices: its actions are applied, and nothing after its close."""
-    checkpoint = inputs.checkpoint_before(view.code, date.max)
+    return open_after(view, inputs.checkpoint_before(view.code, date.max))
+
+
+def open_after(view: inputs.View, checkpoint: State | None) -> results.Replay | None:
+    """As `next_open`, from the state after any close."""
     if checkpoint is None or not view.holds_securities or _awaits_a_rebalance(view, checkpoint.date):
         return None
     if checkpoint.date == view.calendar.days[-1]:  # nobody knows the next day until the calendar is extended
@@ -179,7 +183,8 @@ def _awaits_a_rebalance(view: inputs.View, day: date) -> bool:
     if not models.Run.objects.filter(code=view.lead or view.code, deferred_date=day).exists():
         return False
     lead = inputs.View.of(view.lead, view.position) if view.lead else view
-    run, schedule = inputs.last_run(lead.code), getattr(lead.standing.version_on(day).methodology, "schedule", None)
+    run = inputs.last_run(lead.code, view.position)
+    schedule = getattr(lead.standing.version_on(day).methodology, "schedule", None)
     is_deferred = run is not None and run.deferred_date == day
     return bool(is_deferred and schedule and schedule.latest(lead.recorded, lead.calendar, day).rebalance_date <= day)
 

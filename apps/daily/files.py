@@ -15,10 +15,10 @@ from django.conf import settings
 from django.db.models import Max
 from django.utils import timezone
 
-from apps.calculation import models, queries, shown, tables
+from apps.calculation import queries, shown, tables
 from apps.calculation.inputs import View
 from apps.console.output import Table, written_whole
-from apps.daily import latest, outlook, signatures
+from apps.daily import after_the_close, latest, outlook, signatures
 from apps.daily.alerts import alert
 from apps.daily.latest import Timed
 from apps.engine import results
@@ -41,27 +41,30 @@ _BEAR_ON_THE_NEXT_OPEN = (*queries.MASTER_KINDS, CALENDARS.name, SECURITIES.name
 logger = logging.getLogger(__name__)
 
 
-def day_tables(index: Index) -> tuple[date, dict[str, Table]]:
-    """For the last day published, by name."""
+def day_tables(index: Index, on: date | None = None, position: int | None = None) -> tuple[date, dict[str, Table]]:
+    """For a day that is published, by default the last; as known at a position, by default now. They go by name."""
     with database.snapshot():
-        head, close = ledger.head(), queries.close(index)
+        head = ledger.head() if position is None else ledger.Head(position, ledger.hash_at(position) or "")
+        close = queries.close(index, on, position)
         view, day = View.of(index.code, head.position), close.level.date
+        standing, methodology = view.standing, view.standing.versions[-1].methodology
         about = [
             ("index", index.code),
-            ("name", index.name),
+            ("name", methodology.name),
             ("date", day),
-            ("status", index.status),
-            ("description", index.description),
+            ("status", standing.status),
+            ("description", methodology.description),
             ("correction_pending", view.correction_pending),
             ("ledger_position", head.position),
             ("ledger_head_hash", head.hash),
         ]
-        levels = [row.record() for row in queries.levels(index.code).filter(date__gt=day - _HISTORY)]
+        recent = queries.levels(index.code, position).filter(date__gt=day - _HISTORY, date__lte=day)
         names = queries.identifiers(index.code, head.position)
-        found = {"levels": tables.levels(levels, view.standing.live_date, names, index.methodology.takeover)}
+        levels = tables.levels([row.record() for row in recent], standing.live_date, names, methodology.takeover)
+        found = {"levels": levels}
         found |= _composition_tables(index, view, close, names) if index.holds_securities else {}
         found = {name: Table(table.columns, list(table.rows)) for name, table in found.items()}
-    about += [*_signature(head), *index.methodology.identifiers().items()]
+    about += [*(_signature(head) if position is None else ()), *methodology.identifiers().items()]
     return day, {"about": Table(("key", "value"), about), **found}
 
 
@@ -79,14 +82,14 @@ def _signature(head: ledger.Head) -> list[tuple[str, str]]:
 
 def _composition_tables(index: Index, view: View, close: queries.Close, names: Identifiers) -> dict[str, Table]:
     day = close.level.date
-    is_secret = view.standing.is_launched and outlook.rebalances_unannounced(index, day)
-    opened = (None if view.standing.terminated or is_secret else queries.next_open(view)) or results.Replay()
-    coming = outlook.pro_forma(index, only_announced=True)
+    following = queries.levels(index.code, view.position).filter(date__gt=day).first()
+    past_day = day if following else None
+    is_secret = view.standing.is_launched and outlook.rebalances_unannounced(index, day, view.position)
+    opened = (None if is_secret else after_the_close.next_open(index, view, day, following)) or results.Replay()
+    coming = outlook.pro_forma(index, view.position, only_announced=True, on=past_day)
     held = {each.security for each in (*close.constituents, *opened.constituents)} | {each.security for each in coming}
-    past = models.JournalEntry.objects.filter(code=index.code, item="divisor", date__gt=day - _HISTORY)
-    past = past.exclude(date=day, step="after_close") if is_secret else past
-    rows = past.order_by("date", "number").values_list(*results.JournalEntry._fields)
-    changes = [results.JournalEntry(*row) for row in rows]
+    changes = after_the_close.divisor_changes(view, day - _HISTORY, past_day)
+    changes = [each for each in changes if not (is_secret and (each.date, each.step) == (day, "after_close"))]
     changes += [each for each in opened.journal if (each.item, each.step) == ("divisor", "open")]
     next_day = opened.states[-1].date if opened.states else day
     at_the_open = shown.constituents(opened.constituents, names, next_day)
@@ -102,8 +105,8 @@ def _composition_tables(index: Index, view: View, close: queries.Close, names: I
     }
 
 
-def day_files(index: Index) -> tuple[date, dict[str, bytes]]:
-    day, found = day_tables(index)
+def day_files(index: Index, on: date | None = None, position: int | None = None) -> tuple[date, dict[str, bytes]]:
+    day, found = day_tables(index, on, position)
     return day, _as_files(index.code, day, found)
 
 
@@ -114,8 +117,8 @@ def _as_files(code: str, day: date, found: dict[str, Table]) -> dict[str, bytes]
     }
 
 
-def zipped(index: Index) -> tuple[str, bytes]:
-    day, contents = day_files(index)
+def zipped(index: Index, on: date | None = None, position: int | None = None) -> tuple[str, bytes]:
+    day, contents = day_files(index, on, position)
     with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         for name, content in contents.items():
             archive.writestr(name, content)
@@ -148,8 +151,8 @@ def _cells(table: Table) -> Iterator[tuple[int, int, Any]]:
         yield from ((row, column, value) for column, value in enumerate(values) if value not in (None, ""))
 
 
-def write(index: Index, folder: Path) -> Path:
-    return _write(index.code, *day_tables(index), folder)
+def write(index: Index, folder: Path, on: date | None = None, position: int | None = None) -> Path:
+    return _write(index.code, *day_tables(index, on, position), folder)
 
 
 def _write(code: str, day: date, found: dict[str, Table], folder: Path) -> Path:

@@ -24,19 +24,23 @@ class ProForma(NamedTuple):
     is_announced: bool
 
 
-def pro_forma(index: Index, position: int | None = None, *, only_announced: bool) -> list[ProForma]:
-    """The selections that have been made and have not yet taken effect."""
+def pro_forma(
+    index: Index, position: int | None = None, *, only_announced: bool, on: date | None = None
+) -> list[ProForma]:
+    """The selections that have been made and have not yet taken effect, after the last close or an earlier one."""
     run = inputs.last_run(index.code, position)
     if run is None or not index.holds_securities:
         return []
-    rows = Selection.objects.filter(code=index.selecting_code, rebalance_date__gt=run.through_date, components__gt=0)
+    day = on or run.through_date
+    rows = Selection.objects.filter(code=index.selecting_code, rebalance_date__gt=day, components__gt=0)
+    rows = rows.filter(selection_date__lte=on) if on else rows
     found: list[ProForma] = []
     for row in rows.known_at(position).order_by("rebalance_date"):
         is_announced = announcements.is_announced(row.position, position)
         if is_announced or not only_announced:
-            state = inputs.checkpoint_before(index.code, run.through_date + timedelta(1), run)
-            if state is None or state.date != run.through_date:
-                state = inputs.replay_again(run, checkpoint=state).states[-1]
+            state = inputs.checkpoint_before(index.code, day + timedelta(1), run)
+            if state is None or state.date != day:
+                state = inputs.replay_again(run, day, state).states[-1]
             pending = next((each for each in state.reviews.pending if each.selection_date == row.selection_date), None)  # type: ignore[union-attr]
             found += (
                 ProForma(

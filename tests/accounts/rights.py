@@ -76,6 +76,7 @@ TABLE = {
         for name in (
             *("indices", "index", "levels", "latest_level", "level_versions", "intraday", "constituents", "pro_forma"),
             *("actions", "methodology", "explanation", "files", "announcements", "events"),
+            *("many_levels", "constituent_history"),
         )
     },
     **dict.fromkeys(("api:latest_tick", "api:analytics"), api(READERS, 404)),  # it has no ticks and no bonds

@@ -83,6 +83,7 @@ def test_no_consumer_or_public_route_reveals_a_secret_at_any_moment(office, cons
     known_from["TINY"] = published.earliest("position")
     known_from["NEWCO"] = published.get(caused_by=Announcement.objects.get(kind="rebalance").position)
     asked = [(path, query) for path, query in reads("consumer", ("TINY", "HUSH")) if not path.endswith("/files/")]
+    asked += [("indices/TINY/files/", {"on": DAYS[-2]}), ("events/", {"index": "TINY"})]
     for moment in sorted(set(Event.objects.values_list("recorded_at", flat=True))):
         found = found_in(((path, q), consumer.get(path, **q, as_known_at=moment.isoformat())) for path, q in asked)
         assert found.keys() == {secret for secret, e in known_from.items() if e.recorded_at <= moment}, (moment, found)

@@ -9,7 +9,7 @@ from zipfile import ZipFile
 from django.http import HttpResponse
 from django.utils.http import content_disposition_header
 from drf_spectacular.types import OpenApiTypes
-from drf_spectacular.utils import extend_schema
+from drf_spectacular.utils import OpenApiResponse, extend_schema
 from rest_framework.request import Request
 from rest_framework.response import Response
 
@@ -21,6 +21,12 @@ from apps.daily import files, outlook
 from apps.governance.explanation import explain
 from apps.ledger import queries as ledger
 from apps.ledger.hashing import sha256
+
+_ARCHIVE = (
+    "CODE_DATE.zip. It has CODE_DATE_TABLE.csv for each table, and CODE_DATE.xlsx with a sheet for each. The tables are "
+    "`about` and `levels`, and for an index of securities `closing`, `next_open`, `pro_forma`, `actions` and "
+    "`divisor_changes`."
+)
 
 
 class Constituents(Rows):
@@ -92,10 +98,12 @@ class Explanation(OfLevels):
 
 
 class DailyFiles(Download):
-    @extend_schema(responses={(200, "application/zip"): OpenApiTypes.BINARY})
+    query_class = serializers.FilesQuery
+
+    @extend_schema(responses={(200, "application/zip"): OpenApiResponse(OpenApiTypes.BINARY, _ARCHIVE)})
     def get(self, request: Request, code: str) -> HttpResponse:
-        """The licensees' files for the last close, as CSV and xlsx in one archive."""
-        name, content = files.zipped(self.index)
+        """The licensees' files for a close, as CSV and xlsx in one archive."""
+        name, content = files.zipped(self.index, self.query.get("on"), self.position)
         headers = {"Content-Disposition": str(content_disposition_header(True, name)), "ETag": _etag(content)}
         return HttpResponse(content, "application/zip", headers=headers)
 
