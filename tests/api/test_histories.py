@@ -106,7 +106,8 @@ def check_constituents(consumer, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(inputs, "replay", noting_the_days)
         rows = consumer.get(HISTORY).json()["results"]
-    assert calculated == DAYS
+    # Once as restated, and once as Thursday and Friday were published, which was before that.
+    assert calculated == DAYS[:3] + DAYS
     assert [{key: row[key] for key in row if key not in ("index", "name", "isin")} for row in rows] == [
         {"date": day, **row}
         for day in DAYS
