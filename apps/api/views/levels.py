@@ -30,7 +30,7 @@ from apps.ledger.models import Event
 _AS_TEXT = {f"{name}_text": Cast(name, TextField()) for name in ("level", "divisor", "stale")}
 
 
-def as_stored(rows: QuerySet[Level]) -> QuerySet[Level, Any]:
+def as_stored(rows: QuerySet[Level]) -> Any:
     return rows.annotate(**_AS_TEXT).values("code", "date", "correction_pending", "position", *_AS_TEXT)
 
 
