@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Collection
 from difflib import get_close_matches
+from ipaddress import IPv4Network, IPv6Network, ip_network
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
 from apps.engine.errors import Refusal
@@ -27,6 +28,13 @@ def whole(name: str, default: int, meaning: str, least: int = 0, most: int = 10*
     if not (value.isdecimal() and len(value) < 20 and least <= int(value) <= most):
         raise Refusal(f"{name} should be {meaning}, from {least} to {most}")
     return int(value)
+
+
+def networks(name: str) -> list[IPv4Network | IPv6Network]:
+    try:
+        return [ip_network(each) for each in text(name).replace(",", " ").split()]
+    except ValueError as error:
+        raise Refusal(f"{name} should list networks, such as 10.20.0.0/16: {error}") from None
 
 
 def log_level(default: str) -> str:

@@ -33,6 +33,8 @@ INDEXADMIN_KEEP_EMAILS_DAYS = environment.whole(
     "INDEXADMIN_KEEP_EMAILS_DAYS", 0, "a whole number of days, or 0 for ever"
 )
 INDEXADMIN_KEEP_FILES_DAYS = environment.whole("INDEXADMIN_KEEP_FILES_DAYS", 0, "a whole number of days, or 0 for ever")
+INDEXADMIN_KEEP_DELIVERIES_DAYS = environment.whole("INDEXADMIN_KEEP_DELIVERIES_DAYS", 90, "a whole number of days, or 0 for ever")
+INDEXADMIN_WEBHOOK_NETWORKS = environment.networks("INDEXADMIN_WEBHOOK_NETWORKS")
 INDEXADMIN_URL = environment.text("INDEXADMIN_URL").rstrip("/")
 if INDEXADMIN_URL and not re.fullmatch(r"https?://([^/\s:\[\]]+|\[[\da-fA-F:.]+\])(:\d+)?", INDEXADMIN_URL):
     raise Refusal("INDEXADMIN_URL should look like https://indices.example.com")
@@ -60,6 +62,7 @@ DATA_UPLOAD_MAX_NUMBER_FIELDS = 5000
 DATA_UPLOAD_MAX_NUMBER_FILES = 800  # each is held open, and a process may often have no more than 1,024
 
 INSTALLED_APPS = [
+    "apps.push",
     "apps.api",
     "apps.desk",
     "apps.demo",

@@ -2,7 +2,7 @@
 
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import date, datetime, timedelta
 from itertools import islice
 from pathlib import Path
@@ -24,6 +24,7 @@ from apps.indices.models import Index
 DAYS_AT_ONCE, ROWS_AT_ONCE = 100, 5000
 _LONGEST_PERIOD = 100_000  # days; any longer would reach past the first day of the calendar
 _DAY_S_FOLDER = re.compile(r"\d{4}-\d\d-\d\d")
+steps_of_higher_apps: dict[str, Callable[[date], bool]] = {}  # by the setting that has the period
 
 
 def is_due(now: datetime) -> bool:
@@ -41,6 +42,7 @@ def tidy(now: datetime) -> None:
         (settings.INDEXADMIN_KEEP_RUNS_DAYS, _delete_runs),
         (settings.INDEXADMIN_KEEP_EMAILS_DAYS, _empty_letters),
         (settings.INDEXADMIN_KEEP_FILES_DAYS, _delete_files),
+        *((getattr(settings, name), step) for name, step in steps_of_higher_apps.items()),
     ):
         try:
             if days:

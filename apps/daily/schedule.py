@@ -18,6 +18,7 @@ from apps.ledger.lanes import as_a_worker
 from apps.marketdata import holidays, mappings
 
 _BETWEEN_LOOKS_AT_SETTINGS = timedelta(minutes=10)
+steps_of_higher_apps: list[Callable[[datetime], object]] = []  # none of them may keep the tick waiting
 
 
 def tick(now: datetime) -> None:
@@ -35,6 +36,7 @@ def tick(now: datetime) -> None:
         _announce,
         _deliver,
         _sign,
+        *steps_of_higher_apps,
         _tidy,
         _note_the_time,
     ):

@@ -42,6 +42,8 @@ _SECTIONS = {
         ("Accounts", "person", *_listed("auth.user")),
         ("Groups", "group", *_listed("auth.group")),
         ("API tokens", "key", *_listed("api.token")),
+        ("Receivers", "webhook", *_listed("push.receiver")),
+        ("Deliveries", "outbox", *_listed("push.delivery")),
     ],
 }
 

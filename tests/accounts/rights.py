@@ -49,6 +49,8 @@ TABLE = {
     **model("auth_user", AUDITORS, SUPERUSER, SUPERUSER, added=302, posted=302, has_history=True),
     **model("auth_group", AUDITORS, SUPERUSER, SUPERUSER, added=302, posted=302, has_history=True),
     **model("api_token", AUDITORS, SUPERUSER, SUPERUSER, posted=302, has_history=True),
+    **model("push_receiver", INSIDERS, SUPERUSER, SUPERUSER, has_history=True),
+    **model("push_delivery", INSIDERS),
     **model("marketdata_source", INSIDERS, OPERATORS, OPERATORS, added=302, posted=302, has_history=True),
     **model("marketdata_dataimport", INSIDERS),
     **model("ledger_event", INSIDERS),

@@ -7,6 +7,7 @@ from django.contrib.auth.models import Group, Permission, User
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import connection, transaction
 from django.test import Client
+from django.utils import timezone
 
 from apps.accounts import roles
 from apps.calculation.models import Job
@@ -17,6 +18,8 @@ from apps.governance.models import Announcement, Record
 from apps.ledger.events import SYSTEM
 from apps.ledger.operations import writing
 from apps.marketdata.models import DataImport, Source
+from apps.push import operations as push
+from apps.push.models import Receiver
 from tests.accounts.rights import ANYONE, FORMS, STAFF, TABLE, TOKENS, WRITERS
 from tests.api.callers import Caller, routes
 from tests.office import LENIENT
@@ -48,6 +51,9 @@ def furnish(office):
         "auth_group": Group.objects.get(name=roles.AUDITOR),
         "api_token": Caller(office.consumer, "consumer").token,
     }
+    receiver = rows["push_receiver"] = Receiver(name="Fund", token=rows["api_token"], way="email", address="a@b.invalid")
+    push.add(receiver)
+    rows["push_delivery"] = receiver.deliveries.create(at=timezone.now(), position=1, is_received=True)
     office.at("2024-03-05")
     office.feed("date A B\n2024-03-05 110 100")
     return rows

@@ -1,6 +1,6 @@
 """An operator's morning in one screen."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date, timedelta
 from functools import partial
 from typing import Any
@@ -30,6 +30,7 @@ from apps.marketdata.markets import markets
 _AHEAD = timedelta(days=14)
 _REVIEWS_AHEAD = timedelta(days=90)
 _ROWS, _CLOSES = 12, 25
+blocks_of_higher_apps: list[Callable[[HttpRequest], list[Block]]] = []  # they go under the closes
 
 
 def context(request: HttpRequest, given: dict[str, Any]) -> dict[str, Any]:
@@ -42,6 +43,7 @@ def context(request: HttpRequest, given: dict[str, Any]) -> dict[str, Any]:
     counts = [(label, sum(state == key for _, state, _ in states)) for label, key in _TILES]
     ticked = latest.get("schedule", "tick") if running else None
     is_stopped = running and (ticked is None or now - ticked.at > timedelta(minutes=5))
+    added = [block for blocks in blocks_of_higher_apps for block in blocks(request)]
     return given | {
         "title": "Desk",
         "first_blocks": first_hour.blocks(user),
@@ -54,7 +56,7 @@ def context(request: HttpRequest, given: dict[str, Any]) -> dict[str, Any]:
         ]
         * bool(is_stopped)
         + calendars.notices(now.date()),
-        "blocks": [_to_do(user, waiting), _closes(request, states)],
+        "blocks": [_to_do(user, waiting), _closes(request, states), *added],
         "side_blocks": [_actions(now.date()), _rebalances(now.date(), running), _reviews(now.date(), running)],
     }
 

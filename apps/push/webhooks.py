@@ -1,0 +1,64 @@
+"""A token's event feed, as Standard Webhooks: https://www.standardwebhooks.com."""
+
+from functools import partial
+from typing import Any
+
+from django.utils import timezone
+from rest_framework.renderers import JSONRenderer
+from standardwebhooks import Webhook
+
+from apps.api import feed
+from apps.ledger import queries as ledger
+from apps.push import posting
+from apps.push.models import Receiver
+from apps.push.posting import Outcome
+from apps.push.rounds import Over, Round
+
+_PAGE = 100
+Event = dict[str, Any]  # as the feed gives it
+
+
+def send_what_is_new(turn: Round) -> Outcome | None:
+    """In order, up to the first failure, which it gives."""
+    head, has_more = ledger.head().position, True
+    while has_more:
+        page = _page(turn, turn.progress.position, _PAGE)
+        for event in page["results"]:
+            if not (outcome := _send(turn, event)).is_received:
+                return outcome
+            turn.note(position=event["position"])
+            turn.recover()
+        has_more = page["has_more"]
+        turn.note(position=page["position"] if has_more else max(page["position"], head))
+    return None
+
+
+def send_again(turn: Round, position: int, code: str) -> bool:
+    """Gives whether the feed still has that event."""
+    events = [each for each in _page(turn, position - 1, 1)["results"] if each["position"] == position]
+    for event in events:
+        _send(turn, event)
+    return bool(events)
+
+
+def _page(turn: Round, after: int, limit: int) -> dict[str, Any]:
+    return feed.events_for(turn.receiver.token, after, limit)
+
+
+def _send(turn: Round, event: Event) -> Outcome:
+    body = JSONRenderer().render({"type": event["type"], "timestamp": event["recorded_at"], "data": event})
+    post = partial(posting.post, turn.receiver.address, _headers(turn.receiver, event, body), body)
+    return turn.attempt(post, event["position"], event["type"])
+
+
+def _headers(receiver: Receiver, event: Event, body: bytes) -> dict[str, str]:
+    """The id comes from the event's hash. After an older backup is restored, its position may be another event's."""
+    message, now = f"msg_{receiver.pk}_{event['hash'][:32]}", timezone.now()
+    secrets = receiver.secrets.exclude(expires_at__lte=now).order_by("-pk")
+    return {
+        "Content-Type": "application/json",
+        "User-Agent": "indexadmin",
+        "webhook-id": message,
+        "webhook-timestamp": str(int(now.timestamp())),
+        "webhook-signature": " ".join(Webhook(each.value).sign(message, now, body.decode()) for each in secrets),
+    }
