@@ -33,7 +33,9 @@ INDEXADMIN_KEEP_EMAILS_DAYS = environment.whole(
     "INDEXADMIN_KEEP_EMAILS_DAYS", 0, "a whole number of days, or 0 for ever"
 )
 INDEXADMIN_KEEP_FILES_DAYS = environment.whole("INDEXADMIN_KEEP_FILES_DAYS", 0, "a whole number of days, or 0 for ever")
-INDEXADMIN_KEEP_DELIVERIES_DAYS = environment.whole("INDEXADMIN_KEEP_DELIVERIES_DAYS", 90, "a whole number of days, or 0 for ever")
+INDEXADMIN_KEEP_DELIVERIES_DAYS = environment.whole(
+    "INDEXADMIN_KEEP_DELIVERIES_DAYS", 90, "a whole number of days, or 0 for ever"
+)
 INDEXADMIN_WEBHOOK_NETWORKS = environment.networks("INDEXADMIN_WEBHOOK_NETWORKS")
 INDEXADMIN_URL = environment.text("INDEXADMIN_URL").rstrip("/")
 if INDEXADMIN_URL and not re.fullmatch(r"https?://([^/\s:\[\]]+|\[[\da-fA-F:.]+\])(:\d+)?", INDEXADMIN_URL):

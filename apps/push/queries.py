@@ -5,6 +5,7 @@ from datetime import date
 from typing import NamedTuple
 
 from django.db.models import OuterRef, Subquery
+from django.utils import timezone
 
 from apps.api.models import Token
 from apps.calculation import queries as calculation
@@ -61,15 +62,11 @@ def standing(receiver: Receiver) -> str:
     progress = receiver.progress
     if not receiver.is_active:
         return "It is switched off."
-    if not is_working(receiver.token):
+    if not receiver.token.is_usable(timezone.now()):
         return "Its token is revoked or has expired, or its account is switched off or lacks the role."
     if progress.next_attempt_at:
         return f"{progress.last_failure} The next attempt is due at {progress.next_attempt_at:%H:%M:%S} UTC."
     return progress.last_failure
-
-
-def is_working(token: Token) -> bool:
-    return token.is_active and token.account.has_perm(Token.NEEDS[token.role])
 
 
 def restates(close: LastClose, earlier_run: int | None) -> bool:

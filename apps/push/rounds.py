@@ -15,7 +15,6 @@ from django.urls import reverse
 from django.utils import timezone
 
 from apps.daily.alerts import alert
-from apps.push import queries
 from apps.push.models import Delivery, Progress, Receiver
 from apps.push.posting import Outcome
 
@@ -107,9 +106,9 @@ class Round:
 
     def _is_still_allowed(self) -> bool:
         """What was read for it when the round began may be sent only on the same terms."""
-        then, now = self.receiver, _read(self.receiver.pk)
-        is_unchanged = (now.address, now.token.licences) == (then.address, then.token.licences)
-        return is_unchanged and now.is_active and queries.is_working(now.token)
+        then, fresh = self.receiver, _read(self.receiver.pk)
+        is_unchanged = (fresh.address, fresh.token.licences) == (then.address, then.token.licences)
+        return is_unchanged and fresh.is_active and fresh.token.is_usable(timezone.now())
 
     def recover(self) -> None:
         if self.progress.failures:

@@ -8,7 +8,7 @@ from django.db.models import Q
 
 from apps.governance import failures
 from apps.ledger import queries as ledger
-from apps.push import emails, queries, rounds, webhooks
+from apps.push import emails, rounds, webhooks
 from apps.push.models import Delivery, Receiver
 from apps.push.posting import Outcome
 from apps.push.rounds import Over, Round
@@ -20,7 +20,7 @@ def push(now: datetime) -> list[threading.Thread]:
     threads = [
         threading.Thread(target=serve, args=[each.pk], name=f"push-{each.pk}")
         for each in behind.select_related("receiver__token__account")
-        if queries.is_working(each.receiver.token)
+        if each.receiver.token.is_usable(now)
     ]
     for thread in threads:
         thread.start()

@@ -12,7 +12,7 @@ from apps.ledger import queries as ledger
 from apps.push import posting
 from apps.push.models import Receiver
 from apps.push.posting import Outcome
-from apps.push.rounds import Over, Round
+from apps.push.rounds import Round
 
 _PAGE = 100
 Event = dict[str, Any]  # as the feed gives it
@@ -22,7 +22,7 @@ def send_what_is_new(turn: Round) -> Outcome | None:
     """In order, up to the first failure, which it gives."""
     head, has_more = ledger.head().position, True
     while has_more:
-        page = _page(turn, turn.progress.position, _PAGE)
+        page = feed.events_for(turn.receiver.token, turn.progress.position, _PAGE)
         for event in page["results"]:
             if not (outcome := _send(turn, event)).is_received:
                 return outcome
@@ -35,14 +35,14 @@ def send_what_is_new(turn: Round) -> Outcome | None:
 
 def send_again(turn: Round, position: int, code: str) -> bool:
     """Gives whether the feed still has that event."""
-    events = [each for each in _page(turn, position - 1, 1)["results"] if each["position"] == position]
+    events = [
+        each
+        for each in feed.events_for(turn.receiver.token, position - 1, 1)["results"]
+        if each["position"] == position
+    ]
     for event in events:
         _send(turn, event)
     return bool(events)
-
-
-def _page(turn: Round, after: int, limit: int) -> dict[str, Any]:
-    return feed.events_for(turn.receiver.token, after, limit)
 
 
 def _send(turn: Round, event: Event) -> Outcome:

@@ -51,7 +51,9 @@ def furnish(office):
         "auth_group": Group.objects.get(name=roles.AUDITOR),
         "api_token": Caller(office.consumer, "consumer").token,
     }
-    receiver = rows["push_receiver"] = Receiver(name="Fund", token=rows["api_token"], way="email", address="a@b.invalid")
+    receiver = rows["push_receiver"] = Receiver(
+        name="Fund", token=rows["api_token"], way="email", address="a@b.invalid"
+    )
     push.add(receiver)
     rows["push_delivery"] = receiver.deliveries.create(at=timezone.now(), position=1, is_received=True)
     office.at("2024-03-05")

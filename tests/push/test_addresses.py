@@ -45,7 +45,14 @@ def test_a_host_with_any_address_that_is_not_public_is_refused(dns, dialled):
 
 
 def test_what_is_not_a_plain_https_address_is_refused(dns, dialled):
-    for url in ("ftp://a.invalid", "https://", "https://a.invalid:x", "https://[::1", "https://a.invalid/\r\nX: y", "a"):
+    for url in (
+        "ftp://a.invalid",
+        "https://",
+        "https://a.invalid:x",
+        "https://[::1",
+        "https://a.invalid/\r\nX: y",
+        "a",
+    ):
         assert "should look like" in posting.post(url, {}, b"").words
     assert "name or password" in posting.post("https://me:pass@fund.invalid/", {}, b"").words
     dns += [[PUBLIC], []]

@@ -45,6 +45,8 @@ def test_https_checks_the_host_s_name_and_cuts_off_an_answer_that_drips(server, 
         monkeypatch.setenv("SSL_CERT_FILE", str(pem)), monkeypatch.setattr(posting, "tls", posting.tls.__wrapped__)
         assert "Hostname mismatch" in posting.post(url.replace("fund", "other"), {}, b"{}").words
         assert posting.post(url, {}, b"{}").is_received
-        assert [(each.path, each.headers["Host"]) for each in fund.got] == [("/hook?a=1", f"fund.invalid:{fund.server_port}")]
+        assert [(each.path, each.headers["Host"]) for each in fund.got] == [
+            ("/hook?a=1", f"fund.invalid:{fund.server_port}")
+        ]
         fund.answers.append("drip"), monkeypatch.setattr(posting, "TIME_LIMIT", 0.5)
         assert posting.post(url, {}, b"{}")[:2] == (False, "It did not answer within 0.5 seconds.")
