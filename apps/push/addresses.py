@@ -31,7 +31,7 @@ class Target(NamedTuple):
 
 def checked(url: str) -> Target:
     """Every address of the host must pass."""
-    target = _parsed(url)
+    target = parsed(url)
     try:
         ips = resolve(target.host, target.port)
     except (OSError, UnicodeError):
@@ -53,7 +53,7 @@ def resolve(host: str, port: int) -> list[str]:
     return list(dict.fromkeys(str(address[0]) for *_, address in found))
 
 
-def _parsed(url: str) -> Target:
+def parsed(url: str) -> Target:
     malformed = BadAddress("The address should look like https://fund.example.com/hooks, in ASCII and with no spaces.")
     try:
         parts = urlsplit(url)

@@ -1,6 +1,7 @@
 from typing import Any
 
 from django.contrib import admin, messages
+from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
@@ -11,7 +12,7 @@ from apps.accounts.base_admin import HistoryAdmin, ReadOnlyAdmin
 from apps.console.output import counted
 from apps.desk.pages import dashboard
 from apps.desk.panels import moment
-from apps.push import operations, panel, queries
+from apps.push import addresses, operations, panel, queries
 from apps.push.models import Delivery, Receiver
 
 dashboard.blocks_of_higher_apps.append(panel.not_received)
@@ -44,6 +45,29 @@ class ReceiverAdmin(HistoryAdmin):
         field.queryset = field.queryset.select_related("account").order_by("account__username", "name")
         field.label_from_instance = lambda token: f"{token.account}: {token.name} ({token.role}, {token.prefix}…)"
         return field
+
+    def changeform_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        """The host is looked up before Django's transaction begins, as on SQLite that holds up every close.
+
+        A receiver whose host has gone can still be switched off.
+        """
+        address = request.POST.get("address", "").strip()
+        if "://" in address and request.POST.get("is_active") and self.has_add_permission(request):
+            try:
+                addresses.checked(address)
+            except addresses.BadAddress as refusal:
+                vars(request)["address_fault"] = str(refusal)
+        response: HttpResponse = super().changeform_view(request, *args, **kwargs)
+        return response
+
+    def get_form(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+        def refuse(address: str) -> None:
+            raise ValidationError(vars(request)["address_fault"])
+
+        form = super().get_form(request, *args, **kwargs)  # a new class for each request
+        if "address_fault" in vars(request):
+            form.base_fields["address"].validators.append(refuse)
+        return form
 
     def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
         if change:

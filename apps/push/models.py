@@ -37,7 +37,7 @@ class Receiver(models.Model):
     def clean(self) -> None:
         if self.token_id is not None:
             self._check_the_role()
-        if self.address and self.is_active:  # one whose host has gone can still be switched off
+        if self.address:
             self._check_the_address()
 
     def _check_the_role(self) -> None:
@@ -47,7 +47,8 @@ class Receiver(models.Model):
             raise ValidationError({"token": "Files are emailed only for a consumer's token, which lists its indices."})
 
     def _check_the_address(self) -> None:
-        check = validate_email if self.way == self.Way.EMAIL else addresses.checked
+        """Only its form. Its host is looked up outside any transaction."""
+        check = validate_email if self.way == self.Way.EMAIL else addresses.parsed
         try:
             check(self.address)
         except (ValidationError, addresses.BadAddress) as fault:

@@ -14,7 +14,7 @@ from apps.daily import retention
 from apps.governance.models import Letter
 from apps.ledger import queries as ledger
 from apps.ledger.models import Event
-from apps.push import posting, queries, sending
+from apps.push import addresses, posting, queries, sending
 from apps.push.models import Delivery, Progress, Receiver
 from apps.push.rounds import Round
 from tests.api.callers import Caller
@@ -118,7 +118,8 @@ def test_nothing_more_goes_once_the_token_could_not_fetch_it(office, server, no_
     assert "may no longer have it" in fund.deliveries.latest("pk").outcome
 
 
-def test_only_a_superuser_sets_an_address_and_sees_its_secret_once(office, server, no_threads, client):
+def test_only_a_superuser_sets_an_address_and_sees_its_secret_once(office, server, no_threads, client, monkeypatch):
+    monkeypatch.setattr(addresses, "resolve", lambda host, port: [{"fund.invalid": "10.0.0.1"}.get(host, host)])
     office.live()
     token, feeds = Caller(office.consumer, "consumer", "TINY").token, Caller(office.vendor, "feed").token
     form = {"name": "Fund", "token": token.pk, "way": "webhook", "address": server.url, "is_active": "on"}
@@ -128,6 +129,7 @@ def test_only_a_superuser_sets_an_address_and_sees_its_secret_once(office, serve
     client.force_login(office.hire("root", is_superuser=True))
     for change, fault in (
         ({"address": "ftp://fund.invalid"}, "should look like"),
+        ({"address": "https://fund.invalid"}, "is at 10.0.0.1, which is neither public"),
         ({"way": "email"}, "valid email address"),
         ({"token": feeds.pk}, "reads nothing"),
     ):
