@@ -1,22 +1,26 @@
-"""The daily files by email: one message for each licensed index, whenever its published levels change."""
+"""The daily files by email: one message for each close of each licensed index, and one for a restatement."""
 
 import logging
 import smtplib
+from datetime import date, timedelta
 from functools import partial
 
 from django.conf import settings
 from django.core.mail import EmailMessage
 
+from apps.calculation import queries as calculation
 from apps.daily import files
 from apps.engine.errors import Refusal
 from apps.governance import attempts
 from apps.indices.models import Index
 from apps.ledger import queries as ledger
 from apps.push import queries
+from apps.push.models import Delivery
 from apps.push.posting import Outcome
 from apps.push.queries import LastClose
-from apps.push.rounds import Round
+from apps.push.rounds import Item, Round
 
+_LONGEST_BACKLOG = timedelta(days=31)
 _NO_SERVER = "apps.governance.mail.ConsoleBackend"  # which would print the files, and call them sent
 logger = logging.getLogger(__name__)
 
@@ -27,45 +31,59 @@ def send_what_is_new(turn: Round) -> Outcome | None:
     for close in list(queries.lacked_by(turn.receiver, queries.last_closes())):
         if failure and turn.is_out_of_time():  # the failure must still be counted
             break
-        if (outcome := _send(turn, close)).is_received:
-            turn.note(emailed=turn.progress.emailed | {close.code: close.position})
-        else:
-            failure = outcome
+        failure = _catch_up(turn, close) or failure
     if failure is None:
         turn.note(position=head)
     return failure
 
 
-def send_again(turn: Round, position: int, code: str) -> bool:
-    """The index's files as they now stand. Gives whether it is still licensed."""
-    close = queries.last_closes().get(code)
-    if close is None or code not in turn.receiver.token.licences.split():
+def _catch_up(turn: Round, close: LastClose) -> Outcome | None:
+    """The days that it has missed, in order, and then the last close. It gives the first failure."""
+    had = turn.progress.emailed.get(close.code)
+    missed: list[date] = []
+    if had:
+        after = max(date.fromisoformat(had["date"]), close.date - _LONGEST_BACKLOG)
+        levels = calculation.levels(close.code).filter(date__gt=after, date__lt=close.date)
+        missed = list(levels.values_list("date", flat=True))
+    for day in (*missed, close.date):
+        is_last = day == close.date
+        is_restated = bool(had) and is_last and queries.is_restated_since(close.code, had["run"])
+        if not (outcome := _send(turn, close.position, close.code, day, is_restated)).is_received:
+            return outcome
+        reached = {"date": day.isoformat(), "run": close.position if is_last else had["run"]}
+        turn.note(emailed=turn.progress.emailed | {close.code: reached})
+    return None
+
+
+def send_again(turn: Round, delivery: Delivery) -> bool:
+    """That day's files as they now stand. Gives whether the index is still licensed."""
+    if delivery.day is None or delivery.code not in turn.receiver.token.licences.split():
         return False
-    _send(turn, close)
+    _send(turn, delivery.position, delivery.code, delivery.day, is_restated=False)
     return True
 
 
-def _send(turn: Round, close: LastClose) -> Outcome:
-    is_restated = queries.restates(close, turn.progress.emailed.get(close.code))
-    subject = f"{close.code}: the files of {close.date}" + ", with restated levels" * is_restated
+def _send(turn: Round, position: int, code: str, day: date, is_restated: bool) -> Outcome:
+    subject = f"{code}: the files of {day}" + ", with restated levels" * is_restated
+    item = Item(position, subject, code, day)
     try:
-        name, content = _zipped(close.code)
+        name, content = _zipped(code, day)
     except Exception as error:
         if not isinstance(error, Refusal):
-            logger.exception("daily files failed", extra={"index": close.code})
+            logger.exception("daily files failed", extra={"index": code})
         outcome = Outcome(False, f"The files could not be made: {error}")
-        turn.log(outcome, close.position, subject, close.code)
+        turn.log(outcome, item)
         return outcome
-    body = f"The daily files of {close.code} for {close.date} are attached."
+    body = f"The daily files of {code} for {day} are attached."
     if is_restated:
-        body += " Levels that you were sent before have been restated or withdrawn, so these files replace the earlier ones."
+        body += " Levels that you were sent before have been restated or withdrawn."
     message = EmailMessage(f"[indexadmin] {subject}", body, to=[turn.receiver.address])
     message.attach(name, content, "application/zip")
-    return turn.attempt(partial(_hand_over, message), close.position, subject, close.code)
+    return turn.attempt(partial(_hand_over, message), item)
 
 
-def _zipped(code: str) -> tuple[str, bytes]:
-    make = partial(files.zipped, Index.objects.get(code=code))
+def _zipped(code: str, day: date) -> tuple[str, bytes]:
+    make = partial(files.zipped, Index.objects.get(code=code), day)
     if made := attempts.counted(f"Emailing the files of {code}", make, may_overlap=True):
         return made
     raise Refusal("they keep stopping their worker")

@@ -71,7 +71,9 @@ class Progress(models.Model):
 
     receiver = models.OneToOneField(Receiver, on_delete=models.PROTECT, primary_key=True)
     position = models.BigIntegerField(default=0)  # it has had all that the ledger holds for it through this event
-    emailed = models.JSONField(default=dict)  # by index, the run whose files it last had
+    emailed = models.JSONField(
+        default=dict
+    )  # by index, the `date` of its last files, and the `run` through which it has had all
     failures = models.IntegerField(default=0)  # in a row
     last_failure = models.TextField(default="")
     next_attempt_at = models.DateTimeField(null=True)
@@ -89,6 +91,7 @@ class Delivery(models.Model):
     at = models.DateTimeField("time", db_index=True)
     position = models.BigIntegerField("event")
     code = models.CharField("index", max_length=40, default="")  # of the files in an email
+    day = models.DateField(null=True)  # of the same
     what = models.CharField(max_length=200)
     is_received = models.BooleanField("received")
     outcome = models.TextField()

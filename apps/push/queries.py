@@ -43,7 +43,7 @@ def lacked_by(receiver: Receiver, closes: dict[str, LastClose]) -> Iterator[Last
     licensed = set(token.licences.split() if token.role == Token.Role.CONSUMER else closes)
     for close in closes.values():
         if receiver.way == Receiver.Way.EMAIL:
-            is_lacking = progress.emailed.get(close.code) != close.position
+            is_lacking = progress.emailed.get(close.code, {}).get("run") != close.position
         else:
             is_lacking = close.is_in_the_feed and progress.position < close.position
         if is_lacking and close.code in licensed:
@@ -69,8 +69,6 @@ def standing(receiver: Receiver) -> str:
     return progress.last_failure
 
 
-def restates(close: LastClose, earlier_run: int | None) -> bool:
-    """Whether a level that stood after the earlier run has been changed or withdrawn since."""
-    if earlier_run is None:
-        return False
-    return calculation.levels(close.code, earlier_run).exclude(superseded_position=None).exists()
+def is_restated_since(code: str, position: int) -> bool:
+    """Whether a level that stood then has been changed or withdrawn."""
+    return calculation.levels(code, position).exclude(superseded_position=None).exists()

@@ -5,8 +5,8 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import datetime, timedelta
-from typing import Any
+from datetime import date, datetime, timedelta
+from typing import Any, NamedTuple
 from uuid import uuid4
 
 from django.db import connection, transaction
@@ -23,6 +23,15 @@ _PAUSES = (5, 60, 300, 900, 1800, 3600)  # seconds, after each failure in a row;
 _FAILURES_BEFORE_AN_ALERT = 4
 _LONGEST_ROUND = 60  # seconds, after which no attempt begins; the next tick goes on
 _places = threading.Semaphore(2)  # so that any number of rounds take few connections, and little of the processor
+
+
+class Item(NamedTuple):
+    """What a message carries, as the log has it. Only files have an index and a day."""
+
+    position: int
+    what: str
+    code: str = ""
+    day: date | None = None
 
 
 class Over(Exception):
@@ -87,22 +96,22 @@ class Round:
             raise Over
         vars(self.progress).update(fields)
 
-    def attempt(self, send: Callable[[], Outcome], position: int, what: str, code: str = "") -> Outcome:
+    def attempt(self, send: Callable[[], Outcome], item: Item) -> Outcome:
         """Send, and log it. Only afterwards does the caller note its progress, so a crash repeats and never loses."""
         if self.is_out_of_time() or not self._is_still_allowed():
             raise Over
         self.note(claimed_until=timezone.now() + _CLAIM)
         with _place_given_up():
             outcome = send()
-        self.log(outcome, position, what, code)
+        self.log(outcome, item)
         if outcome.is_gone:
             self._switch_off()
             raise Over
         return outcome
 
-    def log(self, outcome: Outcome, position: int, what: str, code: str = "") -> None:
+    def log(self, outcome: Outcome, item: Item) -> None:
         ending = {"at": timezone.now(), "is_received": outcome.is_received, "outcome": outcome.words}
-        Delivery.objects.create(receiver=self.receiver, position=position, what=what, code=code, **ending)
+        Delivery.objects.create(receiver=self.receiver, **item._asdict(), **ending)
 
     def _is_still_allowed(self) -> bool:
         """What was read for it when the round began may be sent only on the same terms."""

@@ -11,7 +11,7 @@ from apps.ledger import queries as ledger
 from apps.push import emails, rounds, webhooks
 from apps.push.models import Delivery, Receiver
 from apps.push.posting import Outcome
-from apps.push.rounds import Over, Round
+from apps.push.rounds import Item, Over, Round
 
 
 def push(now: datetime) -> list[threading.Thread]:
@@ -48,10 +48,10 @@ def _send(turn: Round) -> None:
         return
     turn.recover()
     just_received = turn.receiver.deliveries.filter(pk__gt=last_logged, is_received=True)
-    for delivery in wanted.order_by("position"):
-        same = {"code": delivery.code} if delivery.code else {"position": delivery.position}
+    for delivery in wanted.order_by("position", "day"):
+        same = {"code": delivery.code, "day": delivery.day} if delivery.code else {"position": delivery.position}
         is_done = not wanted.filter(**same).exists() or just_received.filter(**same).exists()
-        if not is_done and not way.send_again(turn, delivery.position, delivery.code):
+        if not is_done and not way.send_again(turn, delivery):
             refusal = Outcome(False, "It was not sent, as the token may no longer have it.")
-            turn.log(refusal, delivery.position, delivery.what, delivery.code)
+            turn.log(refusal, Item(delivery.position, delivery.what, delivery.code, delivery.day))
         wanted.filter(**same).update(is_wanted_again=False)

@@ -10,9 +10,9 @@ from standardwebhooks import Webhook
 from apps.api import feed
 from apps.ledger import queries as ledger
 from apps.push import posting
-from apps.push.models import Receiver
+from apps.push.models import Delivery, Receiver
 from apps.push.posting import Outcome
-from apps.push.rounds import Round
+from apps.push.rounds import Item, Round
 
 _PAGE = 100
 Event = dict[str, Any]  # as the feed gives it
@@ -33,8 +33,9 @@ def send_what_is_new(turn: Round) -> Outcome | None:
     return None
 
 
-def send_again(turn: Round, position: int, code: str) -> bool:
+def send_again(turn: Round, delivery: Delivery) -> bool:
     """Gives whether the feed still has that event."""
+    position = delivery.position
     events = [
         each
         for each in feed.events_for(turn.receiver.token, position - 1, 1)["results"]
@@ -48,7 +49,7 @@ def send_again(turn: Round, position: int, code: str) -> bool:
 def _send(turn: Round, event: Event) -> Outcome:
     body = JSONRenderer().render({"type": event["type"], "timestamp": event["recorded_at"], "data": event})
     post = partial(posting.post, turn.receiver.address, _headers(turn.receiver, event, body), body)
-    return turn.attempt(post, event["position"], event["type"])
+    return turn.attempt(post, Item(event["position"], event["type"]))
 
 
 def _headers(receiver: Receiver, event: Event, body: bytes) -> dict[str, str]:
