@@ -4,15 +4,18 @@ from collections.abc import Iterator
 
 from django.conf import settings
 
+from apps.console.output import counted
+from apps.engine.methodology import Basket
 from apps.engine.selection.caps import percent
 from apps.governance import records
 from apps.indices.models import Index
+from apps.indices.rulebook import words
 from apps.indices.standing import Standing
 
 _RETURNS = {
-    "PR": "price return: ordinary dividends are not reinvested",
-    "NTR": "net total return: dividends are reinvested after withholding tax",
-    "GTR": "gross total return: dividends and coupons are reinvested in full",
+    "PR": "price return index: ordinary dividends are not reinvested",
+    "NTR": "net total return index: dividends are reinvested after withholding tax",
+    "GTR": "gross total return index: dividends and coupons are reinvested in full",
 }
 _FORMULAS = {
     "divisor": "the market value of its components, divided by a divisor that keeps it continuous",
@@ -20,7 +23,7 @@ _FORMULAS = {
     "bond": "the total return of its bonds, at mid prices with accrued interest",
     "buckets": "the sum of its buckets, each of which moves with its own components' total return",
     "hedged": "that of its underlying, with the foreign currency sold one month forward",
-    "decrement": "that of its underlying, less a fixed amount each year",
+    "decrement": "that of its underlying, less a fixed number of points or a fixed percentage each year",
     "accrual": "that of money which earns an interest rate, compounded on every calculation day",
     "currency": "that of its underlying, converted into its own currency with no hedge",
     "leveraged": "that of a multiple of its underlying's daily return, with interest on the cash lent or borrowed",
@@ -30,7 +33,7 @@ _FORMULAS = {
 def sections(index: Index, standing: Standing) -> Iterator[tuple[str, str]]:
     version, policy = standing.version_on(standing.today()), standing.policy
     methodology, base = version.methodology, index.underlying
-    kind = f" It is a {_RETURNS[methodology.return_type]}." if methodology.return_type else ""
+    kind = f" It is a {_RETURNS[methodology.return_type]}." if isinstance(methodology, Basket) else ""
     yield (
         "What it measures",
         f"{methodology.name} ({index.code}) is calculated in {methodology.currency}. Its level is "
@@ -53,37 +56,48 @@ def sections(index: Index, standing: Standing) -> Iterator[tuple[str, str]]:
     inputs = inputs[0].upper() + inputs[1:]
     yield (
         "Input data",
-        f"{inputs}, and exchange rates where needed, on the days when {' and '.join(methodology.calendar)} is open. Data "
+        f"{inputs}, and exchange rates where needed, on the days when {words.are_open(methodology.calendar)}. Data "
         "comes from feeds; anything entered by hand needs a second operator. No contributor's estimate is used.",
     )
+    if isinstance(methodology, Basket):
+        checks = (
+            f"A level is held for a person to examine if more than {percent(policy.stale_weight)} of the index has no price, "
+            f"if a price moves more than {percent(policy.large_move)} with no action to explain it, or if another check "
+            "fails. A missing price is carried forward. It goes to the committee every "
+            f"{counted(policy.escalation_days, 'trading day')}, and removal at zero is proposed after "
+            f"{counted(policy.removal_days, 'trading day')}."
+        )
+    else:
+        checks = "A level is held for a person to examine if an input fails one of the rulebook's checks."
+        checks += f" A day on which {base} has no level has none here either." * bool(base)
     yield (
         "Checks, and when it may be unreliable",
-        f"A level is held for a person to examine if more than {percent(policy.stale_weight)} of the index has no price, if "
-        f"a price moves more than {percent(policy.large_move)} with no action to explain it, or if another check fails. "
-        f"A missing price is carried forward. It goes to the committee every {policy.escalation_days} trading days, and "
-        f"removal at zero is proposed after {policy.removal_days}. In a disrupted or illiquid market the level may not "
-        "reflect what could be traded, and the committee may suspend the index.",
+        f"{checks} In a disrupted or illiquid market the level may not reflect what could be traded, and the committee may "
+        "suspend the index.",
     )
     rebalances = "rebalance between reviews, " if policy.extraordinary_rebalances else ""
     yield (
         "Judgement",
         f"The rules decide, except that the {policy.committee} committee may {rebalances}treat a corporate action in another "
-        f"way, or complete a selection that the rules cannot, with {policy.extraordinary_notice_days} trading days' notice. "
+        f"way, or complete a selection that the rules cannot, with {_notice(policy.extraordinary_notice_days, 'trading day')}. "
         "Each such decision is recorded with its reasons.",
     )
+    threshold = policy.restate_from_basis_points
+    advised_from = f"{threshold} basis point{'s' * (threshold != 1)}"
     older = (
         "So is any older one."
         if policy.always_restate
-        else f"The committee decides on an older one; restating is advised from {policy.restate_from_basis_points} basis points."
+        else f"The committee decides on an older one; restating is advised from {advised_from}."
     )
     yield (
         "Errors",
-        f"An error found within {policy.recent_error_days} business days is restated, with a notice. {older}",
+        f"An error found within {counted(policy.recent_error_days, 'business day')} is restated, with a notice. {older}",
     )
     yield (
         "Changes",
         f"This is version {version.number} of the methodology. A material change follows a consultation of "
-        f"{policy.consultation_days} days, and any change has {policy.methodology_notice_days} days' notice. Events beyond "
+        f"{counted(policy.consultation_days, 'day')}, and any change has {_notice(policy.methodology_notice_days)}. "
+        "Events beyond "
         "the administrator's control may make a change, or the end of the index, necessary; that may affect contracts and "
         "funds that refer to it.",
     )
@@ -91,7 +105,7 @@ def sections(index: Index, standing: Standing) -> Iterator[tuple[str, str]]:
     ending += f" Its successor is {standing.successor}." if standing.successor else ""
     yield (
         "Cessation",
-        f"The committee may end the index after a consultation, with {policy.termination_notice_days} days' notice, naming "
+        f"The committee may end the index after a consultation, with {_notice(policy.termination_notice_days)}, naming "
         f"any successor. Its history is then frozen and kept.{ending}",
     )
     if administrator := settings.INDEXADMIN_ADMINISTRATOR:
@@ -103,3 +117,7 @@ def sections(index: Index, standing: Standing) -> Iterator[tuple[str, str]]:
     for review in records.reviews_due([index]):
         last = f"Last reviewed on {review.last_date}. " if review.last_date else ""
         yield f"Review of the {review.subject}", f"{last}The next review is due by {review.due_date}."
+
+
+def _notice(count: int, unit: str = "day") -> str:
+    return f"1 {unit}'s notice" if count == 1 else f"{counted(count, unit)}' notice"
