@@ -1,5 +1,6 @@
 """A back-test's levels as a picture. Matplotlib is optional, and is loaded only to draw one."""
 
+from datetime import timedelta
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -35,7 +36,11 @@ def draw(axes: "Axes", methodology: Methodology, result: Replay) -> None:
     if methodology.takeover:
         last: Any = min(methodology.takeover.date, days[-1])
         axes.axvspan(days[0], last, color=line.get_color(), alpha=0.08, label=f"{methodology.code}, taken over")
-    locator = dates.AutoDateLocator(minticks=min(3, len(days) - 1) or 1)  # type: ignore[no-untyped-call]
+    if len(days) == 1:  # Matplotlib would put two years on either side of it
+        around: Any = [days[0] - timedelta(1), days[0] + timedelta(1)]
+        axes.update_datalim([(day, levels[0]) for day in dates.date2num(around)])  # type: ignore[no-untyped-call]
+    days_shown = round(axes.dataLim.width)
+    locator = dates.AutoDateLocator(minticks=min(3, days_shown))  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     axes.ticklabel_format(axis="y", style="plain", useOffset=False)

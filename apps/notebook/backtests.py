@@ -2,12 +2,15 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from collections.abc import Set as AbstractSet
 from datetime import date
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 from functools import cached_property
 from os import PathLike, fspath
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from apps.calculation import backtest as backtesting
@@ -20,6 +23,8 @@ from apps.notebook.data import Data, Place, read
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_WORDS_OF_SCORES = ("security", "sector", "excluded", "selected", "passed_over")
 
 
 class Result:
@@ -67,10 +72,11 @@ class Result:
         return self._table("report", on)
 
     def scores(self, on: Day | None = None) -> pd.DataFrame:
+        """Here `selected` is the step that took the security, if any did."""
         table = self._found.table("scores", as_day(on, "on"))
         rows = [[value or None for value in row] for row in table.rows]
-        numbers = [name for n, name in enumerate(table.columns) if n and all(_is_a_number(row[n]) for row in rows)]
-        return frame(table.columns, rows, decimals=self._decimals, numbers=numbers)
+        numbers = [name for name in table.columns if name not in _WORDS_OF_SCORES]
+        return frame(table.columns, rows, decimals=self._decimals, numbers=numbers, texts=_WORDS_OF_SCORES)
 
     def plot(self, axes: "Axes | None" = None) -> "Axes":
         """Draw the levels. Give the axes that another back-test returned, to have both in one chart."""
@@ -86,13 +92,6 @@ class Result:
         return frame(*self._found.table(show, as_day(on, "on")), decimals=self._decimals)
 
 
-def _is_a_number(text: str | None) -> bool:
-    try:
-        return text is None or Decimal(text).is_finite()
-    except InvalidOperation:
-        return False
-
-
 def backtest(
     methodology: "Place | Mapping[str, Any]",
     data: "Data | Place | Sequence[Place] | None" = None,
@@ -106,6 +105,8 @@ def backtest(
 
     `data` and `tables` are as for `load`. `set` overrides keys, such as {"weighting.caps.0.limit": 0.15}; None removes one.
     """
+    if not isinstance(set, Mapping | None):
+        raise TypeError(f'set should be a dict, such as {{"base_level": 100}}, not {type(set).__name__}')
     overrides = [
         f"{key}={'' if value is None else _as_toml(value, is_inner=False)}" for key, value in (set or {}).items()
     ]
@@ -123,7 +124,8 @@ def backtest(
 
 def _definition(methodology: "Place | Mapping[str, Any]", overrides: Sequence[str]) -> documents.Definition:
     if isinstance(methodology, str | PathLike):
-        return documents.read(fspath(methodology), overrides)
+        name = fspath(methodology)
+        return documents.read(str(Path(name).expanduser()) if name.startswith("~/") else name, overrides)
     if not isinstance(methodology, Mapping):
         raise TypeError(f"the methodology should be a code, a path or a dict, not {type(methodology).__name__}")
     document = _plain(methodology, rules.DEEPEST)
@@ -137,10 +139,14 @@ def _plain(value: Any, depth: int) -> Any:
         raise InvalidMethodology(f"methodology: {rules.TOO_DEEP}")
     if isinstance(value, Mapping):
         return {key: _plain(inner, depth - 1) for key, inner in value.items() if inner is not None}
-    if isinstance(value, list | tuple):
+    if isinstance(value, AbstractSet):
+        value = sorted(value, key=lambda inner: (len(str(inner)), str(inner)))  # the same order in every run
+    if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) == 1:
         return [_plain(inner, depth - 1) for inner in value]
-    if isinstance(value, date):
+    if isinstance(value, date | np.datetime64):
         return as_day(value, "methodology")
+    if isinstance(value, np.floating):
+        return Decimal(str(value))  # a float32's own shortest decimal
     return _plain(value.tolist(), depth - 1) if hasattr(value, "tolist") else value
 
 

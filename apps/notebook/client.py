@@ -1,7 +1,7 @@
 """The REST API, as DataFrames."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from typing import Any, Self
 from urllib.parse import parse_qsl, quote, urlsplit
@@ -15,6 +15,7 @@ from apps.engine.errors import Refusal
 from apps.notebook.conversions import Day, as_day, frame, warn
 
 Moment = datetime | str  # with an offset
+Names = str | Iterable[str]  # one, or several
 Row = dict[str, Any]
 
 _PASSING = (429, 502, 503, 504)  # statuses that are worth another try; a 429 says how long to wait
@@ -32,7 +33,25 @@ _LEVEL = (
     "correction_pending",
     "event",
 )
-_CONSTITUENT = ("date", "index", "security", "name", "isin", "shares", "price", "weight", "currency", "fx", "stale")
+_CONSTITUENT = (
+    "date",
+    "index",
+    "security",
+    "name",
+    "isin",
+    "shares",
+    "price",
+    "weight",
+    "currency",
+    "fx",
+    "stale",
+    "bucket",
+)
+_INDEX = (
+    *("code", "name", "status", "last_date", "last_level", "correction_pending", "description", "currency"),
+    *("formula", "return_type", "underlying", "start_date", "live_date", "final_date"),
+)
+_ANNOUNCEMENT = ("number", "kind", "indices", "title", "body", "effective_date", "retracted", "published_at")
 _EVENT = ("position", "type", "stream", "recorded_at", "hash", "content")
 _PENDING = "a correction is open on what was asked for, so published figures may yet be restated"
 
@@ -49,6 +68,10 @@ class Client:
     """`url` is the server's, such as https://indices.example.org. Figures are floats unless `decimals` are asked for."""
 
     def __init__(self, url: str, token: str, *, decimals: bool = False, timeout: float = 60, retries: int = 6) -> None:
+        if not str(url).lower().startswith(("http://", "https://")):  # it is not quoted, as it may be the token
+            raise ValueError("the url should begin with https:// or http://, and comes before the token")
+        if not isinstance(token, str):
+            raise TypeError(f"the token should be text, not {type(token).__name__}")
         self._base = url.rstrip("/").removesuffix("/api/v1") + "/api/v1/"
         self._token, self._decimals, self._timeout = token.strip(), decimals, timeout
         if not (self._token.isascii() and self._token.isprintable()):
@@ -71,20 +94,18 @@ class Client:
     def indices(self, *, as_known_at: Moment | None = None) -> pd.DataFrame:
         """By code: those that the token may see."""
         rows, _ = self._rows("indices/", as_known_at=as_known_at)
-        return self._frame(("code", "name", "status", "last_date", "last_level", "correction_pending"), rows).set_index(
-            "code"
-        )
+        return self._frame(_INDEX, rows).set_index("code")
 
     def levels(
         self,
-        codes: str | Sequence[str],
+        codes: Names,
         start: Day | None = None,
         end: Day | None = None,
         *,
         as_known_at: Moment | None = None,
     ) -> pd.DataFrame:
         """Closing levels by date, with a row for each index. Both days are included."""
-        wanted = list(dict.fromkeys([codes] if isinstance(codes, str) else codes))
+        wanted = _names(codes)
         rows, is_pending = list[Row](), False
         for first in range(0, len(wanted), _MOST_CODES):
             some = ",".join(wanted[first : first + _MOST_CODES])
@@ -109,23 +130,25 @@ class Client:
 
     def announcements(self, code: str | None = None, *, as_known_at: Moment | None = None) -> pd.DataFrame:
         rows, _ = self._rows("announcements/", index=code, as_known_at=as_known_at)
-        return self._frame(("number", "kind", "indices", "title", "body", "effective_date", "retracted"), rows)
+        return self._frame(_ANNOUNCEMENT, rows)
 
-    def events(self, after: int = 0, **filters: str) -> pd.DataFrame:
+    def events(self, after: int = 0, **filters: Names | None) -> pd.DataFrame:
         """The feed so far. The frame's `attrs["position"]` is what to give as `after` next time."""
-        page = self._events_after(after, filters)
+        wanted = _joined(filters)
+        page = self._events_after(after, wanted)
         rows = list(page["results"])
         while page["has_more"]:
-            page = self._events_after(page["position"], filters)
+            page = self._events_after(page["position"], wanted)
             rows += page["results"]
         found = self._frame(_EVENT, rows)
         found.attrs["position"] = page["position"]
         return found
 
-    def follow(self, after: int = 0, *, every: float = 5, **filters: str) -> Iterator[Row]:
+    def follow(self, after: int = 0, *, every: float = 5, **filters: Names | None) -> Iterator[Row]:
         """Each event after a position, in order, for ever. When there is none, it asks again `every` so many seconds."""
+        wanted = _joined(filters)
         while True:
-            page = self._events_after(after, filters)
+            page = self._events_after(after, wanted)
             yield from page["results"]
             after = page["position"]
             if not page["has_more"]:
@@ -172,6 +195,14 @@ class Client:
     def _signed(self, request: requests.PreparedRequest) -> requests.PreparedRequest:
         request.headers["Authorization"] = f"Bearer {self._token}"
         return request
+
+
+def _names(given: Names) -> list[str]:
+    return [given] if isinstance(given, str) else list(dict.fromkeys(map(str, given)))
+
+
+def _joined(filters: dict[str, Names | None]) -> dict[str, str]:
+    return {name: ",".join(_names(given)) for name, given in filters.items() if given is not None}
 
 
 def _period(start: Day | None, end: Day | None) -> dict[str, Any]:

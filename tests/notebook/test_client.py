@@ -115,3 +115,9 @@ def test_the_docs_page_and_every_method_against_the_real_api(office, live_server
         last = client.levels("TINY").iloc[-1]
         assert (last["level"], last["restated"], last["previous_level"]) == (1100, True, 1050)
         assert "index.levels_calculated" in client.events(position)["type"].tolist()
+
+
+def test_the_feed_s_filters_may_be_lists(scripted):
+    scripted.answers += [(200, {}, {"results": [], "position": 0, "has_more": False})]
+    scripted.client.events(index=["A", "B"], type=None)
+    assert scripted.asked[0][0].endswith("&index=A%2CB")
