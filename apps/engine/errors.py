@@ -33,3 +33,7 @@ class CalculationStopped(Refusal):
     def __init__(self, code: str, day: date, cause: Refusal) -> None:
         super().__init__(f"{code} on {day}: {cause}")
         self.code, self.day, self.cause = code, day, cause
+
+    def __reduce__(self) -> tuple[type["CalculationStopped"], tuple[str, date, Refusal]]:
+        """So that it can come back from another process."""
+        return type(self), (self.code, self.day, self.cause)

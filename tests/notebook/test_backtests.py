@@ -1,6 +1,7 @@
 """Unless a test says otherwise: WEEK, with 100 shares each of A and B."""
 
 import io
+import pickle
 import subprocess
 import sys
 from datetime import date
@@ -137,3 +138,9 @@ def test_a_chart_has_the_levels_and_says_what_to_install_if_it_cannot_be_drawn(m
     monkeypatch.setattr("apps.calculation.plots.find_spec", lambda name: None)
     with pytest.raises(Refusal, match=r"indexadmin\[plot\]"):
         result.plot()
+
+
+def test_a_refusal_can_come_back_from_a_process_pool():
+    with pytest.raises(Refusal) as stopped:
+        indexadmin.backtest(TINY, **frames(), set={"start_date": "2024-03-01"})
+    assert str(pickle.loads(pickle.dumps(stopped.value))).startswith("TINY on 2024-03-01: no composition")
