@@ -15,7 +15,7 @@ from django.conf import settings
 from django.db.models import Max
 from django.utils import timezone
 
-from apps.calculation import queries, shown, tables
+from apps.calculation import inputs, queries, shown, tables
 from apps.calculation.inputs import View
 from apps.console.output import Table, written_whole
 from apps.daily import after_the_close, latest, outlook, signatures
@@ -84,12 +84,13 @@ def _composition_tables(index: Index, view: View, close: queries.Close, names: I
     day = close.level.date
     following = queries.levels(index.code, view.position).filter(date__gt=day).first()
     past_day = day if following else None
-    is_secret = view.standing.is_launched and outlook.rebalances_unannounced(index, day, view.position)
-    opened = (None if is_secret else after_the_close.next_open(index, view, day, following)) or results.Replay()
+    secret_date = _unannounced_rebalance(index, view, day, is_last=not following)
+    opened = (None if secret_date else after_the_close.next_open(index, view, day, following)) or results.Replay()
     coming = outlook.pro_forma(index, view.position, only_announced=True, on=past_day)
     held = {each.security for each in (*close.constituents, *opened.constituents)} | {each.security for each in coming}
-    changes = after_the_close.divisor_changes(view, day - _HISTORY, past_day)
-    changes = [each for each in changes if not (is_secret and (each.date, each.step) == (day, "after_close"))]
+    changes = after_the_close.divisor_changes(_as_published(view, past_day), day - _HISTORY, past_day)
+    if secret_date:
+        changes = [each for each in changes if (each.date, each.step == "after_close") < (secret_date, True)]
     changes += [each for each in opened.journal if (each.item, each.step) == ("divisor", "open")]
     next_day = opened.states[-1].date if opened.states else day
     at_the_open = shown.constituents(opened.constituents, names, next_day)
@@ -103,6 +104,27 @@ def _composition_tables(index: Index, view: View, close: queries.Close, names: I
         "actions": Table(GIVEN_FIELDS, [each[: len(GIVEN_FIELDS)] for each in actions]),
         "divisor_changes": tables.journal(changes, names),
     }
+
+
+def _unannounced_rebalance(index: Index, view: View, day: date, is_last: bool) -> date | None:
+    """The day of the first that the files would give away.
+
+    An index that has just resumed is calculated beyond its last close, through the days of its suspension.
+    """
+    run = inputs.last_run(index.code, view.position)
+    if run is None or not view.standing.is_launched:
+        return None
+    days = (day, *view.calendar.between(day, run.through_date)) if is_last and run.through_date > day else (day,)
+    return next((each for each in days if outlook.rebalances_unannounced(index, each, view.position)), None)
+
+
+def _as_published(view: View, past_day: date | None) -> View:
+    """A correction that was applied from a later day has divisors of its own, which that day's levels never had."""
+    if past_day is None or past_day > (view.standing.kept_through or date.min):
+        return view
+    newest = queries.levels(view.code, view.position).filter(date__lte=past_day).latest("position")
+    run = queries.run_behind(Index.objects.get(code=view.code), newest, view.position)
+    return View.of(view.code, run.last_position)
 
 
 def day_files(index: Index, on: date | None = None, position: int | None = None) -> tuple[date, dict[str, bytes]]:

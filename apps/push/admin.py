@@ -24,7 +24,7 @@ class ReceiverAdmin(HistoryAdmin):
     list_filter = ("way", "is_active")
     list_select_related = ("token__account", "progress")
     search_fields = ("name", "address")
-    actions = ("rotate_secret",)
+    actions = ("rotate_secret", "send_from_here")
 
     def has_add_permission(self, request: HttpRequest) -> bool:
         """An address decides where licensed data goes, so no permission short of a superuser's will do."""
@@ -94,6 +94,14 @@ class ReceiverAdmin(HistoryAdmin):
             return self._show_secrets(request, made, is_rotated=True)
         self.message_user(request, "Only a webhook has a signing secret.", messages.ERROR)
         return None
+
+    @admin.action(description="Send from this installation", permissions=["change"])
+    def send_from_here(self, request: HttpRequest, receivers: QuerySet[Receiver]) -> None:
+        with transaction.atomic():
+            for receiver in receivers:
+                operations.send_from_here(receiver)
+                self.log_change(request, receiver, "Let this installation send to it.")
+        self.message_user(request, f"This installation may now send to {counted(len(receivers), 'receiver')}.")
 
     def _show_secrets(self, request: HttpRequest, made: list[tuple[Receiver, str]], is_rotated: bool) -> HttpResponse:
         """On a page of their own: a message would be kept in a cookie."""

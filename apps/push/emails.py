@@ -2,6 +2,7 @@
 
 import logging
 import smtplib
+from collections.abc import Sequence
 from datetime import date, timedelta
 from functools import partial
 
@@ -9,18 +10,21 @@ from django.conf import settings
 from django.core.mail import EmailMessage
 
 from apps.calculation import queries as calculation
+from apps.console.output import Table
 from apps.daily import files
 from apps.engine.errors import Refusal
 from apps.governance import attempts
+from apps.governance.packs import as_csv
 from apps.indices.models import Index
 from apps.ledger import queries as ledger
 from apps.push import queries
 from apps.push.models import Delivery
 from apps.push.posting import Outcome
-from apps.push.queries import LastClose
+from apps.push.queries import LastClose, Restatement
 from apps.push.rounds import Item, Round
 
 _LONGEST_BACKLOG = timedelta(days=31)
+_WITH_RESTATEMENTS = ", with restated levels"
 _NO_SERVER = "apps.governance.mail.ConsoleBackend"  # which would print the files, and call them sent
 logger = logging.getLogger(__name__)
 
@@ -41,16 +45,24 @@ def _catch_up(turn: Round, close: LastClose) -> Outcome | None:
     """The days that it has missed, in order, and then the last close. It gives the first failure."""
     had = turn.progress.emailed.get(close.code)
     missed: list[date] = []
+    restated: list[Restatement] = []
     if had:
-        after = max(date.fromisoformat(had["date"]), close.date - _LONGEST_BACKLOG)
-        levels = calculation.levels(close.code).filter(date__gt=after, date__lt=close.date)
+        had_date = date.fromisoformat(had["date"])
+        levels = calculation.levels(close.code).filter(date__gt=had_date, date__lt=close.date)
         missed = list(levels.values_list("date", flat=True))
-    for day in (*missed, close.date):
+        restated = queries.restated_since(close.code, had["run"], had_date)
+    too_old = [day for day in missed if day <= close.date - _LONGEST_BACKLOG]
+    for day in (*missed[len(too_old) :], close.date):
         is_last = day == close.date
-        is_restated = bool(had) and is_last and queries.is_restated_since(close.code, had["run"])
-        if not (outcome := _send(turn, close.position, close.code, day, is_restated)).is_received:
+        outcome = _send(turn, close.position, close.code, day, restated if is_last else (), too_old)
+        if not outcome.is_received:
             return outcome
-        reached = {"date": day.isoformat(), "run": close.position if is_last else had["run"]}
+        too_old = []  # only the first message tells of them
+        reached = {
+            "date": day.isoformat(),
+            "to": turn.receiver.address,
+            "run": close.position if is_last else had["run"],
+        }
         turn.note(emailed=turn.progress.emailed | {close.code: reached})
     return None
 
@@ -59,12 +71,24 @@ def send_again(turn: Round, delivery: Delivery) -> bool:
     """That day's files as they now stand. Gives whether the index is still licensed."""
     if delivery.day is None or delivery.code not in turn.receiver.token.licences.split():
         return False
-    _send(turn, delivery.position, delivery.code, delivery.day, is_restated=False)
+    _send(turn, delivery.position, delivery.code, delivery.day, _restated_in(delivery, delivery.day))
     return True
 
 
-def _send(turn: Round, position: int, code: str, day: date, is_restated: bool) -> Outcome:
-    subject = f"{code}: the files of {day}" + ", with restated levels" * is_restated
+def _restated_in(delivery: Delivery, day: date) -> list[Restatement]:
+    """If a message of that day that is wanted again told of restatements: those since the message before it."""
+    log = Delivery.objects.filter(receiver=delivery.receiver_id, code=delivery.code).order_by("position")
+    told = log.filter(day=day, is_wanted_again=True, what__endswith=_WITH_RESTATEMENTS).first()
+    before = told and log.filter(is_received=True, position__lt=told.position).last()
+    if before is None or before.day is None:
+        return []
+    return queries.restated_since(delivery.code, before.position, max(day, before.day))
+
+
+def _send(
+    turn: Round, position: int, code: str, day: date, restated: Sequence[Restatement], too_old: Sequence[date] = ()
+) -> Outcome:
+    subject = f"{code}: the files of {day}" + _WITH_RESTATEMENTS * bool(restated)
     item = Item(position, subject, code, day)
     try:
         name, content = _zipped(code, day)
@@ -75,10 +99,14 @@ def _send(turn: Round, position: int, code: str, day: date, is_restated: bool) -
         turn.log(outcome, item)
         return outcome
     body = f"The daily files of {code} for {day} are attached."
-    if is_restated:
-        body += " Levels that you were sent before have been restated or withdrawn."
+    if restated:
+        body += f" Earlier levels have been restated, withdrawn or filled in: {code}_restated.csv lists them all."
+    if too_old:
+        body += f" The files of {too_old[0]} to {too_old[-1]} are too old to be emailed. The API has them."
     message = EmailMessage(f"[indexadmin] {subject}", body, to=[turn.receiver.address])
     message.attach(name, content, "application/zip")
+    if restated:  # the files' own table of levels goes back only a month
+        message.attach(f"{code}_restated.csv", as_csv(Table(Restatement._fields, restated)), "text/csv")
     return turn.attempt(partial(_hand_over, message), item)
 
 

@@ -71,9 +71,11 @@ class Progress(models.Model):
 
     receiver = models.OneToOneField(Receiver, on_delete=models.PROTECT, primary_key=True)
     position = models.BigIntegerField(default=0)  # it has had all that the ledger holds for it through this event
-    emailed = models.JSONField(
-        default=dict
-    )  # by index, the `date` of its last files, and the `run` through which it has had all
+    # By index: the `date` of its last files, the address that they went `to`, and the `run` through which it has had all.
+    emailed = models.JSONField(default=dict)
+    licences = models.TextField(default="")  # a webhook's, when its position last moved
+    lapsed = models.JSONField(default=dict)  # by index whose licence it has lost, the event through which it had all
+    installation = models.CharField(max_length=32, default="")  # the mark of the only one that may send to it
     failures = models.IntegerField(default=0)  # in a row
     last_failure = models.TextField(default="")
     next_attempt_at = models.DateTimeField(null=True)

@@ -13,6 +13,7 @@ from apps.accounts import roles
 from apps.daily.old_ticks import midnight
 from apps.daily.retention import ROWS_AT_ONCE
 from apps.ledger import queries as ledger
+from apps.push import installation
 from apps.push.models import Delivery, Progress, Receiver, Secret
 
 _OVERLAP = timedelta(hours=24)  # in which a replaced secret signs as well
@@ -22,10 +23,11 @@ _OVERLAP = timedelta(hours=24)  # in which a replaced secret signs as well
 def add(receiver: Receiver) -> str | None:
     """Save a new receiver, and give a webhook's secret. A webhook begins with the next event."""
     receiver.save()
+    begun = {"receiver": receiver, "installation": installation.mark()}
     if receiver.way == Receiver.Way.EMAIL:
-        Progress.objects.create(receiver=receiver)
+        Progress.objects.create(**begun)
         return None
-    Progress.objects.create(receiver=receiver, position=ledger.head().position)
+    Progress.objects.create(**begun, position=ledger.head().position, licences=receiver.token.licences)
     return rotate_secret(receiver)
 
 
@@ -37,6 +39,11 @@ def rotate_secret(receiver: Receiver) -> str:
     value = f"whsec_{b64encode(secrets.token_bytes(32)).decode()}"
     Secret.objects.create(receiver=receiver, value=value)
     return value
+
+
+def send_from_here(receiver: Receiver) -> None:
+    """After a restore or a move. It goes on from where it had got to."""
+    Progress.objects.filter(receiver=receiver).update(installation=installation.mark())
 
 
 def end_the_pause(receivers: QuerySet[Receiver]) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
+from decimal import Decimal
 from typing import NamedTuple
 
 from django.db.models import OuterRef, Subquery
@@ -9,9 +10,15 @@ from django.utils import timezone
 
 from apps.api.models import Token
 from apps.calculation import queries as calculation
-from apps.calculation.models import Run
+from apps.calculation.models import Level, Run
 from apps.indices.models import Index
+from apps.push import installation
 from apps.push.models import Receiver
+
+SET_UP_ELSEWHERE = (
+    "The database has been restored or moved, or the secret key has changed. "
+    "If this is no rehearsal, a superuser should select the receivers and choose “Send from this installation”."
+)
 
 
 class LastClose(NamedTuple):
@@ -24,6 +31,12 @@ class LastClose(NamedTuple):
 class Lacking(NamedTuple):
     receiver: Receiver
     close: LastClose
+
+
+class Restatement(NamedTuple):
+    date: date
+    previous_level: Decimal | None  # None if the day had no level
+    level: Decimal | None  # None if it is withdrawn
 
 
 def last_closes() -> dict[str, LastClose]:
@@ -43,9 +56,10 @@ def lacked_by(receiver: Receiver, closes: dict[str, LastClose]) -> Iterator[Last
     licensed = set(token.licences.split() if token.role == Token.Role.CONSUMER else closes)
     for close in closes.values():
         if receiver.way == Receiver.Way.EMAIL:
-            is_lacking = progress.emailed.get(close.code, {}).get("run") != close.position
+            had = progress.emailed.get(close.code, {})
+            is_lacking = (had.get("run"), had.get("to")) != (close.position, receiver.address)
         else:
-            is_lacking = close.is_in_the_feed and progress.position < close.position
+            is_lacking = close.is_in_the_feed and progress.lapsed.get(close.code, progress.position) < close.position
         if is_lacking and close.code in licensed:
             yield close
 
@@ -62,6 +76,8 @@ def standing(receiver: Receiver) -> str:
     progress = receiver.progress
     if not receiver.is_active:
         return "It is switched off."
+    if progress.installation != installation.mark():
+        return SET_UP_ELSEWHERE
     if not receiver.token.is_usable(timezone.now()):
         return "Its token is revoked or has expired, or its account is switched off or lacks the role."
     if progress.next_attempt_at:
@@ -69,6 +85,12 @@ def standing(receiver: Receiver) -> str:
     return progress.last_failure
 
 
-def is_restated_since(code: str, position: int) -> bool:
-    """Whether a level that stood then has been changed or withdrawn."""
-    return calculation.levels(code, position).exclude(superseded_position=None).exists()
+def restated_since(code: str, position: int, through: date) -> list[Restatement]:
+    """What has changed for somebody who had every level at a position, and has had the days up to `through` since."""
+    replaced = Level.objects.filter(code=code, date__lte=through, superseded_position__gt=position)
+    previous = dict(replaced.order_by("-position").values_list("date", "level"))  # so each day's earliest is kept
+    newer = calculation.levels(code).filter(date__lte=through, position__gt=position)
+    present = dict(newer.values_list("date", "level"))
+    last_then = calculation.levels(code, position).values_list("date", flat=True).last() or date.min
+    filled_in = {day for day in present if day < last_then}
+    return [Restatement(day, previous.get(day), present.get(day)) for day in sorted(previous.keys() | filled_in)]

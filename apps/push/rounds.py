@@ -15,6 +15,7 @@ from django.urls import reverse
 from django.utils import timezone
 
 from apps.daily.alerts import alert
+from apps.push import installation
 from apps.push.models import Delivery, Progress, Receiver
 from apps.push.posting import Outcome
 
@@ -39,11 +40,12 @@ class Over(Exception):
 
 
 def ready(now: datetime) -> QuerySet[Progress]:
-    """Of the receivers that are switched on, and are neither pausing nor claimed."""
+    """Of this installation's receivers that are switched on, and are neither pausing nor claimed."""
     is_unclaimed = Q(claimed_until=None) | Q(claimed_until__lte=now)
     is_rested = Q(next_attempt_at=None) | Q(next_attempt_at__lte=now)
+    own = Progress.objects.filter(installation=installation.mark())
     # With a join, PostgreSQL would not test the claim again after waiting for a rival's update.
-    return Progress.objects.filter(is_unclaimed, is_rested, receiver__in=Receiver.objects.filter(is_active=True))
+    return own.filter(is_unclaimed, is_rested, receiver__in=Receiver.objects.filter(is_active=True))
 
 
 @contextmanager
@@ -115,9 +117,8 @@ class Round:
 
     def _is_still_allowed(self) -> bool:
         """What was read for it when the round began may be sent only on the same terms."""
-        then, fresh = self.receiver, _read(self.receiver.pk)
-        is_unchanged = (fresh.address, fresh.token.licences) == (then.address, then.token.licences)
-        return is_unchanged and fresh.is_active and fresh.token.is_usable(timezone.now())
+        fresh = _read(self.receiver.pk)
+        return _terms(fresh) == _terms(self.receiver) and fresh.is_active and fresh.token.is_usable(timezone.now())
 
     def recover(self) -> None:
         if self.progress.failures:
@@ -144,6 +145,10 @@ class Round:
     def _alert(self, key: str, subject: str, body: str) -> None:
         log = f"{reverse('admin:push_delivery_changelist')}?receiver__id__exact={self.receiver.pk}"
         alert(f"push/{self.receiver.pk}/{key}", subject, body, log)
+
+
+def _terms(receiver: Receiver) -> tuple[str, int, str]:
+    return receiver.address, receiver.token_id, receiver.token.licences
 
 
 def _read(receiver_id: int) -> Receiver:

@@ -5,16 +5,24 @@ from contextlib import suppress
 from datetime import datetime
 
 from django.db.models import Q
+from django.urls import reverse
 
+from apps.daily.alerts import alert
 from apps.governance import failures
 from apps.ledger import queries as ledger
-from apps.push import emails, rounds, webhooks
+from apps.push import emails, installation, queries, rounds, webhooks
 from apps.push.models import Delivery, Receiver
 from apps.push.posting import Outcome
 from apps.push.rounds import Item, Over, Round
 
 
 def push(now: datetime) -> list[threading.Thread]:
+    switched_on = Receiver.objects.filter(is_active=True)
+    if not switched_on.exists():
+        return []
+    if switched_on.exclude(progress__installation=installation.mark()).exists():
+        subject, path = "Some receivers are being sent nothing", reverse("admin:push_receiver_changelist")
+        alert(f"push/elsewhere/{installation.mark()}/{now.date()}", subject, queries.SET_UP_ELSEWHERE, path)
     resent = Delivery.objects.filter(is_wanted_again=True).values("receiver")
     behind = rounds.ready(now).filter(Q(position__lt=ledger.head().position) | Q(receiver__in=resent))
     threads = [

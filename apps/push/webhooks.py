@@ -21,6 +21,10 @@ Event = dict[str, Any]  # as the feed gives it
 def send_what_is_new(turn: Round) -> Outcome | None:
     """In order, up to the first failure, which it gives."""
     head, has_more = ledger.head().position, True
+    _note_lapses(turn)
+    for code in turn.receiver.token.licences.split():
+        if failure := _make_up_for_a_lapse(turn, code):
+            return failure
     while has_more:
         page = feed.events_for(turn.receiver.token, turn.progress.position, _PAGE)
         for event in page["results"]:
@@ -30,6 +34,29 @@ def send_what_is_new(turn: Round) -> Outcome | None:
             turn.recover()
         has_more = page["has_more"]
         turn.note(position=page["position"] if has_more else max(page["position"], head))
+    return None
+
+
+def _note_lapses(turn: Round) -> None:
+    """The position is about to move past the events of any index that is no longer licensed."""
+    progress, licences = turn.progress, turn.receiver.token.licences
+    if licences != progress.licences:
+        lost = set(progress.licences.split()) - set(licences.split())
+        turn.note(licences=licences, lapsed=dict.fromkeys(lost, progress.position) | progress.lapsed)
+
+
+def _make_up_for_a_lapse(turn: Round, code: str) -> Outcome | None:
+    """If the index is licensed again, its events that were passed over. It gives the first failure."""
+    passed = feed.Feed(False, turn.receiver.token.licences.split(), last_position=turn.progress.position)
+    while code in turn.progress.lapsed:
+        page = passed.page(turn.progress.lapsed[code], _PAGE, codes=[code])
+        others = {other: position for other, position in turn.progress.lapsed.items() if other != code}
+        for event in page["results"]:
+            if not (outcome := _send(turn, event)).is_received:
+                return outcome
+            turn.note(lapsed=others | {code: event["position"]})
+            turn.recover()
+        turn.note(lapsed=others | {code: page["position"]} if page["has_more"] else others)
     return None
 
 

@@ -44,7 +44,10 @@ def test_licensed_files_are_emailed_once_and_again_when_restated(office, no_thre
     assert sent() == [("TINY: the files of 2024-03-05, with restated levels", "1100.00")]
 
     operations.resend(fund.deliveries.all(), office.operator)
-    assert sent() == [("TINY: the files of 2024-03-04", "1000.00"), ("TINY: the files of 2024-03-05", "1100.00")]
+    assert sent() == [
+        ("TINY: the files of 2024-03-04", "1000.00"),
+        ("TINY: the files of 2024-03-05, with restated levels", "1100.00"),
+    ]
 
     working, settings.EMAIL_BACKEND = settings.EMAIL_BACKEND, "apps.governance.mail.ConsoleBackend"
     office.close("date A B\n2024-03-06 120 100"), push()
