@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from datetime import date
 from decimal import Decimal
+from itertools import chain
 
 from apps.engine.arithmetic import exact
 from apps.engine.checks import signs
@@ -42,12 +43,13 @@ def findings(
         market.calendar(methodology.calendar),
         checkpoint.date if checkpoint else methodology.own_start_date,
     )
+    of_history = (check.of_history(methodology, list(levels.values()), limits) for check in checks if check.of_history)
+    found = [problem for problem in chain.from_iterable(of_history) if problem.date >= since]
     if max(levels) < first:  # they are all the predecessor's
-        return []
+        return found
     days = [first, *calendar.between(first, max(levels))]
     previous = signs.last_level_date(checkpoint, calendar) if checkpoint else first
     of_day = [check.of_day for check in checks if check.of_day]
-    found = []
     with exact():
         trail = (
             Trail(methodology, market, checkpoint, result, limits, days) if isinstance(methodology, Basket) else None

@@ -117,7 +117,7 @@ def _series_read(view: View, previous: date) -> Iterator[tuple[str, date]]:
     if agent := view.standing.policy.second_agent:
         yield agent, previous + timedelta(1)
     if methodology.takeover and methodology.is_taken_over(previous):
-        yield methodology.takeover.history, methodology.takeover.date
+        yield methodology.takeover.history, previous
 
 
 def _earlier_date(market: Market, series: str, day: date, count: int) -> date:

@@ -10,6 +10,7 @@ from django.core.management import CommandError
 
 from apps.engine.errors import CalculationStopped
 from apps.governance import pack_verification, packs
+from apps.governance.models import Proposal
 from tests.api.callers import Caller
 from tests.days import basket, held, last_job, tick
 from tests.office import LENIENT
@@ -117,3 +118,14 @@ def test_an_index_that_shares_selections_cannot_be_taken_over_before_its_lead_ha
     create(code="NET", composition="rules", selections_from="TINY", **earlier)
     with pytest.raises(CalculationStopped, match="TINY has no selection on or before 2024-03-01"):
         calculate("NET")
+
+
+def test_a_mistyped_level_of_the_predecessor_is_a_finding_at_the_launch_and_in_a_correction(office):
+    office.live(data={"series": HISTORY.replace("1010", "10100")}, policy={}, **TAKEN_OVER)
+    jumps = [("TINY", "01", "large move"), ("TINY", "04", "large move")]
+    assert found(Proposal.objects.get(kind="launch")) == jumps
+    office.feed(series=theirs("01", 1010)), office.approve(*cases())
+    assert stored_levels() == INHERITED
+    office.feed(series=theirs("01", 101))
+    (case,) = cases()
+    assert (found(case), outcome(case)) == (jumps, "disregard")

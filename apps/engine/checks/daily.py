@@ -1,11 +1,12 @@
 """The checks of one day of a replay."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
+from itertools import pairwise
 from typing import NamedTuple, Protocol
 
-from apps.engine.arithmetic import ZERO, round_half_up
+from apps.engine.arithmetic import ONE, ZERO, round_half_up
 from apps.engine.checks import signs
 from apps.engine.checks.signs import Finding, Limits
 from apps.engine.checks.trail import Trail
@@ -13,7 +14,7 @@ from apps.engine.currencies import whole
 from apps.engine.market import Market
 from apps.engine.market.actions import BY_COMMITTEE, CALLS, DEFAULTS, REMOVALS
 from apps.engine.methodology import Basket, Equity, Methodology, Overlay
-from apps.engine.results import Level
+from apps.engine.results import Level, Problem
 from apps.engine.selection import candidates
 from apps.engine.selection.caps import percent
 
@@ -50,6 +51,14 @@ class Day(NamedTuple):
 
     def called(self, security: str) -> str:
         return self.market.called(security, self.level.date)
+
+
+def inherited_levels(methodology: Methodology, levels: Sequence[Level], limits: Limits) -> Iterator[Problem]:
+    """Nothing here calculated them, so each can only be set beside the one before."""
+    if takeover := methodology.takeover:
+        for before, level in pairwise(each for each in levels if each.date <= takeover.date):
+            for finding in signs.move_findings(takeover.history, before.level, level.level, ONE, limits):
+                yield Problem(level.date, *finding)
 
 
 def inputs_of_an_overlay(day: Day) -> Iterator[Finding]:

@@ -1,12 +1,14 @@
 """The one table of checks. Imports, back-tests, previews, approvals, closes, launches and restatements all run it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from apps.engine.checks import arrivals, daily, rates
 from apps.engine.checks.arrivals import Arrivals
 from apps.engine.checks.daily import Day
-from apps.engine.checks.signs import Finding
+from apps.engine.checks.signs import Finding, Limits
+from apps.engine.methodology import Methodology
+from apps.engine.results import Level, Problem
 
 _MOVES = ("large move", "hundredfold jump")
 _OF_A_PRICE = (*_MOVES, "split with no move", "dividend with no move")
@@ -18,12 +20,14 @@ class Check(NamedTuple):
     of_files: Callable[[Arrivals], Iterable[str]] | None = None
     guards_selection: bool = False  # it is run again whenever a selection is made again
     is_about_timing: bool = False  # it finds data late or absent, and says nothing against what has come
+    of_history: Callable[[Methodology, Sequence[Level], Limits], Iterable[Problem]] | None = None  # a predecessor's
 
 
 CHECKS = (
     Check(("like action",), of_files=arrivals.like_actions),
     Check((*_MOVES, "inverted rate"), daily.inputs_of_an_overlay),
     Check((*_MOVES, "inverted rate"), daily.rates),
+    Check(_MOVES, of_history=daily.inherited_levels),
     Check(("rate jump",), rates.interest_rate),
     Check(("missing rate",), rates.missing_rates, is_about_timing=True),
     Check(("large move",), rates.leveraged_move),
